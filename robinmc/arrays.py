@@ -1,0 +1,39 @@
+"""Array types, and the one place where a user's points become an array."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from robinmc.errors import InputError
+
+Floats: TypeAlias = NDArray[np.floating[Any]]
+Ints: TypeAlias = NDArray[np.integer[Any]]
+Bools: TypeAlias = NDArray[np.bool_]
+
+
+def as_points(points: ArrayLike, dim: int, label: str = "points") -> Floats:
+    """Return one point or many as a fresh, finite array of shape (n, dim)."""
+    try:
+        given = np.asarray(points)
+        if np.iscomplexobj(given):
+            raise ValueError("they are complex")
+        array = np.array(given, dtype=np.float64, ndmin=2, order="C")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{label} must be numbers, {dim} for each point: {error}") from None
+    if array.size == 0:
+        raise InputError(f"{label} is empty: give at least one point")
+    if array.ndim != 2 or array.shape[1] != dim:
+        raise InputError(
+            f"the domain has dimension {dim}, so {label} must have shape (n, {dim}) or ({dim},),"
+            f" not {given.shape}"
+        )
+    broken = np.flatnonzero(~np.isfinite(array).all(axis=1))
+    if broken.size:
+        raise InputError(f"{label}: point {broken[0]}, {show_point(array[broken[0]])}, is not finite")
+    return array
+
+
+def show_point(point: ArrayLike) -> str:
+    """A point as it appears in messages."""
+    return "(" + ", ".join(f"{value:.10g}" for value in np.ravel(point)) + ")"

@@ -1,0 +1,1 @@
+"""Shapes, meshes, their repair, spatial indices and layer widths."""

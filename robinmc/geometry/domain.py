@@ -1,0 +1,92 @@
+"""What every domain offers: named parts of a boundary, measures, and an inside."""
+
+import difflib
+from abc import ABC, abstractmethod
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from robinmc.arrays import Bools, Floats, Ints, as_points, show_point
+from robinmc.errors import InputError
+
+_PARTS_LISTED = 20
+
+
+class Domain(ABC):
+    """A bounded region whose boundary is a list of numbered faces.
+
+    A face is a segment or triangle of a mesh, or one smooth piece of a built-in shape, such as a
+    hole or a cap. A part is a named set of faces.
+    """
+
+    dim: int
+    volume: float
+    bounds: tuple[Floats, Floats]
+    """The lower and upper corners of the bounding box."""
+
+    _part_faces: dict[str, Ints]
+    _face_areas: Floats
+    _face_bodies: Ints
+    """For each face, the number of the connected body that it bounds, counted from 0."""
+
+    @property
+    def parts(self) -> tuple[str, ...]:
+        """The names of the boundary's parts."""
+        return tuple(self._part_faces)
+
+    def faces_of(self, part: str | int) -> Ints:
+        """The numbers of the faces in a part."""
+        name = str(part)
+        if name in self._part_faces:
+            return self._part_faces[name]
+        listed = ", ".join(map(repr, self.parts[:_PARTS_LISTED]))
+        if len(self.parts) > _PARTS_LISTED:
+            listed += f" and {len(self.parts) - _PARTS_LISTED} more"
+        close = difflib.get_close_matches(name, self.parts, n=1)
+        hint = f" Did you mean {close[0]!r}?" if close else ""
+        raise InputError(f"there is no part {name!r}. The parts are {listed}.{hint}")
+
+    def area(self, part: str | int | None = None) -> float:
+        """The measure of the boundary, or of one part of it: a length in 2D."""
+        areas = self._face_areas if part is None else self._face_areas[self.faces_of(part)]
+        return float(areas.sum())
+
+    def contains(self, points: ArrayLike) -> Bools:
+        """For each point, whether it is inside or on the boundary."""
+        return self._contains(as_points(points, self.dim))
+
+    def plot(self, path: str | Path | None = None, *, ax: Any = None) -> Any:
+        """Draw the boundary with its parts, save it to `path` if given, and return the axes."""
+        from robinmc.plot.domains import draw_parts
+
+        vertices, facets, owners = self._outline()
+        parts = {name: np.flatnonzero(np.isin(owners, self.faces_of(name))) for name in self._drawn}
+        return draw_parts(vertices, facets, parts, path=path, ax=ax)
+
+    @property
+    def _drawn(self) -> tuple[str, ...]:
+        """The parts that a picture tells apart."""
+        return self.parts
+
+    def _inside(self, points: ArrayLike, label: str = "points") -> Floats:
+        """The points as an array, refused if one is outside."""
+        array = as_points(points, self.dim, label)
+        outside = np.flatnonzero(~self._contains(array))
+        if outside.size:
+            others = f" (and so are {outside.size - 1} more)" if outside.size > 1 else ""
+            raise InputError(
+                f"{label}: {show_point(array[outside[0]])} is outside the domain{others}, whose"
+                f" bounding box runs from {show_point(self.bounds[0])}"
+                f" to {show_point(self.bounds[1])}"
+            )
+        return array
+
+    @abstractmethod
+    def _contains(self, points: Floats) -> Bools:
+        """`contains`, for points that are already checked."""
+
+    @abstractmethod
+    def _outline(self) -> tuple[Floats, Ints, Ints]:
+        """The boundary as vertices, segments or triangles, and the face that each belongs to."""

@@ -1,0 +1,1 @@
+"""The Feynman–Kac front end: problems, scoring and error control."""

@@ -1,0 +1,1 @@
+"""The walker: random numbers, exit times and one file for each layer rule."""
