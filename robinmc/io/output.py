@@ -1,0 +1,131 @@
+"""Results as CSV, JSON and VTU files, each written whole or not at all."""
+
+import base64
+import csv
+import json
+import math
+import os
+import re
+from collections.abc import Mapping
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from robinmc.files import atomic_path, check_writable
+
+__all__ = ["atomic_path", "check_writable", "plain", "write_csv", "write_json", "write_vtu"]
+
+_ROWS_AT_ONCE = 50_000
+_VTK_CELL_TYPES = {1: 1, 2: 3, 3: 5, 4: 10}
+_NOT_IN_XML = re.compile(r"[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
+_READ_AS_VALUE = re.compile(
+    r"""\s*( [=+\-@'#] | [\t\r\n] | [(.,$€£]*\s*\d | (true|false)\s*$
+         | (jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-/ .]*\d+\s*$ )""",
+    re.IGNORECASE | re.VERBOSE,
+)
+
+
+def write_csv(path: str | os.PathLike[str], columns: Mapping[str, ArrayLike]) -> None:
+    """Write columns of equal length. Numbers keep every digit, and NaN is an empty cell."""
+    arrays = [np.asarray(column) for column in columns.values()]
+    texts = [*columns, *(str(v) for a in arrays if a.dtype.kind in "OU" for v in set(a.tolist()))]
+    # Without the mark, Excel takes UTF-8 for a local code page.
+    encoding = "utf-8" if all(text.isascii() for text in texts) else "utf-8-sig"
+    with (
+        atomic_path(path) as temporary,
+        temporary.open("w", encoding=encoding, errors="replace", newline="") as file,
+    ):
+        writer = csv.writer(file)
+        writer.writerow(map(_cell, columns))
+        for start in range(0, max(map(len, arrays), default=0), _ROWS_AT_ONCE):
+            block = [map(_cell, a[start : start + _ROWS_AT_ONCE].tolist()) for a in arrays]
+            writer.writerows(zip(*block, strict=True))
+
+
+def _cell(value: Any) -> Any:
+    """An apostrophe keeps text that a spreadsheet would take for a formula, number or date."""
+    if isinstance(value, str):
+        # Where the list separator is a semicolon or tab, a new cell starts after each of them.
+        value = re.sub(r"(?<=[;\t\r\n])(?=[ \"]*[=+\-@])", "'", value)
+        return "'" + value if _READ_AS_VALUE.match(value) else value
+    return "" if isinstance(value, float) and math.isnan(value) else value
+
+
+def plain(value: Any) -> Any:
+    """Arrays as lists, and numbers that are not finite as None: what strict JSON can hold."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def write_json(path: str | os.PathLike[str], obj: Any) -> None:
+    """Write nested mappings, lists, arrays and numbers as strict JSON."""
+    with atomic_path(path) as temporary:
+        temporary.write_text(json.dumps(plain(obj), allow_nan=False) + "\n", encoding="ascii")
+
+
+def write_vtu(
+    path: str | os.PathLike[str],
+    vertices: ArrayLike,
+    cells: ArrayLike,
+    point_data: Mapping[str, ArrayLike] | None = None,
+    cell_data: Mapping[str, ArrayLike] | None = None,
+) -> None:
+    """Write points, segments, triangles or tetrahedra, as `cells` has 1, 2, 3 or 4 columns.
+
+    Data are numbers or vectors. Any text can name them, which meshio's writer does not allow.
+    """
+    points, corners = np.asarray(vertices, dtype=np.float64), np.asarray(cells, dtype=np.int64)
+    count, width = corners.shape
+    root = ElementTree.Element(
+        "VTKFile",
+        type="UnstructuredGrid",
+        version="1.0",
+        byte_order="LittleEndian",
+        header_type="UInt64",
+    )
+    grid = ElementTree.SubElement(root, "UnstructuredGrid")
+    piece = ElementTree.SubElement(
+        grid, "Piece", NumberOfPoints=str(len(points)), NumberOfCells=str(count)
+    )
+    sections: dict[str, Mapping[str, ArrayLike]] = {
+        "Points": {"Points": points},
+        "Cells": {
+            "connectivity": corners.ravel(),
+            "offsets": width * np.arange(1, count + 1),
+            "types": np.full(count, _VTK_CELL_TYPES[width], dtype=np.uint8),
+        },
+        "PointData": point_data or {},
+        "CellData": cell_data or {},
+    }
+    for tag, arrays in sections.items():
+        section = ElementTree.SubElement(piece, tag)
+        for name, values in arrays.items():
+            section.append(_data_array(name, np.asarray(values)))
+    ElementTree.indent(root)
+    with atomic_path(path) as temporary:
+        ElementTree.ElementTree(root).write(temporary, encoding="utf-8", xml_declaration=True)
+
+
+def _data_array(name: str, values: np.ndarray) -> ElementTree.Element:
+    if values.ndim == 2 and values.shape[1] == 2:
+        values = np.pad(values, ((0, 0), (0, 1)))  # VTK's points and vectors are always 3D.
+    if values.dtype.kind == "b" or values.dtype == np.uint8:
+        kind, raw = "UInt8", values.astype("u1").tobytes()
+    elif values.dtype.kind in "iu":
+        kind, raw = "Int64", values.astype("<i8").tobytes()
+    else:
+        kind, raw = "Float64", values.astype("<f8").tobytes()
+    element = ElementTree.Element(
+        "DataArray", type=kind, Name=_NOT_IN_XML.sub(" ", name), format="binary"
+    )
+    if values.ndim == 2:
+        element.set("NumberOfComponents", str(values.shape[1]))
+    element.text = base64.b64encode(len(raw).to_bytes(8, "little") + raw).decode()
+    return element
