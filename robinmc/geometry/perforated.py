@@ -1,0 +1,208 @@
+"""A disk, ball or box with round holes."""
+
+import itertools
+from functools import reduce
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from robinmc.arrays import Floats, Ints, as_points, show_point
+from robinmc.errors import InputError
+from robinmc.geometry import spherical
+from robinmc.geometry.box import Box
+from robinmc.geometry.shape import (
+    BoundaryRule,
+    Outline,
+    Shape,
+    as_length,
+    check_resolved,
+    join_outlines,
+    join_rules,
+    read_only,
+)
+from robinmc.geometry.shapes import Ball
+
+MAX_HOLES = 1_000_000
+
+# A gap under this share of a hole's radius counts as a contact.
+_TOUCHING = 1e-9
+
+
+class Perforated(Shape):
+    """A Disk, Ball or Box with round holes, which touch neither one another nor the outer wall.
+
+    It has the parts of `outer`, and also "holes", "hole0", "hole1", ... `radii` is one number, or
+    one for each row of `centers`.
+    """
+
+    def __init__(self, outer: Ball | Box, centers: ArrayLike, radii: ArrayLike) -> None:
+        if not isinstance(outer, Ball | Box):
+            raise InputError(f"outer must be a Disk, a Ball or a Box, not {type(outer).__name__}")
+        self.outer = outer
+        self.dim = outer.dim
+        self.bounds = outer.bounds
+        self.centers: Floats = read_only(as_points(centers, self.dim, "centers"))
+        if len(self.centers) > MAX_HOLES:
+            raise InputError(f"there are {len(self.centers):,} holes; the limit is {MAX_HOLES:,}")
+        self.radii: Floats = read_only(_checked_radii(radii, self.centers))
+        self._refuse_protruding()
+        self._refuse_overlapping()
+
+        hole_areas = spherical.sphere_area(self.dim) * self.radii ** (self.dim - 1)
+        self.volume = outer.volume - float(hole_areas @ self.radii) / self.dim
+        if isinstance(outer, Ball):
+            outer_areas, parts = outer._face_areas, outer._part_faces
+        else:
+            outer_areas, parts = np.bincount(_sides(outer), outer._face_areas), _side_parts(outer)
+        # The faces are those of the outer wall (for a box, its sides) and then the holes.
+        self._first_hole = len(outer_areas)
+        holes = self._first_hole + np.arange(len(self.radii))
+        hole_parts = {"holes": holes} | {f"hole{i}": face for i, face in enumerate(holes)}
+        if taken := sorted(parts.keys() & hole_parts.keys()):
+            raise InputError(f"the part name {taken[0]!r} is kept for the holes: choose another")
+        self._set_faces(np.concatenate([outer_areas, hole_areas]), parts | hole_parts)
+
+    def with_cap(self, name: str, direction: ArrayLike, angle: float) -> "Perforated":
+        """A copy with a cap on the outer disk or ball: see `Ball.with_cap`."""
+        if not isinstance(self.outer, Ball):
+            raise InputError("a cap needs a Disk or a Ball as the outer wall, not a Box")
+        return Perforated(self.outer.with_cap(name, direction, angle), self.centers, self.radii)
+
+    def __repr__(self) -> str:
+        return f"<Perforated {self.outer!r} with {len(self.radii)} holes>"
+
+    @property
+    def _drawn(self) -> tuple[str, ...]:
+        return (*self.outer.parts, "holes")
+
+    def _outer_depth(self, points: Floats) -> Floats:
+        if isinstance(self.outer, Ball):
+            return self.outer._depth(points)
+        return np.minimum(points - self.outer.lower, self.outer.upper - points).min(axis=1)
+
+    def _depth(self, points: Floats) -> Floats:
+        from scipy.spatial import KDTree
+
+        # With this extra coordinate the nearest centre is the one of least power, d² − r², which
+        # is that of the hole around the point if there is one.
+        lifted = np.column_stack([self.centers, np.sqrt(self.radii.max() ** 2 - self.radii**2)])
+        _, holes = KDTree(lifted).query(np.column_stack([points, np.zeros(len(points))]))
+        holes = np.minimum(holes, len(self.radii) - 1)  # a distance that overflows finds no hole
+        clear = np.linalg.norm(points - self.centers[holes], axis=1) - self.radii[holes]
+        return np.minimum(clear, self._outer_depth(points))
+
+    def _refuse_protruding(self) -> None:
+        outside = np.flatnonzero(self._outer_depth(self.centers) <= self.radii * (1 + _TOUCHING))
+        if outside.size:
+            raise InputError(
+                f"{self._describe(outside[0])} touches or crosses the outer wall, or lies outside"
+                " it: every hole must be wholly inside"
+            )
+
+    def _refuse_overlapping(self) -> None:
+        from scipy.spatial import KDTree
+
+        if len(self.radii) == 1:
+            return
+        tree = KDTree(self.centers)
+        own = np.arange(len(self.radii))
+        # Nearest neighbours first: if holes are piled up, listing all close pairs would not end.
+        self._refuse_pairs(own.repeat(2), tree.query(self.centers, k=2)[1].ravel())
+        # Two holes that meet are within twice the larger radius of each other.
+        near = tree.query_ball_point(self.centers, 2 * self.radii * (1 + _TOUCHING))
+        self._refuse_pairs(own.repeat([len(found) for found in near]), np.concatenate(near))
+
+    def _refuse_pairs(self, first: Ints, second: Ints) -> None:
+        apart = np.linalg.norm(self.centers[first] - self.centers[second], axis=1)
+        reach = (self.radii[first] + self.radii[second]) * (1 + _TOUCHING)
+        meeting = np.flatnonzero((apart <= reach) & (first != second))
+        if meeting.size:
+            one, other = sorted((first[meeting[0]], second[meeting[0]]))
+            raise InputError(
+                f"{self._describe(one)} overlaps or touches {self._describe(other)}:"
+                " leave a gap between them"
+            )
+
+    def _describe(self, hole: int) -> str:
+        return f"hole {hole} (centre {show_point(self.centers[hole])}, radius {self.radii[hole]:g})"
+
+    def _boundary_nodes(self, count: float) -> BoundaryRule:
+        outer_share = self._face_areas[: self._first_hole].sum() / self._face_areas.sum()
+        on_outer = count * max(outer_share, 0.25)
+        if isinstance(self.outer, Ball):
+            rules = [self.outer._boundary_nodes(on_outer)]
+        else:
+            rules = [_side_rule(self.outer, side, on_outer) for side in range(2 * self.dim)]
+        shares = count * self._face_areas[self._first_hole :] / self._face_areas.sum()
+        orders = np.array([spherical.order_for(self.dim, share) for share in shares])
+        for order in np.unique(orders):
+            holes = np.flatnonzero(orders == order)
+            unit, weights = spherical.sphere_rule(self.dim, int(order))
+            rules.append(
+                (
+                    self._on_holes(holes, unit),
+                    np.tile(-unit, (len(holes), 1)),
+                    np.repeat(self._first_hole + holes, len(unit)),
+                    np.tile(weights, len(holes)),
+                )
+            )
+        return join_rules(rules)
+
+    def _outline(self) -> Outline:
+        outer = self.outer._outline()
+        if isinstance(self.outer, Box):
+            outer = (outer[0], outer[1], _sides(self.outer)[outer[2]])
+        holes = np.arange(len(self.radii))
+        facets_each = np.clip(40_000 / len(holes), 24, 96 if self.dim == 2 else 800)
+        fineness = facets_each if self.dim == 2 else np.sqrt(facets_each * np.pi / 2)
+        unit, facets, _ = spherical.tessellate(self.dim, [], round(fineness))
+        inward = (facets[:, ::-1] + len(unit) * holes[:, None, None]).reshape(-1, self.dim)
+        owners = np.repeat(self._first_hole + holes, len(facets))
+        return join_outlines([outer, (self._on_holes(holes, unit), inward, owners)])
+
+    def _on_holes(self, holes: Ints, unit: Floats) -> Floats:
+        points = self.centers[holes, None] + self.radii[holes, None, None] * unit
+        return points.reshape(-1, self.dim)
+
+
+def _checked_radii(radii: ArrayLike, centers: Floats) -> Floats:
+    try:
+        array = np.broadcast_to(np.asarray(radii).astype(float, casting="safe"), len(centers))
+    except (TypeError, ValueError):
+        raise InputError(
+            f"radii must be one number, or one for each of the {len(centers)} centers"
+        ) from None
+    for hole in (array.argmin(), array.argmax()):
+        as_length(float(array[hole]), f"the radius of hole {hole}", centers.shape[1])
+    check_resolved(array.min(), centers, f"the radius of hole {array.argmin()}")
+    return array.copy()
+
+
+def _sides(box: Box) -> Ints:
+    """For each facet of a box, its side: twice the axis, and one more at the upper end."""
+    return 2 * abs(box.normals).argmax(axis=1) + (box.normals.sum(axis=1) > 0)
+
+
+def _side_parts(box: Box) -> dict[str, Ints]:
+    sides = _sides(box)
+    parts = {name: np.unique(sides[box.faces_of(name)]) for name in box.parts}
+    for name, own in parts.items():
+        if np.isin(sides, own).sum() != len(box.faces_of(name)):
+            raise InputError(f"the parts of a perforated box must be whole sides; {name!r} is not")
+    return parts
+
+
+def _side_rule(box: Box, side: int, count: float) -> BoundaryRule:
+    """A product Gauss rule on one side, as fine as `count` nodes on the whole box would be."""
+    axis, at_upper = divmod(side, 2)
+    spacing = (box.area() / count) ** (1 / (box.dim - 1))
+    lines = [
+        spherical.gauss(lower, upper, int(np.clip((upper - lower) / spacing, 4, max(count, 4))))
+        for lower, upper in zip(box.lower, box.upper, strict=True)
+    ]
+    lines[axis] = (np.array([(box.upper if at_upper else box.lower)[axis]]), np.ones(1))
+    points = np.array(list(itertools.product(*(nodes for nodes, _ in lines))))
+    normals = np.zeros_like(points)
+    normals[:, axis] = 1 if at_upper else -1
+    weights = reduce(np.multiply.outer, (weights for _, weights in lines)).ravel()
+    return points, normals, np.full(len(points), side), weights
