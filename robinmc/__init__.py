@@ -1,5 +1,6 @@
 """Monte Carlo solver for Robin, Neumann and Dirichlet problems."""
 
+from robinmc import exact
 from robinmc.errors import AccuracyWarning, InputError, MeshWarning
 from robinmc.geometry.box import Box
 from robinmc.geometry.mesh import Mesh
@@ -18,4 +19,5 @@ __all__ = [
     "Perforated",
     "Shell",
     "Torus",
+    "exact",
 ]
