@@ -1,0 +1,1 @@
+"""Pictures, drawn from plain arrays. Import these modules only when a picture is wanted."""

@@ -1,0 +1,47 @@
+"""A boundary with its parts in different colours."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import to_rgba, to_rgba_array
+from matplotlib.patches import Patch
+
+from robinmc.arrays import Floats, Ints
+from robinmc.plot.canvas import add_legend, finish, get_axes
+from robinmc.plot.facets import View, draw_facets
+
+_NO_PART = to_rgba("#b8b8b8")
+_PAIRS = to_rgba_array([colormaps["tab20"](index) for index in range(20) if index // 2 != 7])
+_PALETTE = np.concatenate([_PAIRS[::2], _PAIRS[1::2]])  # The strong colours first, and no grey.
+
+
+def draw_parts(
+    vertices: Floats,
+    facets: Ints,
+    parts: Mapping[str, Ints],
+    *,
+    path: str | Path | None = None,
+    ax: Any = None,
+    view: View | None = None,
+) -> Any:
+    """Draw segments or triangles, coloured by the parts that they are in, and return the axes."""
+    ax = get_axes(vertices.shape[1], path, ax)
+    named = [name for name in parts if name != "untagged"]
+    shades = {name: _PALETTE[index % len(_PALETTE)] for index, name in enumerate(named)}
+    colours = np.tile(_NO_PART, (len(facets), 1))
+    # Where parts overlap, the smaller one shows.
+    for name in sorted(named, key=lambda name: -len(parts[name])):
+        colours[parts[name]] = shades[name]
+    draw_facets(ax, vertices, facets, colours, view=view)
+
+    names = list(parts)[: len(_PALETTE)]
+    handles = [Patch(color=tuple(shades.get(name, _NO_PART))) for name in names]
+    if len(parts) > len(names):
+        handles.append(Patch(color="none"))
+        names.append(f"and {len(parts) - len(names)} more")
+    if names:
+        add_legend(ax, handles, names)
+    return finish(ax, path)
