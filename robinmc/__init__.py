@@ -1,23 +1,34 @@
 """Monte Carlo solver for Robin, Neumann and Dirichlet problems."""
 
 from robinmc import exact
+from robinmc.data import FaceValues, VertexValues
 from robinmc.errors import AccuracyWarning, InputError, MeshWarning
 from robinmc.geometry.box import Box
 from robinmc.geometry.mesh import Mesh
 from robinmc.geometry.perforated import Perforated
 from robinmc.geometry.shapes import Annulus, Ball, Disk, Shell, Torus
+from robinmc.pde.conditions import Dirichlet, Neumann, Robin
+from robinmc.pde.problem import Problem
+from robinmc.run import Interrupted
 
 __all__ = [
     "AccuracyWarning",
     "Annulus",
     "Ball",
     "Box",
+    "Dirichlet",
     "Disk",
+    "FaceValues",
     "InputError",
+    "Interrupted",
     "Mesh",
     "MeshWarning",
+    "Neumann",
     "Perforated",
+    "Problem",
+    "Robin",
     "Shell",
     "Torus",
+    "VertexValues",
     "exact",
 ]

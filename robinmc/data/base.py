@@ -1,0 +1,160 @@
+"""The interface that all data shares, and the data that is made from other data."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from robinmc.arrays import Floats, Ints, show_point
+from robinmc.errors import InputError
+
+COORDINATES = ("x", "y", "z")
+NORMALS = ("nx", "ny", "nz")
+VARIABLES = (*COORDINATES, *NORMALS, "t")
+
+
+class Places(NamedTuple):
+    """Where, and when, data is wanted."""
+
+    points: Floats
+    normals: Floats | None
+    times: Floats | None
+    faces: Ints | None
+
+    def column(self, name: str) -> Floats:
+        """The values of one variable, not copied."""
+        if name in COORDINATES:
+            return self.points[:, COORDINATES.index(name)]
+        if name in NORMALS:
+            assert self.normals is not None
+            return self.normals[:, NORMALS.index(name)]
+        assert self.times is not None
+        return np.broadcast_to(self.times, len(self.points))
+
+    def show(self, index: int, names: Collection[str]) -> str:
+        """One place as it appears in messages, with the time if the data depends on it."""
+        timed = "t" in names and self.times is not None
+        when = f" and t = {self.column('t')[index]:.6g}" if timed else ""
+        return show_point(self.points[index]) + when
+
+
+class Data(ABC):
+    """A scalar function of position and, perhaps, of the normal, the time and the face."""
+
+    label: str
+    """What messages call it."""
+    constant: float | None = None
+    names: frozenset[str] = frozenset()
+    """The variables that it reads, and "face" if it needs the numbers of the faces."""
+
+    @property
+    def needs_time(self) -> bool:
+        """Whether it has no meaning in a steady problem. A callable may have a default for t."""
+        return "t" in self.names
+
+    def evaluate(
+        self,
+        points: Floats,
+        normals: Floats | None = None,
+        times: Floats | None = None,
+        faces: Ints | None = None,
+    ) -> Floats:
+        """The finite values at points of shape (n, dim), in a new array."""
+        if times is None and self.needs_time:
+            raise InputError(
+                f"{self.label} depends on t, but the problem is steady: give `initial` and `time`"
+            )
+        if len(points) == 0:
+            return np.empty(0)
+        places = Places(points, normals, times, faces)
+        with np.errstate(all="ignore"):
+            values = self._values(places)
+        finite = np.isfinite(values)
+        if not finite.all():
+            index = int(np.argmin(finite))
+            shown = "NaN" if np.isnan(values[index]) else values[index]
+            raise InputError(
+                f"{self.label} is {shown} at {places.show(index, self.names)}: it must be finite"
+            )
+        return values
+
+    @abstractmethod
+    def _values(self, places: Places) -> Floats:
+        """A new array of shape (n,), not yet checked."""
+
+
+class Constant(Data):
+    """The same number everywhere."""
+
+    constant: float
+
+    def __init__(self, value: float, label: str) -> None:
+        self.constant = value
+        self.label = label
+
+    def _values(self, places: Places) -> Floats:
+        return np.full(len(places.points), self.constant)
+
+
+class NonNegative(Data):
+    """Data that is refused wherever it is negative."""
+
+    def __init__(self, data: Data) -> None:
+        if data.constant is not None and data.constant < 0:
+            raise InputError(f"{data.label} is {data.constant:g}: it must not be negative")
+        self._data = data
+        self.label, self.constant, self.names = data.label, data.constant, data.names
+
+    @property
+    def needs_time(self) -> bool:
+        return self._data.needs_time
+
+    def _values(self, places: Places) -> Floats:
+        values = self._data._values(places)
+        if values.min() < 0:
+            index = int(np.argmin(values))
+            # A function that touches zero, such as sin(pi*x) at x = 1, may round to just below.
+            if values[index] < -1e-12 * np.abs(values).max() - 1e-14:
+                raise InputError(
+                    f"{self.label} is {values[index]:g} at {places.show(index, self.names)}:"
+                    " it must not be negative"
+                )
+            np.maximum(values, 0.0, out=values)
+        return values
+
+
+class Product(Data):
+    """One datum times another."""
+
+    def __init__(self, first: Data, second: Data, label: str) -> None:
+        self._factors = (first, second)
+        self.label = label
+        self.names = first.names | second.names
+        if first.constant == 0 or second.constant == 0:
+            self.constant, self.names = 0.0, frozenset()
+        elif first.constant is not None and second.constant is not None:
+            self.constant = first.constant * second.constant
+
+    @property
+    def needs_time(self) -> bool:
+        return self.constant is None and any(factor.needs_time for factor in self._factors)
+
+    def _values(self, places: Places) -> Floats:
+        if self.constant is not None:
+            return np.full(len(places.points), self.constant)
+        first, second = self._factors
+        if first.constant is not None:
+            return first.constant * second.evaluate(*places)
+        return first.evaluate(*places) * second.evaluate(*places)
+
+
+def why_unavailable(name: str, dim: int, allowed: Collection[str]) -> str | None:
+    """Why a variable cannot be used here, or None if it can."""
+    if name in NORMALS and "normals" not in allowed:
+        return "the normal is known only in data on a wall"
+    if name == "t" and "t" not in allowed:
+        return "it cannot depend on time"
+    if name in ("z", "nz") and dim < 3:
+        return f"the domain has dimension {dim}"
+    return None

@@ -1,0 +1,77 @@
+"""Turn whatever a user gives as data into `Data`."""
+
+import math
+import numbers
+import reprlib
+from collections.abc import Callable, Collection
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from robinmc.data.base import Constant, Data
+from robinmc.data.callables import Function
+from robinmc.data.formulas import Formula
+from robinmc.data.tables import FaceValues, VertexValues, tabulate
+from robinmc.errors import InputError
+
+DataLike: TypeAlias = float | str | Callable[..., Any] | ArrayLike | FaceValues | VertexValues
+
+
+class _Domain(Protocol):
+    dim: int
+
+
+def as_data(
+    value: DataLike,
+    label: str,
+    domain: _Domain,
+    allowed: Collection[str] = (),
+    *,
+    infinite: bool = False,
+) -> Data:
+    """Check a number, formula, callable or table of values, which messages will call `label`.
+
+    The coordinates may always be named. `allowed` may add "t", and "normals" for data on a wall,
+    which also admits values on faces and vertices. `infinite` admits the constant +inf.
+    """
+    if callable(value):
+        return Function(value, label, domain.dim, allowed)
+    if isinstance(value, str):
+        formula = Formula(value, label, domain.dim, allowed)
+        if formula.constant is None:
+            return formula
+        value = formula.constant
+    if _is_number(value):
+        return Constant(as_number(value, label, infinite=infinite), label)
+    if not isinstance(value, FaceValues | VertexValues | list | tuple) and not hasattr(
+        value, "ndim"
+    ):
+        raise InputError(
+            f"{label} must be a number, a formula or a callable, not {reprlib.repr(value)}"
+        )
+    if "normals" not in allowed:
+        raise InputError(
+            f"{label} must be a number, a formula or a callable: values on faces or vertices serve"
+            " only on walls. For values in the volume, pass a SciPy interpolator"
+        )
+    return tabulate(value, label, domain)
+
+
+def as_number(value: Any, label: str, *, infinite: bool = False) -> float:
+    """Check one real, finite number. `infinite` admits +inf."""
+    if not _is_number(value):
+        raise InputError(f"{label} must be a number, not {reprlib.repr(value)}")
+    try:
+        number = float(value)
+    except OverflowError:
+        raise InputError(f"{label} is too large for a floating-point number") from None
+    if not math.isfinite(number) and not (infinite and number == math.inf):
+        raise InputError(f"{label} is {'NaN' if math.isnan(number) else number}: it must be finite")
+    return number
+
+
+def _is_number(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.ndim == 0 and value.dtype.kind in "iuf"
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
