@@ -30,7 +30,9 @@ def as_points(points: ArrayLike, dim: int, label: str = "points") -> Floats:
         )
     broken = np.flatnonzero(~np.isfinite(array).all(axis=1))
     if broken.size:
-        raise InputError(f"{label}: point {broken[0]}, {show_point(array[broken[0]])}, is not finite")
+        raise InputError(
+            f"{label}: point {broken[0]}, {show_point(array[broken[0]])}, is not finite"
+        )
     return array
 
 

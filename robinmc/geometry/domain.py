@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from robinmc.arrays import Bools, Floats, Ints, as_points, show_point
 from robinmc.errors import InputError
+from robinmc.geometry.needs import Needs
 
 _PARTS_LISTED = 20
 
@@ -82,6 +83,30 @@ class Domain(ABC):
                 f" to {show_point(self.bounds[1])}"
             )
         return array
+
+    def _sample(self, count: int, generator: np.random.Generator) -> Floats:
+        """Uniform points inside."""
+        lower, upper = self.bounds
+        share = self.volume / float(np.prod(upper - lower))
+        batches, found = [], 0
+        while found < count:
+            draws = min(int(1.1 * (count - found) / share) + 16, 1_000_000)
+            candidates = generator.uniform(lower, upper, (draws, self.dim))
+            batches.append(candidates[self._contains(candidates)])
+            found += len(batches[-1])
+        return np.concatenate(batches)[:count]
+
+    def _snap(self, points: Floats) -> Floats:
+        """Starts for walkers: points that `contains` accepts, moved strictly inside if need be."""
+        return points
+
+    def _bodies_of(self, points: Floats) -> Ints:
+        """The body that each point is in."""
+        return np.zeros(len(points), np.int64)
+
+    def _geometry(self, needs: Needs) -> Any:
+        """The compiled geometry (see `walk.protocols`), with widths that meet the needs."""
+        raise InputError(f"walkers cannot run in a {type(self).__name__}")
 
     @abstractmethod
     def _contains(self, points: Floats) -> Bools:

@@ -1,0 +1,35 @@
+"""What a problem asks of the layer widths."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from robinmc.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Needs:
+    """All that a geometry has to know of a problem. Arrays have one entry for each face."""
+
+    absorbing: Bools
+    """Faces that stop a walker at its first touch."""
+    reactivity: Floats
+    """q, or its largest value on the face, or 1/threshold; 0 on absorbing faces."""
+    labels: Ints
+    """Equal on faces that are treated alike. Widths are graded towards borders between labels."""
+    diffusion_length: float = np.inf
+    """The shorter of √(D/decay) and √(D·time)."""
+    width: float | None = None
+    """The user's limit. It replaces the default fraction of the domain's size."""
+    scale: float = 1.0
+    """A factor on every width, floors included, such that the bias goes with its square."""
+
+    def key(self) -> tuple[object, ...]:
+        """A value that is equal for equal needs."""
+        arrays = (self.absorbing, self.reactivity, self.labels)
+        return (
+            *(array.tobytes() for array in arrays),
+            self.diffusion_length,
+            self.width,
+            self.scale,
+        )

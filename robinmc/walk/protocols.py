@@ -1,0 +1,110 @@
+"""The three things that the walker is made of.
+
+A *geometry* answers questions about the walls. A *rule* makes one step. A *ledger* keeps the
+clock, takes note of each contact with a wall, and decides when the walker stops. Each is a
+NamedTuple with `compiled_methods`, so the walker is compiled for the combination in use.
+
+In kernels, positions are relative to `geometry.origin`, normals point out of the domain, and
+D = 1: a time is the diffusivity times the user's time. A `walker` is one record of
+`walker.new_walkers`, and is changed in place.
+"""
+
+from typing import Any, Protocol
+
+from robinmc.vector import Vector
+
+
+class Geometry(Protocol):
+    @property
+    def origin(self) -> tuple[float, ...]:
+        """The point that positions are measured from. Its length fixes the dimension."""
+
+    def reach(self, position: Vector) -> tuple[float, float, int]:
+        """Return (width, clearance, absorbing face).
+
+        A folded jump may be as long as `width`. `clearance` is a lower bound on the distance to
+        the walls. The face is -1 unless the position is in the shell of an absorbing one.
+        """
+
+    def first_hit(
+        self, position: Vector, heading: Vector, length: float
+    ) -> tuple[float, int, Vector]:
+        """Return (distance, face, normal) of the first wall on a ray; the face is -1 for none.
+
+        The distance falls a hair short, so that the point it leads to is still inside.
+        """
+
+    def foot(self, position: Vector, face: int) -> tuple[Vector, Vector]:
+        """Return the nearest point of one face, and the normal there."""
+
+    def nearest(self, position: Vector) -> tuple[float, int, Vector, float]:
+        """Return (distance, face, normal, layer width) of the nearest wall, for the layer rules.
+
+        The wall is at `position + distance * normal`. A width of 0 means that the walker must
+        jump on a sphere, and a negative one that the face has absorbed it.
+        """
+
+    def has_lost(self, position: Vector) -> bool:
+        """Whether a position is plainly outside. Asked at every step, so it must be cheap."""
+
+
+class Ledger(Protocol):
+    """A ledger stops a walker by setting `walker.status`."""
+
+    def has_room(self, walker: Any) -> bool:
+        """Whether this walker may make another step before the kernel returns to Python."""
+
+    def width_cap(self, walker: Any, position: Vector) -> float:
+        """An upper limit on the width for this walker's next step, or infinity."""
+
+    def jump(
+        self, geometry: Geometry, walker: Any, position: Vector, radius: float, clearance: float
+    ) -> float:
+        """Spend the time of a sphere jump, and return how far the walker is to fly.
+
+        That is less than `radius` if the ledger prefers a smaller sphere, or if the end time comes
+        first. In that case the status is EXPIRED, and the flight, with its bounces, still follows.
+        """
+
+    def bounce(
+        self, walker: Any, point: Vector, normal: Vector, face: int, local_time: float
+    ) -> bool:
+        """Take note of one reflection of a flight. Return whether the walker stops there."""
+
+    def absorb(self, walker: Any, point: Vector, normal: Vector, face: int) -> None:
+        """Stop the walker on an absorbing face."""
+
+    def wait(self, walker: Any, position: Vector, duration: float) -> float:
+        """Spend time in a layer, near `position`, without contact.
+
+        Return the time spent: less than `duration` if the walker has EXPIRED.
+        """
+
+    def contact_share(self, walker: Any, face: int, local_time: float, duration: float) -> float:
+        """How far through a contact, from 0 to 1, its point is to be taken. Changes nothing.
+
+        If a threshold or the end time will stop the walker in the contact, this is when.
+        """
+
+    def gather(
+        self,
+        walker: Any,
+        point: Vector,
+        normal: Vector,
+        face: int,
+        local_time: float,
+        duration: float,
+    ) -> None:
+        """Gather local time at a steady rate for `duration`, which may be 0, or until a stop.
+
+        The rule then leaves a walker that has REACTED at `point`, and one that has EXPIRED
+        somewhere in the layer.
+        """
+
+    def settle(self, walker: Any, position: Vector) -> None:
+        """Called after every step, the last included, with the new position."""
+
+
+class Rule(Protocol):
+    def step(self, geometry: Any, ledger: Ledger, walker: Any, position: Vector) -> Vector:
+        """Make one jump or one escape from a layer, and return the new position."""

@@ -1,0 +1,107 @@
+"""The walker: its state, and the one loop that moves it."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from robinmc.arrays import Floats, Ints
+from robinmc.errors import AccuracyWarning
+from robinmc.jit import kernel
+from robinmc.vector import load, store
+from robinmc.walk.protocols import Geometry, Ledger, Rule
+from robinmc.walk.random import start_stream
+
+WALKING = 0
+EXPIRED = 1
+"""Its time ran out."""
+REACTED = 2
+"""Its local time reached a threshold."""
+ABSORBED = 3
+RETIRED = 4
+"""Its weight was too small to follow."""
+LOST = 5
+"""It was found outside the domain: a fault, which is always reported."""
+
+_STATE = [
+    ("random0", np.uint64),
+    ("random1", np.uint64),
+    ("number", np.int64),  # its place in the batch
+    ("status", np.int64),
+    ("steps", np.int64),
+    ("time", np.float64),
+]
+
+# A few hundredths of a second, after which Python can react to Ctrl-C.
+_STEPS_PER_CALL = 300_000
+
+
+def new_walkers(
+    key: np.uint64, points: Ints, numbers: Ints, fields: Sequence[tuple[str, Any]] = ()
+) -> Any:
+    """One record for each (point, number), with its own random stream and a ledger's `fields`."""
+    walkers = np.zeros(len(numbers), np.dtype([*_STATE, *fields], align=True))
+    _start(walkers, key, points.astype(np.int64, copy=False), numbers.astype(np.int64, copy=False))
+    return walkers
+
+
+def walk(
+    rule: Rule,
+    geometry: Geometry,
+    ledger: Ledger,
+    walkers: Any,
+    positions: Floats,
+    between_calls: Callable[[], None],
+) -> None:
+    """Move walkers, and their `positions`, until all have stopped.
+
+    `between_calls` runs after each call of the kernel, and must make room in the ledger.
+    """
+    first = 0
+    while first < len(walkers):
+        first = _advance(rule, geometry, ledger, walkers, positions, first)
+        between_calls()
+
+
+def report_lost(lost: int, total: int) -> None:
+    """Tell the user of walkers that were found outside the domain."""
+    if lost:
+        warnings.warn(
+            f"{lost} of {total} walkers were found outside the domain and stopped there, which"
+            " biases the result in that proportion. Check the surface for faces that cross.",
+            AccuracyWarning,
+            stacklevel=3,
+        )
+
+
+@kernel
+def _start(walkers: Any, key: np.uint64, points: Ints, numbers: Ints) -> None:
+    for index in range(len(walkers)):
+        walkers[index].number = index
+        start_stream(walkers[index], key, points[index], numbers[index])
+
+
+@kernel
+def _advance(
+    rule: Rule, geometry: Geometry, ledger: Ledger, walkers: Any, positions: Floats, first: int
+) -> int:
+    """Move the walkers from `first` on, and return the first one that has not yet stopped."""
+    unfinished = len(walkers)
+    budget = _STEPS_PER_CALL
+    for index in range(first, len(walkers)):
+        walker = walkers[index]
+        position = load(positions, index, geometry.origin)
+        while walker.status == WALKING and budget > 0 and ledger.has_room(walker):
+            position = rule.step(geometry, ledger, walker, position)
+            if geometry.has_lost(position):
+                walker.status = LOST
+            ledger.settle(walker, position)
+            walker.steps += 1
+            budget -= 1
+        store(positions, index, position)
+        if walker.status == WALKING:
+            unfinished = min(unfinished, index)
+            if budget == 0:
+                break
+    return unfinished
