@@ -1,0 +1,126 @@
+"""Boundary conditions, and the data that they and the equation take."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fem_reference.checks import Floats, InputError, Ints, show_point
+from fem_reference.space import Boundary
+
+
+class Place:
+    """Where and when a function is asked for its values, named as in scikit-fem's forms.
+
+    `x` has shape (dim, n). On a wall, `n` holds the outward normals in the same shape, and `facets`
+    the number of the facet, in the mesh as it was given, that each point lies in. `t` is the time.
+    """
+
+    def __init__(self, x: Floats, n: Floats | None, facets: Ints | None, t: float) -> None:
+        self.x, self.n, self.facets, self._t = x, n, facets, t
+        self._asked_for_time = False
+
+    @property
+    def t(self) -> float:
+        self._asked_for_time = True
+        return self._t
+
+
+Data: TypeAlias = float | Callable[[Place], ArrayLike]
+
+
+@dataclass(frozen=True)
+class Robin:
+    """∂u/∂n + q u = g, where n points out of the domain and q ≥ 0."""
+
+    q: Data
+    g: Data = 0.0
+
+
+@dataclass(frozen=True)
+class Neumann:
+    """∂u/∂n = g."""
+
+    g: Data = 0.0
+
+
+@dataclass(frozen=True)
+class Dirichlet:
+    """u = g."""
+
+    g: Data = 0.0
+
+
+Condition: TypeAlias = Robin | Neumann | Dirichlet
+Conditions: TypeAlias = Condition | Mapping[str, Condition]
+
+
+@dataclass(frozen=True)
+class Wall:
+    name: str
+    facets: Ints
+    condition: Condition
+
+
+def resolve_walls(boundary: Boundary, conditions: Conditions) -> list[Wall]:
+    """Find the facets of each condition, and check that no facet has two."""
+    if isinstance(conditions, Mapping):
+        walls = [Wall(name, boundary.facets_of(name), each) for name, each in conditions.items()]
+    else:
+        walls = [Wall("the boundary", boundary.facets, conditions)]
+    owners = np.full(boundary.facets.max() + 1, -1)
+    for number, wall in enumerate(walls):
+        if not isinstance(wall.condition, Condition):
+            raise InputError(
+                f"the condition on {wall.name!r} must be fem_reference's Robin, Neumann or"
+                f" Dirichlet, not {wall.condition!r}"
+            )
+        if (other := owners[wall.facets].max(initial=-1)) >= 0:
+            raise InputError(
+                f"{walls[other].name!r} and {wall.name!r} share facets, and both have a condition"
+            )
+        owners[wall.facets] = number
+    return [wall for wall in walls if wall.facets.size]
+
+
+class Sampled:
+    """Data at fixed points. It is evaluated again only if it has asked for the time."""
+
+    def __init__(
+        self,
+        data: Data,
+        label: str,
+        points: Floats,
+        normals: Floats | None = None,
+        facets: Ints | None = None,
+        *,
+        time: float = 0.0,
+    ) -> None:
+        """`points` and `normals` have shape (cells, points, dim), and `facets` (cells,)."""
+        self._data, self._label, self._shape = data, label, points.shape[:2]
+        self._x = points.reshape(-1, points.shape[2]).T
+        self._n = None if normals is None else normals.reshape(-1, points.shape[2]).T
+        self._facets = None if facets is None else np.repeat(facets, points.shape[1])
+        self.varies = False
+        self._first = self._evaluate(time)
+
+    def __call__(self, time: float) -> Floats:
+        return self._evaluate(time) if self.varies else self._first
+
+    def _evaluate(self, time: float) -> Floats:
+        place = Place(self._x, self._n, self._facets, time)
+        given = self._data(place) if callable(self._data) else self._data
+        self.varies |= place._asked_for_time
+        array = np.asarray(given)
+        if array.dtype.kind not in "biuf" or array.shape not in ((), self._x.shape[1:]):
+            raise InputError(
+                f"{self._label} must be a number, or a function of a Place that returns one real"
+                " number for each point"
+            )
+        values = np.broadcast_to(array.astype(np.float64), self._x.shape[1:])
+        if not (finite := np.isfinite(values)).all():
+            where = show_point(self._x[:, finite.argmin()])
+            raise InputError(f"{self._label} is not finite at {where}")
+        return values.reshape(self._shape)

@@ -1,0 +1,258 @@
+"""The direct solver: steady and transient problems, refined until point values settle."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fem_reference import adapt
+from fem_reference.checks import (
+    Floats,
+    InputError,
+    check_count,
+    check_levels,
+    check_memory,
+    check_number,
+    check_points,
+)
+from fem_reference.conditions import Conditions, Data, Sampled, resolve_walls
+from fem_reference.equation import Equation, Problem, Steady, evolve
+from fem_reference.linear import PRECISION, Solver
+from fem_reference.output import write_vtu
+from fem_reference.probes import Probes
+from fem_reference.space import Projection, Space
+
+_DEFAULT_TOL = 1e-4
+_STEPS, _STEPS_FOR_VARYING_DATA = 4, 32
+_MOST_HALVINGS = 5
+_BALANCE = 1e-3
+_WITHIN_CELL = 0.05
+"""The error of a value in a cell is at most about this × the cell's size × its gradient's error."""
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A finite-element solution. Call it with points to get its values there.
+
+    With several times, every array of values has one column for each.
+    """
+
+    nodal: Floats = field(repr=False)
+    """The values at the nodes of `mesh`."""
+    value: Floats | None
+    """The values at the points that `solve` was given."""
+    error: Floats | None
+    """How far each of them may be off, judged from coarser meshes and longer time steps."""
+    _space: Space = field(repr=False)
+
+    @property
+    def mesh(self) -> Any:
+        """The final mesh, as a skfem mesh of second order."""
+        return self._space.mesh
+
+    @property
+    def unknowns(self) -> int:
+        return self._space.unknowns
+
+    def __call__(self, points: ArrayLike) -> Floats:
+        return Probes(self._space, check_points(points, self._space.dim)).matrix @ self.nodal
+
+    def save(self, path: str | Path) -> None:
+        """Write the solution to a .vtu file."""
+        columns = {f"u{number}": u for number, u in enumerate(self.nodal.T)}
+        write_vtu(path, self._space, {"u": self.nodal} if self.nodal.ndim == 1 else columns)
+
+
+def solve(
+    mesh: Any,
+    conditions: Conditions,
+    points: ArrayLike | None = None,
+    *,
+    source: Data = 0.0,
+    decay: float = 0.0,
+    diffusivity: float = 1.0,
+    initial: Data | None = None,
+    time: ArrayLike | None = None,
+    tol: ArrayLike | None = None,
+    max_unknowns: int | None = None,
+    axisymmetric: bool = False,
+    project: Projection | None = None,
+) -> Solution:
+    """Solve decay·u − D Δu = source, or with `initial` and `time`, ∂u/∂t = D Δu − decay·u + source.
+
+    `conditions` is one condition for the whole boundary, or one for each of some named boundaries;
+    the rest is insulated. A steady body with only Neumann walls and no decay gets a mean of zero.
+
+    Without `points` the mesh is used as it is. With them it is refined, at least once, until the
+    error at each is under `tol` (by default 1e-4 of the solution's range) or another refinement
+    would pass `max_unknowns`; `error` says what was reached.
+
+    With `axisymmetric`, the mesh is the section of a body of revolution in (r, z).
+    `project(points, facets)` returns the nearest points of the true boundary, for points (n, dim)
+    near the given facets of `mesh`; the elements are then curved to follow it.
+    """
+    space = Space.on(mesh, axisymmetric, project)
+    problem = Problem(
+        resolve_walls(space.boundary, conditions),
+        source,
+        check_number(decay, "decay"),
+        check_number(diffusivity, "diffusivity", positive=True),
+        initial,
+    )
+    if (initial is None) != (time is None):
+        raise InputError("a transient problem needs both `initial` and `time`")
+    times = None if time is None else check_levels(time, "time")
+    tolerance = None if tol is None else np.ravel(check_levels(np.ravel(tol), "tol"))
+    budget = adapt.DEFAULT_UNKNOWNS[space.dim]
+    if max_unknowns is not None:
+        budget = check_count(max_unknowns, "max_unknowns")
+    largest = space.unknowns if points is None else max(budget, adapt.GROWTH * space.unknowns)
+    check_memory(largest, space.dim, 1 if times is None else 3 * times.size)
+
+    method = _Steady(problem) if times is None else _Transient(problem, times, tolerance)
+    columns = () if times is None else times.shape
+    if points is None:
+        if tol is not None or max_unknowns is not None:
+            raise InputError("`tol` and `max_unknowns` need the points at which to judge the error")
+        nodal = method.solve(space, None).nodal
+        method.finish()
+        return Solution(nodal.reshape(-1, *columns), None, None, space)
+
+    array = check_points(points, space.dim)
+    if tolerance is not None and tolerance.size not in (1, len(array)):
+        raise InputError(f"tol must be one number, or one for each of the {len(array)} points")
+    space, nodal, value, error = _refine(space, method, array, tolerance, budget)
+    method.finish()
+    if times is not None and initial is not None and (at_start := np.ravel(times == 0)).any():
+        value[:, at_start], error[:, at_start] = Sampled(initial, "initial", array[:, None])(0), 0
+    nodal, value, error = (each.reshape(-1, *columns) for each in (nodal, value, error))
+    return Solution(nodal, value, error, space)
+
+
+@dataclass(frozen=True)
+class _Level:
+    """The solution on one mesh, with a column for each time."""
+
+    nodal: Floats
+    adjoint: Callable[[Floats], Floats]
+    time_error: Floats | float = 0.0
+
+
+class _Steady:
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._imbalances: list[float] = []
+
+    def solve(self, space: Space, probes: Probes | None) -> _Level:
+        equation = Equation(space, self._problem)
+        inverse, load = Steady(equation), equation.load()
+        self._imbalances.append(inverse.imbalance(load))
+        return _Level(inverse(load, equation.wall_values())[:, None], inverse)
+
+    def finish(self) -> None:
+        """Refuse an imbalance that is more than the error of integrating the data."""
+        if self._imbalances[-1] > _BALANCE + 2 * np.ptp(self._imbalances):
+            raise InputError(
+                "with only Neumann walls and no decay there is no steady solution unless"
+                f" ∫ source + D ∫ g = 0, and here {self._imbalances[-1]:.2%} of the flow is left"
+                " over. Balance the data, or refine the mesh if it does balance"
+            )
+
+
+class _Transient:
+    """Chooses the time step on the first mesh, where it is cheap, and keeps it."""
+
+    def __init__(self, problem: Problem, times: Floats, tolerance: Floats | None) -> None:
+        self._problem, self._tolerance = problem, tolerance
+        self._times, self._columns = np.unique(np.ravel(times), return_inverse=True)
+        self._later = self._times[self._times > 0]
+        self._halvings: int | None = None
+        self._time_error: Floats | float = 0.0
+
+    def solve(self, space: Space, probes: Probes | None) -> _Level:
+        horizon = self._later[0] if self._later.size else 1.0
+        equation = Equation(space, self._problem, horizon)
+        if self._halvings is None:
+            nodal = self._choose_step(equation, probes)
+        else:
+            nodal = self._evolve(equation, self._halvings)
+
+        def adjoint(load: Floats) -> Floats:
+            # One implicit step spreads a point's influence about as far as the true adjoint does.
+            matrix = equation.matrix(horizon, shift=1 / self._later.max(initial=horizon))
+            return Solver(space, matrix, equation.fixed)(load)
+
+        return _Level(nodal, adjoint, self._time_error)
+
+    def finish(self) -> None:
+        """A transient problem has nothing to balance."""
+
+    def _choose_step(self, equation: Equation, probes: Probes | None) -> Floats:
+        nodal, earlier = self._evolve(equation, 0), np.zeros(1)
+        for halvings in range(1, _MOST_HALVINGS + 1):
+            coarse, nodal = nodal, self._evolve(equation, halvings)
+            change = np.abs(nodal - coarse if probes is None else probes.matrix @ (nodal - coarse))
+            # Data that jumps in time converges erratically, so the change before counts as well.
+            self._halvings = halvings
+            self._time_error = np.maximum(change, earlier / 2) if equation.varies else change
+            settled = (self._time_error <= _allowed(self._tolerance, nodal) / 2).all()
+            if settled and (halvings > 1 or not equation.varies):
+                break
+            earlier = change
+        return nodal
+
+    def _evolve(self, equation: Equation, halvings: int) -> Floats:
+        columns = []
+        if self._times[0] == 0:
+            assert self._problem.initial is not None
+            columns.append(
+                Sampled(self._problem.initial, "initial", equation.space.nodes[:, None])(0)
+            )
+        if self._later.size:
+            steps = _STEPS_FOR_VARYING_DATA if equation.varies else _STEPS
+            columns.append(evolve(equation, self._later, steps, halvings))
+        return np.hstack(columns)[:, self._columns]
+
+
+def _allowed(tolerance: Floats | None, nodal: Floats) -> Floats:
+    wanted = _DEFAULT_TOL * np.ptp(nodal) if tolerance is None else tolerance[:, None]
+    return np.maximum(wanted, 10 * _rounding(nodal))
+
+
+def _rounding(nodal: Floats) -> float:
+    return 10 * PRECISION * float(np.abs(nodal).max())
+
+
+def _refine(
+    space: Space,
+    method: _Steady | _Transient,
+    points: Floats,
+    tolerance: Floats | None,
+    budget: int,
+) -> tuple[Space, Floats, Floats, Floats]:
+    """Solve on finer and finer meshes. Returns the last, its solution, values and their errors."""
+    values, unknowns = [], []
+    error = np.ones((len(points), 1))
+    while True:
+        probes = Probes(space, points)
+        level = method.solve(space, probes)
+        values.append(probes.matrix @ level.nodal)
+        unknowns.append(space.unknowns)
+        roughness, allowed = adapt.Roughness(space), _allowed(tolerance, level.nodal)
+        if len(values) > 1:
+            # Two meshes that share the cell around a point share its error there too.
+            slopes = np.column_stack([roughness.slopes(u)[probes.cells] for u in level.nodal.T])
+            within = _WITHIN_CELL * space.cells.longest_edges()[probes.cells, None] * slopes
+            error = adapt.extrapolated_error(values, unknowns) + within + _rounding(level.nodal)
+            settled = (error <= np.maximum(allowed - level.time_error, allowed / 2)).all()
+            if (settled and len(values) > 2) or adapt.GROWTH * space.unknowns > budget:
+                return space, level.nodal, values[-1], error + level.time_error
+
+        urgency = np.sqrt((error / np.maximum(allowed, 1e-150)).max(axis=1))
+        influence = level.adjoint(probes.matrix.T @ (urgency / max(urgency.max(), 1e-150)))
+        harm = np.max([roughness.harm(u, influence) for u in level.nodal.T], axis=0)
+        del level, roughness
+        space = adapt.refine(space, harm)

@@ -1,0 +1,169 @@
+"""The discrete equation M u' + A u = b, and its steady and transient solutions."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from fem_reference.checks import Floats, InputError, Ints
+from fem_reference.conditions import Data, Dirichlet, Robin, Sampled, Wall
+from fem_reference.elements import ELEMENTS, Quadrature
+from fem_reference.linear import Solver
+from fem_reference.space import Space
+
+# Alexander's three-stage method: of third order, and L-stable, so that it damps the jump between
+# an initial value and a wall. Every stage solves with the same matrix.
+_GAMMA = 0.43586652150845900
+_STAGES = (
+    (),
+    ((1 - _GAMMA) / 2,),
+    (-1.5 * _GAMMA**2 + 4 * _GAMMA - 0.25, 1.5 * _GAMMA**2 - 5 * _GAMMA + 1.25),
+)
+
+
+@dataclass(frozen=True)
+class Problem:
+    walls: list[Wall]
+    source: Data = 0.0
+    decay: float = 0.0
+    diffusivity: float = 1.0
+    initial: Data | None = None
+
+
+class Equation:
+    """A problem on one mesh."""
+
+    def __init__(self, space: Space, problem: Problem, time: float = 0.0) -> None:
+        """The data is first read at `time`."""
+        self.space, self.problem, self._time = space, problem, time
+        self.fixed = np.zeros(space.unknowns, dtype=bool)
+        self._loads: list[tuple[Quadrature, float, Sampled]] = []
+        self._exchanges: list[tuple[str, Ints, Quadrature, Sampled]] = []
+        self._values: list[tuple[Quadrature, Sampled]] = []
+        if callable(problem.source) or problem.source != 0:
+            source = Sampled(problem.source, "source", space.interior.points, time=time)
+            self._loads.append((space.interior, 1.0, source))
+        for wall in problem.walls:
+            self._add(wall)
+        self.matrix_varies = any(entry[-1].varies for entry in self._exchanges)
+        self.varies = self.matrix_varies or any(
+            entry[-1].varies for entry in (*self._loads, *self._values)
+        )
+
+    def _add(self, wall: Wall) -> None:
+        space, condition = self.space, wall.condition
+        sides = space.sides_of(wall.facets)
+        rule = None
+        if isinstance(condition, Dirichlet):
+            # Just inside each side, so that data which jumps at a node is read on both sides of it.
+            local = ELEMENTS[space.dim - 1].doflocs
+            rule = (local + 1e-10 * (local.mean(axis=0) - local)).T, np.ones(len(local))
+        quadrature = space.wall(sides, rule)
+        where = quadrature.points, quadrature.normals(space.behind(sides)), space.side_facets[sides]
+        g = Sampled(condition.g, f"g on {wall.name!r}", *where, time=self._time)
+        if isinstance(condition, Dirichlet):
+            self.fixed[quadrature.dofs] = True
+            self._values.append((quadrature, g))
+            return
+        self._loads.append((quadrature, self.problem.diffusivity, g))
+        if isinstance(condition, Robin):
+            label = f"q on {wall.name!r}"
+            q = Sampled(condition.q, label, *where, time=self._time)
+            self._exchanges.append((label, sides, quadrature, q))
+
+    def exchanges(self, time: float = 0.0) -> Iterator[tuple[Ints, Quadrature, Floats]]:
+        """The sides of each Robin wall, their quadrature, and q at its points."""
+        for label, sides, quadrature, q in self._exchanges:
+            if (values := q(time)).min() < 0:
+                raise InputError(f"{label} must be zero or more, not {values.min():g}")
+            yield sides, quadrature, values
+
+    def exchange(self, time: float = 0.0) -> sparse.csr_matrix:
+        """The integrals of q u v over the walls."""
+        terms = (quadrature.mass(q) for _, quadrature, q in self.exchanges(time))
+        return sum(terms, sparse.csr_matrix((self.space.unknowns,) * 2))
+
+    def matrix(self, time: float = 0.0, shift: float = 0.0) -> sparse.csr_matrix:
+        """A + shift·M."""
+        matrix = self.problem.diffusivity * (self.space.stiffness + self.exchange(time))
+        rate = self.problem.decay + shift
+        return matrix + rate * self.space.mass if rate else matrix
+
+    def load(self, time: float = 0.0) -> Floats:
+        terms = (factor * quadrature.load(data(time)) for quadrature, factor, data in self._loads)
+        return sum(terms, np.zeros(self.space.unknowns))
+
+    def wall_values(self, time: float = 0.0) -> Floats | None:
+        """The Dirichlet data at its nodes: the mean, where sides differ."""
+        if not self._values:
+            return None
+        dofs = np.concatenate([quadrature.dofs.ravel() for quadrature, _ in self._values])
+        values = np.concatenate([data(time).ravel() for _, data in self._values])
+        counts = np.bincount(dofs, minlength=self.space.unknowns)
+        return np.bincount(dofs, values, self.space.unknowns) / np.maximum(counts, 1)
+
+
+class Steady:
+    """The inverse of A. A body that nothing holds gets the solution of zero mean."""
+
+    def __init__(self, equation: Equation) -> None:
+        self._space = space = equation.space
+        held = equation.fixed | (equation.exchange().diagonal() > 0) | (equation.problem.decay > 0)
+        pins = space.one_on_each_body_without(held)
+        self.floating = np.isin(space.bodies, space.bodies[pins])
+        self._volumes = space.interior.load() if pins.size else None
+        fixed = equation.fixed.copy()
+        fixed[pins] = True
+        self._solver = Solver(space, equation.matrix(), fixed, solves=2)
+
+    def __call__(self, load: Floats, values: Floats | None = None) -> Floats:
+        if self._volumes is None:
+            return self._solver(load, values)
+        spread = self._over_bodies(load) / self._over_bodies(self._volumes)
+        u = self._solver(load - self.floating * spread * self._volumes, values)
+        mean = self._over_bodies(u * self._volumes) / self._over_bodies(self._volumes)
+        return u - self.floating * mean
+
+    def imbalance(self, load: Floats) -> float:
+        """The largest net inflow into a floating body, as a fraction of all that flows there."""
+        gross = self._over_bodies(np.abs(load))
+        chosen = self.floating & (gross > 0)
+        return float(np.max(np.abs(self._over_bodies(load)[chosen]) / gross[chosen], initial=0))
+
+    def _over_bodies(self, values: Floats) -> Floats:
+        return np.bincount(self._space.bodies, values)[self._space.bodies]
+
+
+def evolve(equation: Equation, times: Floats, steps: int, halvings: int) -> Floats:
+    """The solution (unknowns, times) at rising times above zero.
+
+    On the way to a time t, no step is longer than t / steps; each is then halved `halvings` times.
+    """
+    space, mass = equation.space, equation.space.mass
+    assert equation.problem.initial is not None
+    initial = Sampled(equation.problem.initial, "initial", space.interior.points)
+    # The method needs only M u, which for the initial value is known without projecting it.
+    content = space.interior.load(initial(0.0))
+    constant = None if equation.varies else (equation.load(), equation.wall_values())
+    solver, solver_step, results = None, math.nan, []
+    for start, end in zip([0.0, *times[:-1]], times, strict=True):
+        count = math.ceil(steps * (end - start) / end) << halvings
+        step = (end - start) / count
+        for now in start + step * np.arange(count):
+            slopes: list[Floats] = []
+            for weights in _STAGES:
+                time = now + step * (sum(weights) + _GAMMA)
+                if solver is None or equation.matrix_varies or not math.isclose(step, solver_step):
+                    solves = 1 if equation.matrix_varies else len(_STAGES) * count
+                    matrix = equation.matrix(time, shift=1 / (_GAMMA * step))
+                    solver, solver_step = Solver(space, matrix, equation.fixed, solves=solves), step
+                load, values = constant or (equation.load(time), equation.wall_values(time))
+                known = content + step * sum(w * k for w, k in zip(weights, slopes, strict=True))
+                u = solver(load + known / (_GAMMA * step), values)
+                reached = mass @ u
+                slopes.append((reached - known) / (_GAMMA * step))
+            content = reached
+        results.append(u)
+    return np.column_stack(results)
