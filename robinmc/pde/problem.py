@@ -96,7 +96,7 @@ def _make_walls(domain: Domain, conditions: Any) -> tuple[Wall, ...]:
         _check_condition(condition, f"the condition on {name!r}")
         taken = owners[faces][owners[faces] >= 0]
         if taken.size:
-            shared = np.count_nonzero(taken == taken[0])
+            shared = int(np.count_nonzero(taken == taken[0]))
             raise InputError(
                 f"the parts {walls[taken[0]].name!r} and {name!r} overlap in {shared}"
                 f" face{'s' * (shared > 1)}, and a face cannot have two conditions"
