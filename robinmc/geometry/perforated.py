@@ -53,7 +53,8 @@ class Perforated(Shape):
         if isinstance(outer, Ball):
             outer_areas, parts = outer._face_areas, outer._part_faces
         else:
-            outer_areas, parts = np.bincount(_sides(outer), outer._face_areas), _side_parts(outer)
+            outer_areas = np.bincount(_sides(outer), outer._face_areas).astype(float)
+            parts = _side_parts(outer)
         # The faces are those of the outer wall (for a box, its sides) and then the holes.
         self._first_hole = len(outer_areas)
         holes = self._first_hole + np.arange(len(self.radii))
@@ -90,6 +91,14 @@ class Perforated(Shape):
         holes = np.minimum(holes, len(self.radii) - 1)  # a distance that overflows finds no hole
         clear = np.linalg.norm(points - self.centers[holes], axis=1) - self.radii[holes]
         return np.minimum(clear, self._outer_depth(points))
+
+    def _sample(self, count: int, generator: np.random.Generator) -> Floats:
+        points = np.empty((0, self.dim))
+        while len(points) < count:
+            draws = int(1.1 * (count - len(points)) * self.outer.volume / self.volume) + 16
+            candidates = self.outer._sample(min(draws, 1_000_000), generator)
+            points = np.concatenate([points, candidates[self._depth(candidates) > 0]])
+        return points[:count]
 
     def _refuse_protruding(self) -> None:
         outside = np.flatnonzero(self._outer_depth(self.centers) <= self.radii * (1 + _TOUCHING))

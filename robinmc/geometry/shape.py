@@ -10,6 +10,7 @@ import numpy as np
 from robinmc.arrays import Bools, Floats, Ints
 from robinmc.errors import InputError
 from robinmc.geometry.domain import Domain
+from robinmc.geometry.needs import Needs
 
 MAX_DIM = 16
 
@@ -39,6 +40,11 @@ class Shape(Domain):
         lower, upper = self.bounds
         rounding = 4 * np.spacing(np.abs(self.bounds).max())
         return self._depth(points) >= -(_SLACK * (upper - lower).max() + rounding)
+
+    def _geometry(self, needs: Needs) -> Any:
+        from robinmc.geometry.shape_widths import MIRROR_SHARES, compile_shape  # it imports us
+
+        return compile_shape(self, needs, MIRROR_SHARES)
 
     def _boundary_rule(self, count: int) -> BoundaryRule:
         """A quadrature of the boundary with about `count` nodes, and a few on every face."""

@@ -117,6 +117,9 @@ class Ball(Shape):
     def _depth(self, points: Floats) -> Floats:
         return self.radius - np.linalg.norm(points - self.center, axis=1)
 
+    def _sample(self, count: int, generator: np.random.Generator) -> Floats:
+        return self.center + spherical.sample_between(0, self.radius, count, self.dim, generator)
+
     def _boundary_nodes(self, count: float) -> BoundaryRule:
         shares = count * self._face_areas / self._face_areas.sum()
         rules = {
@@ -176,6 +179,10 @@ class Concentric(Shape):
     def _depth(self, points: Floats) -> Floats:
         radii = np.linalg.norm(points - self.center, axis=1)
         return np.minimum(radii - self.inner, self.outer - radii)
+
+    def _sample(self, count: int, generator: np.random.Generator) -> Floats:
+        offsets = spherical.sample_between(self.inner, self.outer, count, self.dim, generator)
+        return self.center + offsets
 
     def _boundary_nodes(self, count: float) -> BoundaryRule:
         unit, weights = spherical.sphere_rule(self.dim, spherical.order_for(self.dim, count / 2))

@@ -36,6 +36,15 @@ def angle_between(directions: Floats, axis: Floats) -> Floats:
     return 2 * np.arctan2(apart, np.linalg.norm(directions + axis, axis=-1))
 
 
+def sample_between(
+    inner: float, outer: float, count: int, dim: int, generator: np.random.Generator
+) -> Floats:
+    """Uniform points between two spheres about the origin."""
+    directions = generator.standard_normal((count, dim))
+    radii = outer * generator.uniform((inner / outer) ** dim, 1, count) ** (1 / dim)
+    return directions * (radii / np.linalg.norm(directions, axis=1))[:, None]
+
+
 def gauss(lower: float, upper: float, count: int) -> tuple[Floats, Floats]:
     """Gauss–Legendre nodes and weights on an interval, in panels if there are many."""
     panels = -(-count // 32)

@@ -1,0 +1,159 @@
+"""Give each face of a built-in shape its width, and build the compiled geometry."""
+
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from robinmc.arrays import Floats
+from robinmc.geometry.domain import Domain
+from robinmc.geometry.hole_index import HoleIndex, index_holes
+from robinmc.geometry.needs import Needs
+from robinmc.geometry.perforated import Perforated
+from robinmc.geometry.shapes import Ball, Cap, Concentric, Torus
+from robinmc.geometry.spheres import (
+    CHORD_SQUARED,
+    RIM_FLOOR,
+    RIM_HEIGHT,
+    RIM_RADIUS,
+    RIM_RANGE_SQUARED,
+    Spheres,
+)
+from robinmc.geometry.tube import Tube
+
+WIDEST = 0.5
+"""No width is more than this share of a radius of curvature, a diffusion length or 1/q."""
+
+# Shares of the size of a face: the floor of the width at a border, and an absorbing shell.
+_FLOOR = 0.01
+_SHELL = 2e-5
+
+_indexes: WeakKeyDictionary[Domain, HoleIndex] = WeakKeyDictionary()
+
+
+@dataclass(frozen=True)
+class Shares:
+    """A rule's default widths, as shares of the lengths that limit them."""
+
+    outer: float
+    """Of the radius of a wall that curves around the domain, and of the diffusion length."""
+    hole: float
+    """Of the radius of a wall that bulges into the domain."""
+    grading: float
+    """Of the distance to a border or to another wall."""
+    most_grading: float
+    """The same, however coarse a scale is asked for."""
+
+
+MIRROR_SHARES = Shares(outer=0.1, hole=0.2, grading=1.0, most_grading=1.0)
+
+
+def crowding(dim: int) -> float:
+    """How much smaller a sphere acts than its radius, since all its curvatures add up."""
+    return max(1, (dim - 1) / 3)
+
+
+def compile_shape(shape: Domain, needs: Needs, shares: Shares) -> Spheres | Tube:
+    """The geometry of a built-in shape, with the widths that a rule and a problem call for."""
+    if isinstance(shape, Torus):
+        minor = np.array([shape.minor])
+        width = float(_widths(minor, shares.outer, needs, shares)[0])
+        share = shares.hole if needs.width is None else WIDEST
+        shell = float(_shells(minor, shape.major, needs)[0])
+        axis_share = min(share * needs.scale, WIDEST)
+        return Tube((0.0, 0.0, 0.0), shape.major, shape.minor, width, axis_share, shell)
+    return _spheres(shape, needs, shares)
+
+
+def _spheres(shape: Domain, needs: Needs, shares: Shares) -> Spheres:
+    lower, upper = shape.bounds
+    outer = shape.outer if isinstance(shape, Perforated) else shape
+    has_box = not isinstance(outer, Ball | Concentric)
+    origin = outer.center if isinstance(outer, Ball | Concentric) else (lower + upper) / 2
+    half_sides = (upper - lower) / 2
+    size = outer.radius if isinstance(outer, Ball) else float(half_sides.max())
+
+    count = len(shape._face_areas)
+    centers, radii = np.zeros((count, shape.dim)), np.full(count, size)
+    holes = slice(0, 0)
+    if isinstance(shape, Concentric):
+        holes, radii[0] = slice(0, 1), shape.inner
+    elif isinstance(shape, Perforated):
+        holes = slice(shape._first_hole, count)
+        centers[holes], radii[holes] = shape.centers - origin, shape.radii
+    if shape not in _indexes:
+        _indexes[shape] = index_holes(centers[holes], radii[holes], size, holes.start)
+    curvatures = np.full(count, 0 if has_box else 1 / size)
+    curvatures[holes] = -1 / radii[holes]
+
+    # The length over which a solution can be expected to vary near each face.
+    lengths = radii / crowding(shape.dim)
+    if has_box:
+        lengths[: 2 * shape.dim] = 2 * min(size, 4 * half_sides.min())
+    fractions = np.where(curvatures < 0, shares.hole, shares.outer)
+    widths = _widths(lengths, fractions, needs, shares)
+    if has_box:
+        sides = slice(0, 2 * shape.dim)
+        with np.errstate(divide="ignore"):
+            fin = np.sqrt(2 * half_sides.min() / needs.reactivity[sides].max())
+        widths[sides] = np.minimum(widths[sides], needs.scale * fin / 4)
+
+    caps = outer.caps if isinstance(outer, Ball) else ()
+    for face, cap in enumerate(caps, start=1):
+        lengths[face] = size * min(cap.angle, np.pi - cap.angle, 1)
+    thickness = shape.dim * shape.volume / shape.area()
+    shells = _shells(np.minimum(lengths, thickness), size, needs)
+    if caps:  # what is left of the outer face has features as small as the smallest cap
+        shells[0] *= lengths[: len(caps) + 1].min() / size
+    grading = min(shares.grading * needs.scale, shares.most_grading)
+    on_outer = slice(0, len(caps) + 1)
+    cap_range = max(widths[on_outer].max(), shells[on_outer].max()) if caps else -np.inf
+    floors = np.minimum(widths, _FLOOR * needs.scale**2 * lengths)
+    rims = _rims(caps, size, floors, cap_range / min(grading, 1), needs)
+    return Spheres(
+        origin=tuple(map(float, origin)),
+        size=size,
+        half_sides=half_sides if has_box else np.empty(0),
+        outer_face=1 if isinstance(shape, Concentric) else 0,
+        axes=np.array([cap.direction for cap in caps]).reshape(-1, shape.dim),
+        rims=rims,
+        cap_range=float(cap_range),
+        index=_indexes[shape],
+        centers=centers,
+        radii=radii,
+        curvatures=curvatures,
+        widths=widths,
+        shells=shells,
+        grading=float(grading),
+    )
+
+
+def _widths(lengths: Floats, fractions: Floats | float, needs: Needs, shares: Shares) -> Floats:
+    if needs.width is None:
+        widths = np.minimum(fractions * lengths, shares.outer * needs.diffusion_length)
+    else:
+        widths = np.full(len(lengths), min(needs.width, WIDEST * needs.diffusion_length))
+    with np.errstate(divide="ignore"):
+        widths = np.minimum(widths, WIDEST / needs.reactivity)
+    return np.where(needs.absorbing, 0.0, np.minimum(needs.scale * widths, WIDEST * lengths))
+
+
+def _shells(lengths: Floats, size: float, needs: Needs) -> Floats:
+    shells = _SHELL * needs.scale**2 * np.minimum(lengths, needs.diffusion_length)
+    return np.where(needs.absorbing, np.maximum(shells, 1e-14 * size), -np.inf)
+
+
+def _rims(
+    caps: tuple[Cap, ...], radius: float, floors: Floats, reach: float, needs: Needs
+) -> Floats:
+    """The table `Spheres.rims`. No rim limits a width beyond the distance `reach`."""
+    rims = np.empty((len(caps), 5))
+    traits = (needs.labels, needs.absorbing, needs.reactivity)
+    for face, (rim, cap) in enumerate(zip(rims, caps, strict=True), start=1):
+        chord = 2 * np.sin(cap.angle / 2)
+        is_border = any(trait[face] != trait[0] for trait in traits)
+        rim[RIM_HEIGHT], rim[RIM_RADIUS] = radius * np.cos(cap.angle), radius * np.sin(cap.angle)
+        rim[CHORD_SQUARED] = chord**2
+        rim[RIM_FLOOR] = min(floors[face], floors[0])
+        rim[RIM_RANGE_SQUARED] = (chord + 2 * reach / radius) ** 2 if is_border else -1
+    return rims

@@ -1,0 +1,111 @@
+"""The compiled geometry of a torus.
+
+The methods are those of `walk.protocols.Geometry` and `walk.curved.SmoothGeometry`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from robinmc.geometry.turning import turn
+from robinmc.jit import compiled_methods, inline
+from robinmc.vector import Vector, dot, norm, replaced, vector
+
+# Shares of the outer radius: where a ray counts as having hit, and where a walker is lost.
+_HAIR = 1e-13
+_LOST = 1e-6
+_TINY = 1e-300
+# A ray needs five or so, and some dozens if it grazes the wall.
+_MOST_RAY_STEPS = 400
+
+
+@compiled_methods
+class Tube(NamedTuple):
+    origin: tuple[float, ...]
+    major: float
+    minor: float
+    width: float
+    axis_share: float
+    """The share of the distance from the axis that a width may be: a narrow hole is sharp."""
+    shell: float
+    """The depth at which the wall absorbs, or −inf."""
+
+    def reach(self, position: Vector) -> tuple[float, float, int]:
+        depth, _, _, width = self.nearest(position)
+        return max(width, 0.0), depth, 0 if width < 0 else -1
+
+    def nearest(self, position: Vector) -> tuple[float, int, Vector, float]:
+        radial, from_axis = _radial(position)
+        offset = position - self.major * radial
+        from_line = norm(offset)
+        depth = max(self.minor - from_line, 0.0)
+        width = -1.0 if depth < self.shell else min(self.width, self.axis_share * from_axis)
+        return depth, 0, offset / max(from_line, _TINY), width
+
+    def foot(self, position: Vector, face: int) -> tuple[Vector, Vector]:
+        depth, _, normal, _ = self.nearest(position)
+        return position + depth * normal, normal
+
+    def first_hit(
+        self, position: Vector, heading: Vector, length: float
+    ) -> tuple[float, int, Vector]:
+        # Along a ray, the squared distance from the centre line has a second derivative of at
+        # most 2. So it is safe to advance to where that parabola reaches the wall.
+        hair = _HAIR * (self.major + self.minor)
+        distance = 0.0
+        for _ in range(_MOST_RAY_STEPS):
+            offset = _from_centre_line(self, position + distance * heading)
+            along = dot(offset, heading)
+            room = max(self.minor**2 - dot(offset, offset), 0.0)
+            advance = np.sqrt(along * along + room) - along
+            if distance + advance > length:
+                return length, -1, heading
+            if advance < hair and along > 0:
+                break
+            distance += advance
+        return max(distance - hair, 0.0), 0, offset / norm(offset)
+
+    def has_lost(self, position: Vector) -> bool:
+        # The torus's quartic, which needs no square root.
+        minor = self.minor + _LOST * (self.major + self.minor)
+        total = dot(position, position) + self.major**2 - minor**2
+        return not total**2 < 4 * self.major**2 * (position[0] ** 2 + position[1] ** 2)
+
+    def bends(self, point: Vector, normal: Vector, face: int) -> tuple[float, float]:
+        level = replaced(point, 2, 0.0)
+        return 1 / self.minor, dot(level, normal) / dot(level, level)
+
+    def wander(
+        self, point: Vector, normal: Vector, face: int, depth: float, time: float, noise: Vector
+    ) -> tuple[Vector, Vector, int]:
+        radial, _ = _radial(point)
+        tube = self.minor - depth
+        section = vector((dot(normal, radial), normal[2]))
+        from_axis = self.major + tube * section[0]
+        spread = np.sqrt(2 * time)
+        # The drift is towards the outer equator, where there is more area.
+        around = (spread * noise[0] - time * section[1] / from_axis) / tube
+        turned = turn(section, around * vector((-section[1], section[0])))
+        along = spread * noise[1] / (self.major + tube * (section[0] + turned[0]) / 2)
+        radial = turn(radial, along * vector((-radial[1], radial[0], 0.0)))
+        normal = replaced(turned[0] * radial, 2, turned[1])
+        return self.major * radial + self.minor * normal, normal, 0
+
+    def absorbs(self, face: int) -> bool:
+        return self.shell > 0
+
+    def holds(self, position: Vector) -> bool:
+        return True
+
+
+@inline
+def _radial(position: Vector) -> tuple[Vector, float]:
+    """The unit vector away from the axis, and the distance from it."""
+    level = replaced(position, 2, 0.0)
+    from_axis = norm(level)
+    return level / from_axis, from_axis
+
+
+@inline
+def _from_centre_line(tube: Tube, position: Vector) -> Vector:
+    return position - tube.major * _radial(position)[0]

@@ -1,0 +1,46 @@
+"""The `flat` rule: the escape from a layer, as if the nearest wall were a plane.
+
+It asks a geometry for no curvature, so it serves meshes too. Every move is folded at the walls.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from robinmc.jit import compiled_methods
+from robinmc.vector import Vector, dot, norm
+from robinmc.walk.escape import Layer, Spot, layer_step
+from robinmc.walk.mirror import fold
+from robinmc.walk.protocols import Geometry, Ledger
+from robinmc.walk.random import gaussian
+
+
+@compiled_methods
+class Flat(NamedTuple):
+    name: int = 0  # numba needs a field
+
+    def step(self, geometry: Geometry, ledger: Ledger, walker: Any, position: Vector) -> Vector:
+        return layer_step(self, geometry, ledger, walker, position)
+
+    def layer(self, geometry: Geometry, spot: Spot, width: float) -> Layer:
+        return Layer(spot.depth / width, width, 0.0)
+
+    def sidestep(
+        self, geometry: Geometry, walker: Any, spot: Spot, depth: float, time: float
+    ) -> Spot:
+        noise = np.sqrt(2 * time) * gaussian(walker, spot.position)
+        move = noise + (spot.depth - depth - dot(noise, spot.normal)) * spot.normal
+        length = norm(move)
+        if length == 0:
+            return spot
+        position = fold(geometry, spot.position, move / length, length)
+        new_depth, face, normal, width = geometry.nearest(position)
+        # Without a layer there, the walker would gather local time on an absorbing face.
+        return Spot(position, new_depth, normal, face) if width > 0 else spot
+
+    def lift(self, geometry: Geometry, entry: Spot, spot: Spot, depth: float) -> Vector:
+        heading = np.copysign(1.0, spot.depth - depth) * spot.normal
+        return fold(geometry, spot.position, heading, abs(spot.depth - depth))
+
+    def is_absorbed(self, geometry: Geometry, spot: Spot) -> bool:
+        return False
