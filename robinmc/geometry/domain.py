@@ -100,6 +100,10 @@ class Domain(ABC):
         """Starts for walkers: points that `contains` accepts, moved strictly inside if need be."""
         return points
 
+    def _starts(self, points: Floats, origin: tuple[float, ...]) -> Floats:
+        """Snapped points as a walker's positions, which are relative to its geometry's origin."""
+        return np.ascontiguousarray(self._snap(points) - origin)
+
     def _bodies_of(self, points: Floats) -> Ints:
         """The body that each point is in."""
         return np.zeros(len(points), np.int64)

@@ -23,10 +23,13 @@ class Needs:
     """The user's limit. It replaces the default fraction of the domain's size."""
     scale: float = 1.0
     """A factor on every width, floors included, such that the bias goes with its square."""
+    plain: Bools | None = None
+    """Faces with q = 0 and constant data, where a folded jump of any length is exact if the wall
+    is flat. None if long jumps are not wanted."""
 
     def key(self) -> tuple[object, ...]:
         """A value that is equal for equal needs."""
-        arrays = (self.absorbing, self.reactivity, self.labels)
+        arrays = (self.absorbing, self.reactivity, self.labels, np.array(self.plain, bool))
         return (
             *(array.tobytes() for array in arrays),
             self.diffusion_length,

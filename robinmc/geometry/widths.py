@@ -1,0 +1,166 @@
+"""The rules that give each piece of a mesh's boundary its width.
+
+A jump of length r may touch only pieces whose width is at least r. Every rule is a ratio of
+lengths of the problem, so none depends on units or orientation. docs/mathematics.md has the reasons.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from robinmc.arrays import Bools, Floats, Ints
+from robinmc.geometry.facets import Facets
+from robinmc.geometry.features import SHARP, Edges, find_edges, re_entrant_widths, thickness
+from robinmc.geometry.needs import Needs
+
+_OF_SIZE = 0.08
+_OF_SIZE_WHERE_EXACT = 0.5
+_OF_DIFFUSION_LENGTH = 0.25
+_OF_COOLING_LENGTH = 0.16
+_OF_REACTION_LENGTH = 2.0
+_THICKNESSES = 30
+_SHELL = 3e-4
+# Well above the distance by which rays stop short.
+_SMALLEST = 1e-7
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What the rules need to know of a mesh, whatever the problem."""
+
+    areas: Floats
+    body_sizes: Floats
+    """For each face, the diameter of the body that it bounds."""
+    thickness: Floats
+    opposite: Ints
+    edges: Edges
+    corners: Edges
+    """Re-entrant edges."""
+    corner_widths: Floats
+    unfolds: Bools
+    """Faces whose edges are all flat, right-angled, or graded as corners."""
+
+
+@dataclass(frozen=True)
+class PieceWidths:
+    faces: Floats
+    edge_ends: Floats
+    edges: Floats
+    shell: float
+    """How near an absorbing face a walker is absorbed."""
+
+
+def survey(facets: Facets, neighbours: Ints, areas: Floats, bodies: Ints) -> Survey:
+    edges = find_edges(facets, neighbours)
+    body_sizes = _diameters(facets.corners, areas, bodies)
+    shell_sizes = _diameters(facets.corners, areas, _connected(edges.faces, len(areas)))
+    corners, corner_widths = re_entrant_widths(facets, neighbours, edges, 1.5 * shell_sizes)
+    square = (np.abs(edges.turning) < 1e-5) | (np.abs(edges.turning + np.pi / 2) < 1e-5)
+    unfolds = np.ones(len(areas), bool)
+    unfolds[edges.faces[~square & (edges.turning < SHARP)]] = False
+    return Survey(areas, body_sizes, *thickness(facets), edges, corners, corner_widths, unfolds)
+
+
+def piece_widths(mesh: Survey, needs: Needs) -> PieceWidths:
+    size = float(mesh.body_sizes.max())
+    # A width below the default asks for more accuracy at corners too.
+    refinement = min(1.0, (needs.width or np.inf) / (_OF_SIZE * size)) * needs.scale
+    usual = (
+        _OF_SIZE * mesh.body_sizes if needs.width is None else np.full(len(mesh.areas), needs.width)
+    )
+    usual = np.minimum(
+        usual, np.minimum(mesh.body_sizes, _OF_DIFFUSION_LENGTH * needs.diffusion_length)
+    )
+    usual = usual * needs.scale
+
+    faces = usual.copy()
+    if needs.plain is not None and needs.width is None:
+        exact = needs.plain & mesh.unfolds
+        faces[exact] = np.maximum(faces, _OF_SIZE_WHERE_EXACT * mesh.body_sizes)[exact]
+    faces = np.minimum(faces, _rounded_down(_reactive_widths(mesh, needs), size) * needs.scale)
+    faces = np.minimum(faces, _rounded_down(_THICKNESSES * mesh.thickness, size))
+    faces = np.where(needs.absorbing, 0.0, np.maximum(faces, _SMALLEST * size))
+
+    borders = mesh.edges.take(np.ptp(needs.labels[mesh.edges.faces], axis=1) > 0)
+    patches = _patch_sizes(mesh, needs.labels, borders)
+    # The error at a singularity is of first order or so, so its floor must shrink faster.
+    order = 1 + np.minimum(mesh.corners.turning / np.pi, 0.5) * 1.5
+    floors = np.concatenate(
+        [
+            mesh.corner_widths * refinement**order,
+            _border_widths(mesh, needs, borders, patches) * refinement**1.5,
+        ]
+    )
+    beside = np.concatenate([mesh.corners.faces, borders.faces])
+    floors = np.minimum(
+        np.maximum(_rounded_down(floors, size), _SMALLEST * size), usual[beside[:, 0]]
+    )
+    matters = floors < faces[beside].min(axis=1)
+    ends = np.concatenate([mesh.corners.ends, borders.ends])
+
+    lengths = np.minimum(patches, np.maximum(mesh.thickness, 0.01 * patches))[needs.absorbing]
+    shell = _SHELL * refinement**2 * lengths.min(initial=min(size, needs.diffusion_length))
+    return PieceWidths(
+        faces, ends[matters], floors[matters], max(float(shell), _SMALLEST * size / 2)
+    )
+
+
+def _reactive_widths(mesh: Survey, needs: Needs) -> Floats:
+    """A fraction of the length over which the solution decays along a cooled slab."""
+    q, depth = needs.reactivity, mesh.thickness
+    with np.errstate(divide="ignore", invalid="ignore"):
+        both_sides = q + q[mesh.opposite]
+        cooling_length = np.sqrt(depth / both_sides + (depth / np.pi) ** 2)
+        # An insulated wall need not be narrow for the sake of one that is out of reach.
+        reached = (q > 0) | (depth < _OF_COOLING_LENGTH * cooling_length)
+        widths = np.minimum(_OF_COOLING_LENGTH * cooling_length, _OF_REACTION_LENGTH / q)
+    return np.where(reached, widths, np.inf)
+
+
+def _border_widths(mesh: Survey, needs: Needs, borders: Edges, patches: Floats) -> Floats:
+    """A small share of the smaller patch: smallest where q jumps by much."""
+    jump = np.maximum(np.ptp(needs.reactivity[borders.faces], axis=1), 1e-100)
+    passage = np.maximum(mesh.thickness[borders.faces].min(axis=1), 1 / jump)
+    length = np.minimum(patches[borders.faces].min(axis=1), passage)
+    share = np.clip(np.sqrt(0.003 / (jump * length)), 0.01, 0.06)
+    # Around a convex right angle, two conditions meet with hardly any singularity.
+    return length * share * np.where(borders.turning < -1.4, 4, 1)
+
+
+def _patch_sizes(mesh: Survey, labels: Ints, borders: Edges) -> Floats:
+    """For each face, the size of the connected patch with its label: a disk's radius, say."""
+    if not len(borders.faces):
+        return mesh.body_sizes
+    pairs = mesh.edges.faces
+    patch = _connected(pairs[labels[pairs[:, 0]] == labels[pairs[:, 1]]], len(labels))
+    area = np.bincount(patch, mesh.areas)
+    rim = np.bincount(patch[borders.faces].ravel(), np.repeat(borders.measure, 2), len(area))
+    with np.errstate(divide="ignore"):
+        sizes = 2 * area / rim
+    dim = borders.ends.shape[2]
+    return np.minimum(np.minimum(sizes, area ** (1 / (dim - 1)))[patch], mesh.body_sizes)
+
+
+def _connected(pairs: Ints, count: int) -> Ints:
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    links = coo_array((np.ones(len(pairs), bool), (pairs[:, 0], pairs[:, 1])), shape=(count, count))
+    return connected_components(links, directed=False)[1]
+
+
+def _diameters(corners: Floats, areas: Floats, groups: Ints) -> Floats:
+    """For each face, twice the farthest distance of its group from the group's centroid."""
+    moments = [np.bincount(groups, areas * column) for column in corners.mean(axis=1).T]
+    centres = (np.array(moments) / np.bincount(groups, areas)).T
+    radii = np.zeros(len(centres))
+    np.maximum.at(
+        radii, groups, np.linalg.norm(corners - centres[groups, None], axis=2).max(axis=1)
+    )
+    return 2 * radii[groups]
+
+
+def _rounded_down(widths: Floats, size: float) -> Floats:
+    """Onto a ladder of ratio 2^¼: a search skips pieces whose widths tie."""
+    with np.errstate(divide="ignore"):
+        return size * 2 ** (np.floor(4 * np.log2(widths / size) + 0.25) / 4)
