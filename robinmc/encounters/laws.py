@@ -1,0 +1,80 @@
+"""A lifetime or a threshold: a number, or a distribution of scipy.stats."""
+
+import math
+import numbers
+import reprlib
+from typing import Any
+
+import numpy as np
+
+from robinmc.arrays import Floats
+from robinmc.data import as_number
+from robinmc.errors import InputError
+
+_NEGLIGIBLE = 1e-12
+_TYPICAL = 1 - math.exp(-1)  # the quantile at which an exponential law has its mean
+
+
+class Law:
+    """The law of a quantity that cannot be negative, and may be infinite."""
+
+    def __init__(self, given: Any, label: str) -> None:
+        self.label = label
+        self.fixed: float | None = None
+        self._given = given
+        if isinstance(given, numbers.Number | np.ndarray):
+            self.fixed = as_number(given, label, infinite=True)
+        elif not any(hasattr(given, name) for name in ("ppf", "icdf")):
+            raise InputError(
+                f"{label} must be a number or a scipy.stats distribution, such as"
+                f" expon(scale=2), not {reprlib.repr(given)}"
+            )
+        if self.quantile(_NEGLIGIBLE) < 0:
+            cause = "can be" if self.fixed is None else f"is {self.fixed:g}, which is"
+            raise InputError(f"{label} {cause} negative: it must be zero or more")
+        self.typical = self.quantile(_TYPICAL)
+        """The scale of the values that are neither zero nor infinite, if there are such."""
+        if not 0 < self.typical < math.inf:
+            spread = [self.quantile(level) for level in (0.9, 0.3, 0.99, 0.03, 1 - 1e-6, 1e-6)]
+            self.typical = next((value for value in spread if 0 < value < math.inf), self.typical)
+
+    def quantile(self, level: float) -> float:
+        """The value that this share of the draws stays under."""
+        if self.fixed is not None:
+            return self.fixed
+        try:
+            with np.errstate(all="ignore"):
+                value = np.asarray((getattr(self._given, "ppf", None) or self._given.icdf)(level))
+        except (TypeError, ValueError, RuntimeError, OverflowError) as error:
+            raise InputError(
+                f"{self.label}: the distribution has no quantile at {level:.12g} ({error})."
+                " Give it its parameters, as in gamma(2, scale=0.5)"
+            ) from None
+        if value.size != 1 or np.isnan(value).any():
+            raise InputError(
+                f"{self.label} must be one distribution with valid parameters, but its quantile at"
+                f" {level:.12g} is {value}"
+            )
+        return float(value.item())
+
+    def largest(self, draws: int) -> float:
+        """About the largest of so many draws; infinite if any draw could be."""
+        if self.quantile(1 - _NEGLIGIBLE) == math.inf:
+            return math.inf
+        return self.quantile(1 - max(0.1 / draws, _NEGLIGIBLE))
+
+    def draw(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+        """Independent values."""
+        if self.fixed is not None:
+            return np.full(shape, self.fixed)
+        if hasattr(self._given, "rvs") and not hasattr(self._given, "xk"):
+            values = self._given.rvs(size=shape, random_state=generator)
+        elif hasattr(self._given, "sample"):
+            values = self._given.sample(shape, rng=generator)
+        else:
+            # The `rvs` of a law with listed values would round them to integers.
+            values = self._given.ppf(1 - generator.random(shape))
+        values = np.asarray(values, dtype=np.float64).reshape(shape)
+        if not (values >= 0).all():
+            raise InputError(f"{self.label} drew {values.min():g}: it must be zero or more")
+        return values

@@ -1,0 +1,203 @@
+"""What stops a walker, as the user states it and as the geometry needs to know it."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from robinmc.arrays import Bools, Floats, Ints, show_point
+from robinmc.data import Data, NonNegative, as_data, as_number
+from robinmc.encounters.bins import boundary_samples
+from robinmc.encounters.laws import Law
+from robinmc.encounters.starts import in_bodies
+from robinmc.errors import InputError
+from robinmc.geometry.domain import Domain
+from robinmc.geometry.needs import Needs
+
+# In units of the time to diffuse across the domain. One such walk would take hours at the least.
+_LONGEST_WALK = 1e9
+_MOST_TOLD_APART = 16
+
+
+class Threshold(NamedTuple):
+    """A walker reacts when its local time on these faces, added up, reaches a draw of the law."""
+
+    faces: Ints
+    law: Law
+
+
+class VaryingQ(NamedTuple):
+    faces: Ints
+    q: Data
+
+
+class Stopping:
+    """The conditions that stop a walker. The first that is met does."""
+
+    def __init__(self, domain: Domain, diffusivity: float) -> None:
+        self.domain = domain
+        self.size = float(np.max(domain.bounds[1] - domain.bounds[0]))
+        self.diffusivity = as_number(diffusivity, "diffusivity")
+        if self.diffusivity <= 0:
+            raise InputError(f"diffusivity is {self.diffusivity:g}: it must be positive")
+        count = len(domain._face_areas)
+        self.time = Law(math.inf, "time")
+        self.decay = 0.0
+        self.thresholds: list[Threshold] = []
+        self.absorbing = np.zeros(count, dtype=bool)
+        self.instant = np.zeros(count, dtype=bool)
+        """Faces with a threshold of zero, which absorb under another name."""
+        self.reactivity = np.zeros(count)
+        """q on the faces where it is constant."""
+        self.varying: list[VaryingQ] = []
+        self._largest_q = np.zeros(count)
+        self._mean_q = np.zeros(count)
+
+    def set_time(self, time: Any) -> None:
+        if time is not None:
+            self.time = Law(time, "time")
+
+    def set_decay(self, decay: float) -> None:
+        self.decay = as_number(decay, "decay")
+        if self.decay < 0:
+            raise InputError(f"decay is {self.decay:g}: it must not be negative")
+
+    def set_absorbing(self, parts: Any) -> None:
+        self.absorbing[faces_in(self.domain, part_names(parts, "absorbing"))] = True
+
+    def set_thresholds(self, threshold: Any) -> None:
+        laws: dict[int, Law] = {}  # Many parts often share one law, which is slow to examine.
+        for label, faces, given in _by_part(self.domain, threshold, "threshold"):
+            law = laws[id(given)] = laws.get(id(given)) or Law(given, label)
+            if law.fixed == 0:
+                self.instant[faces] = True
+            elif law.fixed != math.inf:
+                self.thresholds.append(Threshold(faces, law))
+
+    def set_q(self, q: Any) -> None:
+        owners = np.full(len(self.reactivity), -1)
+        walls = list(_by_part(self.domain, q, "q"))
+        for index, (label, faces, given) in enumerate(walls):
+            if (other := owners[faces].max(initial=-1)) >= 0:
+                raise InputError(
+                    f"{walls[other][0]} and {label} are on parts that overlap, and a face cannot"
+                    " have two values of q"
+                )
+            owners[faces] = index
+            if not isinstance(given, Data):
+                given = as_data(given, label, self.domain, ("normals", "t"), infinite=True)
+            data = NonNegative(given)
+            if data.needs_time:
+                raise InputError(f"{label} depends on t, which a reaction map does not allow")
+            if data.constant is None:
+                self.varying.append(VaryingQ(faces, data))
+            elif data.constant == math.inf:
+                self.absorbing[faces] = True
+            else:
+                self.reactivity[faces] = data.constant
+        self._largest_q, self._mean_q = self.reactivity.copy(), self.reactivity.copy()
+        if self.varying:
+            self._probe_varying()
+
+    def _probe_varying(self) -> None:
+        points, normals, owners, weights = boundary_samples(self.domain)
+        for faces, q in self.varying:
+            own = np.isin(owners, faces)
+            values = q.evaluate(points[own], normals[own], None, owners[own])
+            np.maximum.at(self._largest_q, owners[own], values)
+            shares = weights[own] / self.domain._face_areas[owners[own]]
+            np.add.at(self._mean_q, owners[own], values * shares)
+
+    @property
+    def reactive(self) -> Bools:
+        """The faces on which a walker can stop."""
+        reactive = self.absorbing | self.instant | (self.reactivity > 0)
+        for faces, _ in (*self.thresholds, *self.varying):
+            reactive[faces] = True
+        return reactive
+
+    @property
+    def diffusion_length(self) -> float:
+        """How far a walker gets in a typical lifetime."""
+        lifetime = min(self.time.typical or math.inf, 1 / self.decay if self.decay else math.inf)
+        return math.sqrt(self.diffusivity * lifetime)
+
+    def needs(self, width: float | None, tracked: list[Ints]) -> Needs:
+        """What the widths must resolve. That includes the borders of a few tracked parts."""
+        absorbing = self.absorbing | self.instant
+        reactivity = self._largest_q.copy()
+        for faces, law in self.thresholds:
+            reactivity[faces] += 1 / (law.typical or self.size)
+        reactivity[absorbing] = 0
+
+        labels = np.unique(self.reactivity, return_inverse=True)[1]
+        told_apart = [faces for faces, _ in (*self.thresholds, *self.varying)]
+        for faces in told_apart + (tracked if len(tracked) <= _MOST_TOLD_APART else []):
+            labels[faces] = labels.max() + 1 + np.unique(labels[faces], return_inverse=True)[1]
+        labels = np.unique(np.where(absorbing, -1, labels), return_inverse=True)[1]
+        return Needs(absorbing, reactivity, labels, self.diffusion_length, width)
+
+    def refuse_endless(self, starts: Floats | None, walkers: int, remedy: str) -> None:
+        """Refuse a run in which some walker would never stop, or not in any useful time."""
+        longest = self._longest_walks(walkers)
+        endless = longest > _LONGEST_WALK * self.size**2
+        if not endless.any():
+            return
+        stuck = None if starts is None else starts[in_bodies(self.domain, endless, starts)]
+        if stuck is not None and not len(stuck):
+            return
+        who = "a walker"
+        if not endless.all():
+            origin = "uniformly" if stuck is None else f"at {show_point(stuck[0])}"
+            who += f" that starts {origin}, in a body that is cut off from the others,"
+        if np.isfinite(longest[endless]).all():
+            raise InputError(
+                f"{who} would in practice never stop: it may last"
+                f" {longest[endless].min() / self.size**2:.0e} times as long as it takes to cross"
+                f" the domain. Check the units, or {remedy}"
+            )
+        laws = (self.time, *(law for _, law in self.thresholds))
+        unbounded = [law for law in laws if law.fixed is None and law.largest(1) == math.inf]
+        cause = f"{unbounded[0].label} may be infinite" if unbounded else "nothing would end its walk"
+        raise InputError(f"{who} could never stop, since {cause}: {remedy}")
+
+    def _longest_walks(self, walkers: int) -> Floats:
+        """For each body, a rough time, with D = 1, that the slowest of the walkers will take."""
+        bodies, areas = self.domain._face_bodies, self.domain._face_areas
+        count = bodies.max() + 1
+        # In the long run, local time on a wall grows at the rate area / volume.
+        rates = np.bincount(bodies, areas * self._mean_q, count) / self.domain.volume
+        rates += self.decay / self.diffusivity
+        rates[bodies[(self.absorbing | self.instant) & (areas > 0)]] = math.inf
+        largest = {law: law.largest(walkers) for law in {law for _, law in self.thresholds}}
+        with np.errstate(divide="ignore", over="ignore"):
+            for faces, law in self.thresholds:
+                growth = np.bincount(bodies[faces], areas[faces], count) / self.domain.volume
+                rates += growth / max(largest[law], np.finfo(float).tiny)
+            return np.minimum(1 / rates, self.diffusivity * self.time.largest(walkers))
+
+
+def part_names(parts: Any, label: str) -> list[str]:
+    """One part, several or none, as a list of names."""
+    if parts is None:
+        return []
+    if isinstance(parts, str | int | np.integer) and not isinstance(parts, bool):
+        return [str(parts)]
+    if isinstance(parts, Mapping) or not isinstance(parts, Iterable):
+        raise InputError(f"{label} must be a part's name or a list of names, not {parts!r}")
+    return [str(part) for part in parts]
+
+
+def faces_in(domain: Domain, parts: list[str]) -> Ints:
+    """The faces that are in any of the parts."""
+    return np.unique(np.concatenate([np.empty(0, np.int64), *map(domain.faces_of, parts)]))
+
+
+def _by_part(domain: Domain, given: Any, label: str) -> Iterator[tuple[str, Ints, Any]]:
+    """(label, faces, value) for one value on all walls, or for each entry of a dict by part."""
+    if isinstance(given, Mapping):
+        for key, value in given.items():
+            yield f"{label} on {key!r}", faces_in(domain, part_names(key, label)), value
+    elif given is not None:
+        yield label, np.arange(len(domain._face_areas)), given
