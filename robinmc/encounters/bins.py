@@ -15,12 +15,10 @@ from robinmc.geometry import spherical
 from robinmc.geometry.domain import Domain
 from robinmc.geometry.mesh import Mesh
 from robinmc.geometry.perforated import Perforated
-from robinmc.geometry.shape import BoundaryRule, Shape
 from robinmc.geometry.shapes import Ball
 
 MAX_BINS = 5_000_000
 _DEFAULT_COUNT = {2: 180, 3: 2000}
-_SAMPLES = 20_000
 _BINS_AT_ONCE = 20_000
 
 
@@ -70,6 +68,8 @@ class Bins:
         self.centers = np.concatenate([grid.at(middle, slice(None))[:, 0] for grid in self._grids])
         if self._capped is not None:
             self._cut_back(self._capped)
+        if not self._whole_faces:
+            self.vertices, self.facets = _welded(self.vertices[self.facets])
 
     def __len__(self) -> int:
         return len(self.faces)
@@ -191,17 +191,15 @@ def _make_grids(domain: Domain, size: float | None) -> list[_Grid]:
     return [_Grid(c, own.astype(np.int64), dim) for c, own in zip(charts, cuts, strict=True)]
 
 
-def boundary_samples(domain: Domain) -> BoundaryRule:
-    """Points all over a boundary, some on every face, with normals, faces and weights."""
-    if isinstance(domain, Shape):
-        return domain._boundary_rule(_SAMPLES)
-    assert isinstance(domain, Mesh)
-    (chart,), dim = charts_of(domain), domain.dim
-    cuts = np.ceil((_SAMPLES * chart.areas / chart.areas.sum()) ** (1 / (dim - 1)))
-    grid = _Grid(chart, np.maximum(cuts, 1).astype(np.int64), dim)
-    points = grid.at(np.full((1, dim - 1), 1 / dim), slice(None))[:, 0]
-    faces = grid.patches
-    return points, domain.normals[faces], faces, (chart.areas / grid.counts)[faces]
+def _welded(corners: Floats) -> tuple[Floats, Ints]:
+    """Vertices and facets, in which corners that are one but for rounding are shared."""
+    points = corners.reshape(-1, corners.shape[2])
+    lattice = np.round((points - points.min(axis=0)) / np.ptp(points, axis=0).max() * 1e11)
+    order = np.lexsort(lattice.T)
+    new = np.concatenate([[True], np.diff(lattice[order], axis=0).any(axis=1)])
+    numbers = np.empty(len(points), np.int64)
+    numbers[order] = np.cumsum(new) - 1
+    return points[order[new]], numbers.reshape(corners.shape[:2])
 
 
 @cache

@@ -49,6 +49,9 @@ class EncounterLedger(NamedTuple):
     """For each face, a constant q."""
     varying: Bools
     """The faces whose q varies. Their contacts are logged, and Python decides who reacted."""
+    depths: Floats
+    """For each face, how deep a flight may cross it for the sake of its q."""
+    least_depth: float
     log: Log
     logging: bool
     recorded: int
@@ -220,13 +223,13 @@ def _folded_radius(
     counters = ledger.counters
     overall = walker.local_time / 2 if ledger.wants_law else np.inf
     if counters.amounts.shape[1] <= _FEW_COUNTERS:
-        least = overall
+        least = min(overall, ledger.least_depth)
         for counter in range(counters.amounts.shape[1]):
             least = min(least, _depth(ledger, walker.number, counter))
-        if clearance + least >= width:
+        if max(clearance, 0.0) + least >= width:
             return width
     distance, face, _, _ = geometry.nearest(position)
-    depth = overall
+    depth = min(overall, ledger.depths[face])
     for index in range(counters.starts[face], counters.starts[face + 1]):
         depth = min(depth, _depth(ledger, walker.number, counters.of_face[index]))
     return min(width, max(distance, clearance) + max(depth, _SHALLOWEST * width))

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from robinmc.arrays import Bools, Floats
+from robinmc.arrays import Floats
 from robinmc.errors import InputError
 from robinmc.geometry.domain import Domain
-from robinmc.geometry.mesh import Mesh
 from robinmc.geometry.perforated import Perforated
 from robinmc.geometry.shapes import Ball, Concentric
 
@@ -69,12 +68,3 @@ def _in_shell(shape: Ball | Concentric, generator: np.random.Generator, count: i
     directions = generator.standard_normal((count, shape.dim))
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     return shape.center + outer * shares ** (1 / shape.dim) * directions
-
-
-def in_bodies(domain: Domain, bodies: Bools, points: Floats) -> Bools:
-    """For each point of the domain, whether it is in one of the chosen bodies."""
-    if bodies.all() or not bodies.any():
-        return np.full(len(points), bodies.all())
-    assert isinstance(domain, Mesh)
-    used, faces = np.unique(domain.faces[bodies[domain._face_bodies]], return_inverse=True)
-    return Mesh(domain.vertices[used], faces.reshape(-1, domain.dim))._contains(points)

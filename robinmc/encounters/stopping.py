@@ -8,9 +8,7 @@ import numpy as np
 
 from robinmc.arrays import Bools, Floats, Ints, show_point
 from robinmc.data import Data, NonNegative, as_data, as_number
-from robinmc.encounters.bins import boundary_samples
 from robinmc.encounters.laws import Law
-from robinmc.encounters.starts import in_bodies
 from robinmc.errors import InputError
 from robinmc.geometry.domain import Domain
 from robinmc.geometry.needs import Needs
@@ -18,6 +16,7 @@ from robinmc.geometry.needs import Needs
 # In units of the time to diffuse across the domain. One such walk would take hours at the least.
 _LONGEST_WALK = 1e9
 _MOST_TOLD_APART = 16
+_PROBES = 20_000
 
 
 class Threshold(NamedTuple):
@@ -51,7 +50,8 @@ class Stopping:
         self.reactivity = np.zeros(count)
         """q on the faces where it is constant."""
         self.varying: list[VaryingQ] = []
-        self._largest_q = np.zeros(count)
+        self.largest_q = np.zeros(count)
+        """q, or where it varies, the largest value found on the face."""
         self._mean_q = np.zeros(count)
 
     def set_time(self, time: Any) -> None:
@@ -96,16 +96,16 @@ class Stopping:
                 self.absorbing[faces] = True
             else:
                 self.reactivity[faces] = data.constant
-        self._largest_q, self._mean_q = self.reactivity.copy(), self.reactivity.copy()
+        self.largest_q, self._mean_q = self.reactivity.copy(), self.reactivity.copy()
         if self.varying:
             self._probe_varying()
 
     def _probe_varying(self) -> None:
-        points, normals, owners, weights = boundary_samples(self.domain)
+        points, normals, owners, weights = self.domain._boundary_rule(_PROBES)
         for faces, q in self.varying:
             own = np.isin(owners, faces)
             values = q.evaluate(points[own], normals[own], None, owners[own])
-            np.maximum.at(self._largest_q, owners[own], values)
+            np.maximum.at(self.largest_q, owners[own], values)
             shares = weights[own] / self.domain._face_areas[owners[own]]
             np.add.at(self._mean_q, owners[own], values * shares)
 
@@ -126,7 +126,7 @@ class Stopping:
     def needs(self, width: float | None, tracked: list[Ints]) -> Needs:
         """What the widths must resolve. That includes the borders of a few tracked parts."""
         absorbing = self.absorbing | self.instant
-        reactivity = self._largest_q.copy()
+        reactivity = self.largest_q.copy()
         for faces, law in self.thresholds:
             reactivity[faces] += 1 / (law.typical or self.size)
         reactivity[absorbing] = 0
@@ -144,7 +144,7 @@ class Stopping:
         endless = longest > _LONGEST_WALK * self.size**2
         if not endless.any():
             return
-        stuck = None if starts is None else starts[in_bodies(self.domain, endless, starts)]
+        stuck = None if starts is None else starts[endless[self.domain._bodies_of(starts)]]
         if stuck is not None and not len(stuck):
             return
         who = "a walker"

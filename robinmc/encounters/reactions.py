@@ -1,0 +1,183 @@
+"""`reaction_map`, and the map that it returns."""
+
+import copy
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from robinmc.arrays import Floats, Ints
+from robinmc.encounters.batches import run_walkers
+from robinmc.encounters.bins import Bins
+from robinmc.encounters.job import Job, Outcome
+from robinmc.encounters.results import ByPart, coordinate_columns
+from robinmc.encounters.starts import check_starts
+from robinmc.encounters.stopping import Stopping
+from robinmc.errors import InputError
+from robinmc.geometry.domain import Domain
+from robinmc.io.output import check_writable, write_csv, write_json, write_vtu
+from robinmc.run import Runner, resolve_seed
+from robinmc.walk.plan import choose_method
+from robinmc.walk.walker import ABSORBED, REACTED
+
+_SUFFIXES = (".vtu", ".csv", ".json", ".png", ".pdf", ".svg")
+
+
+def reaction_map(
+    domain: Domain,
+    start: ArrayLike | str,
+    q: Any = None,
+    walkers: int | None = None,
+    *,
+    threshold: Any = None,
+    decay: float = 0.0,
+    diffusivity: float = 1.0,
+    bin_size: float | None = None,
+    method: str = "auto",
+    width: float | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> "ReactionMap":
+    """Find where and when walkers react: the spread harmonic measure and first-reaction times.
+
+    `start` is a point, one for each walker, or "uniform". `q` is the reactivity of all walls, or a
+    dict by part: a number, inf to absorb, a formula or a callable. `threshold` is a local time at
+    which a walker reacts, as in `simulate`. Walkers die in the bulk at the rate `decay`.
+
+    Reactions are counted on the faces of a mesh, and in small bins on a built-in shape.
+    `bin_size` cuts either into bins with sides of at most about that length.
+    """
+    starts, count = check_starts(domain, start, walkers)
+    method, seed = choose_method(domain, method, width), resolve_seed(seed)
+    runner = Runner(workers, executor, progress)
+    if q is None and threshold is None:
+        raise InputError("no wall reacts: give `q` or `threshold`")
+    stopping = Stopping(domain, diffusivity)
+    stopping.set_decay(decay)
+    stopping.set_q(q)
+    stopping.set_thresholds(threshold)
+    stopping.refuse_endless(starts, count, "give a wall a larger `q`, or give a `decay`")
+    bins = Bins(domain, bin_size)
+    job = Job(stopping, method, width, seed)
+    return run_walkers(
+        job, starts, count, runner, lambda outcome: ReactionMap(job, starts, bins, outcome)
+    )
+
+
+class ReactionMap:
+    """Where and when the walkers of `reaction_map` reacted.
+
+    Probabilities are shares of all walkers, so with decay they add up to less than 1.
+    """
+
+    positions: Floats
+    """Of the walkers that reacted, as are `times` and `faces`."""
+    times: Floats
+    faces: Ints
+    """The domain's faces, as `faces_of` numbers them."""
+    walkers: int
+    reacted: float
+    """The probability of reacting anywhere."""
+    by_part: Mapping[str, float]
+    by_part_stderr: Mapping[str, float]
+    bins: Bins
+    probability: Floats
+    """For each bin, as are `stderr` and `density`."""
+    stderr: Floats
+    """That of `probability`."""
+    density: Floats
+    """Probability per unit area, or in 2D per unit length."""
+    steps: int
+    """Of all walkers together."""
+    seed: int
+
+    def __init__(self, job: Job, starts: Floats | None, bins: Bins, outcome: Outcome) -> None:
+        ends = outcome.ends
+        self._domain, self._reactive = job.stopping.domain, job.stopping.reactive
+        self._start = starts[0] if starts is not None and len(starts) == 1 else None
+        hit = (ends.status == REACTED) | (ends.status == ABSORBED)
+        self.positions, self.times, self.faces = ends.position[hit], ends.time[hit], ends.face[hit]
+        self.walkers, self.steps, self.seed = len(hit), outcome.steps, job.seed
+        self.reacted = len(self.faces) / self.walkers
+
+        counts = np.bincount(self.faces, minlength=len(self._reactive))
+        names = self._domain.parts
+        shares = np.array([counts[self._domain.faces_of(name)].sum() for name in names]) / len(hit)
+        self.by_part = ByPart(self._domain, zip(names, shares.tolist(), strict=True))
+        errors = self._stderr_of(shares).tolist()
+        self.by_part_stderr = ByPart(self._domain, zip(names, errors, strict=True))
+        self._count_in(bins)
+
+    def __repr__(self) -> str:
+        return (
+            f"<reaction map of {self.walkers:,} walkers in {len(self.bins):,} bins;"
+            f" {self.reacted:.2%} reacted>"
+        )
+
+    def rebinned(self, bin_size: float | None) -> Self:
+        """The same reactions in other bins, with no new walks."""
+        other = copy.copy(self)
+        other._count_in(Bins(self._domain, bin_size))
+        return other
+
+    def plot(
+        self,
+        path: str | Path | None = None,
+        *,
+        ax: Any = None,
+        log: bool = False,
+        limits: tuple[float, float] | None = None,
+        view: tuple[float, float] | None = None,
+    ) -> Any:
+        """Draw the density, save the picture to `path` if that is given, and return the axes.
+
+        Walls that cannot react are grey. `log` and `limits` set the colour scale. In 3D, `view` is
+        the camera's elevation and azimuth in degrees; by default it faces the densest side.
+        """
+        from robinmc.plot.surfaces import draw_face_values
+
+        return draw_face_values(
+            self.bins.vertices,
+            self.bins.facets,
+            np.where(self._reactive[self.bins.faces], self.density, np.nan),
+            f"probability of reaction per unit {'length' if self._domain.dim == 2 else 'area'}",
+            path=path,
+            ax=ax,
+            log=log,
+            limits=limits,
+            view=view,
+            start=self._start,
+        )
+
+    def save(self, path: str | Path) -> None:
+        """Write the bins and their values: .vtu for ParaView, .csv, .json, or a picture."""
+        suffix = check_writable(path, _SUFFIXES).suffix.lower()
+        bins = self.bins
+        values = {"probability": self.probability, "stderr": self.stderr, "density": self.density}
+        columns = {**values, "area": bins.areas, "face": bins.faces}
+        if suffix == ".csv":
+            write_csv(path, {**coordinate_columns(bins.centers), **columns})
+        elif suffix == ".json":
+            totals = ("walkers", "seed", "reacted", "by_part", "by_part_stderr")
+            summary = {name: getattr(self, name) for name in totals}
+            write_json(path, {**summary, "center": bins.centers, **columns})
+        elif self._domain.dim > 3:
+            raise InputError(f"a {suffix} file cannot hold {self._domain.dim} dimensions: use .csv")
+        elif suffix == ".vtu":
+            write_vtu(path, bins.vertices, bins.facets, cell_data=columns)
+        else:
+            self.plot(path)
+
+    def _count_in(self, bins: Bins) -> None:
+        self.bins = bins
+        counts = np.bincount(bins._locate(self.positions, self.faces), minlength=len(bins))
+        self.probability = counts / self.walkers
+        self.stderr = self._stderr_of(self.probability)
+        self.density = self.probability / bins.areas
+
+    def _stderr_of(self, probability: Floats) -> Floats:
+        return np.sqrt(probability * (1 - probability) / self.walkers)
