@@ -2,6 +2,8 @@
 
 from robinmc import exact
 from robinmc.data import FaceValues, VertexValues
+from robinmc.encounters.reactions import ReactionMap, reaction_map
+from robinmc.encounters.walks import Walks, simulate
 from robinmc.errors import AccuracyWarning, InputError, MeshWarning
 from robinmc.geometry.box import Box
 from robinmc.geometry.mesh import Mesh
@@ -26,9 +28,13 @@ __all__ = [
     "Neumann",
     "Perforated",
     "Problem",
+    "ReactionMap",
     "Robin",
     "Shell",
     "Torus",
     "VertexValues",
+    "Walks",
     "exact",
+    "reaction_map",
+    "simulate",
 ]

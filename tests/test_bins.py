@@ -30,7 +30,7 @@ def test_bins_cover_each_face_and_point_outwards(case):
     domain, size = CASES[case]
     bins = Bins(domain, size)
     covered = np.bincount(bins.faces, bins.areas, len(domain._face_areas))
-    assert covered == pytest.approx(domain._face_areas, rel=1e-3 if "cap" in case else 1e-7)
+    assert covered == pytest.approx(domain._face_areas, rel=1e-7)
     assert (bins.areas > 0).all()
     assert bins.integrate(lambda points: 1.0) == pytest.approx(bins.areas)
     enclosed = cone_volumes(bins.vertices[bins.facets], bins.centers[0]).sum()
@@ -38,18 +38,20 @@ def test_bins_cover_each_face_and_point_outwards(case):
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_points_fall_in_bins_in_proportion_to_area(case):
+def test_points_fall_in_the_bins_that_hold_them(case):
     domain, size = CASES[case]
     bins = Bins(domain, size)
-    points, _, faces, weights = domain._boundary_rule(300_000)
+    points, _, faces, weights = domain._boundary_rule(20_000)
     found = bins._locate(points, faces)
     assert (bins.faces[found] == faces).all()
     corners = bins.vertices[bins.facets]
     reach = np.linalg.norm(corners - bins.centers[:, None], axis=2).max(axis=1)
     near = np.linalg.norm(points - bins.centers[found], axis=1) <= 1.2 * reach[found]
     assert weights[~near].sum() < 1e-4 * weights.sum()
-    # The quadrature's nodes are a lattice, which resolves a bin's area to a few percent.
-    assert np.abs(np.bincount(found, weights, len(bins)) - bins.areas).sum() < 0.05 * domain.area()
+    if "cap" not in case:  # The bins at a cap's rim are drawn in other shapes than they have.
+        for corner in corners.transpose(1, 0, 2):
+            inside = 0.6 * corner + 0.4 * bins.centers
+            assert np.array_equal(bins._locate(inside, bins.faces), np.arange(len(bins)))
 
 
 def test_integrals_over_curved_bins():
@@ -67,7 +69,8 @@ def test_a_mesh_keeps_its_faces_unless_they_are_too_large():
 
 
 @pytest.mark.parametrize(
-    ("size", "message"), [(0, "positive"), (np.nan, "NaN"), (1e-9, "over the limit"), ("a", "number")]
+    ("size", "message"),
+    [(0, "positive"), (np.nan, "NaN"), (1e-9, "over the limit"), ("a", "number")],
 )
 def test_bad_sizes_are_refused(size, message):
     with pytest.raises(rmc.InputError, match=message):

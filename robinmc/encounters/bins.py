@@ -55,7 +55,7 @@ class Bins:
         self._whole_faces = isinstance(domain, Mesh) and self._firsts[-1] == len(domain.faces)
         self.faces = np.concatenate([grid.chart.faces[grid.patches] for grid in self._grids])
         self._kept = self._renumbered = np.arange(len(self.faces))
-        self._capped = _capped_ball(domain)
+        self._capped, self._corrections = _capped_ball(domain), np.ones(len(self.faces))
         if isinstance(domain, Mesh) and self._whole_faces:
             self.vertices, self.facets = domain.vertices, domain.faces
             self.areas = domain._face_areas
@@ -81,7 +81,7 @@ class Bins:
         """The integral over each bin of a smooth function of points, which have shape (n, dim)."""
         if not self._grids:
             raise InputError(f"bins in {self._domain.dim} dimensions have no geometry")
-        return self._integrals(function, 4)[self._kept]
+        return (self._integrals(function, 4) * self._corrections)[self._kept]
 
     def _integrals(self, function: Callable[[Floats], ArrayLike], order: int) -> Floats:
         nodes, weights = _gauss_rule(self._domain.dim, order if self._capped is None else 12)
@@ -106,6 +106,13 @@ class Bins:
         corners = self.facets[outer].ravel()
         self.vertices[corners] = _off_caps(ball, self.vertices[corners])
         self.centers[outer] = _off_caps(ball, self.centers[outer])
+        # The quadrature is rough on bins that a rim crosses, but their total area is known.
+        whole = self._grids[0].chart.areas[0] / self._grids[0].counts[0]
+        crossed = outer[self.areas[outer] < whole * (1 - 1e-9)]
+        if self.areas[crossed].any():
+            missing = ball._face_areas[0] - self.areas[outer].sum()
+            self._corrections[crossed] = max(1 + missing / self.areas[crossed].sum(), 0)
+        self.areas = self.areas * self._corrections
         left = self.areas > 0
         self._kept, self._renumbered = np.flatnonzero(left), np.cumsum(left) - 1
         # A sliver too thin for the quadrature to see goes to the nearest bin that is left.

@@ -96,7 +96,9 @@ class Job:
 
     def __call__(self, chunk: Chunk) -> Outcome:
         stopping, size = self.stopping, chunk.size
-        generator = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(chunk.first,)))
+        generator = np.random.default_rng(
+            np.random.SeedSequence(self.seed, spawn_key=(chunk.first,))
+        )
         numbers = np.arange(chunk.first, chunk.first + size)
         walkers = new_walkers(stream_key(self.seed), np.zeros(size, np.int64), numbers, FIELDS)
         lifetimes = stopping.time.draw(generator, (size,))

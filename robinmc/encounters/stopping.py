@@ -159,7 +159,9 @@ class Stopping:
             )
         laws = (self.time, *(law for _, law in self.thresholds))
         unbounded = [law for law in laws if law.fixed is None and law.largest(1) == math.inf]
-        cause = f"{unbounded[0].label} may be infinite" if unbounded else "nothing would end its walk"
+        cause = (
+            f"{unbounded[0].label} may be infinite" if unbounded else "nothing would end its walk"
+        )
         raise InputError(f"{who} could never stop, since {cause}: {remedy}")
 
     def _longest_walks(self, walkers: int) -> Floats:

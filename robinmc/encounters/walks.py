@@ -63,7 +63,9 @@ def simulate(
     stopping.set_thresholds(threshold)
     stopping.set_absorbing(absorbing)
     stopping.refuse_endless(starts, count, "give a `time`, a `threshold` or `absorbing` parts")
-    names = _default_track(domain, threshold, count) if track is None else part_names(track, "track")
+    names = (
+        _default_track(domain, threshold, count) if track is None else part_names(track, "track")
+    )
     tracked = [domain.faces_of(name) for name in names]
     job = Job(stopping, method, width, seed, tracked, as_count(record, "record", 0))
     return run_walkers(job, starts, count, runner, lambda outcome: Walks(job, names, outcome))
@@ -124,7 +126,9 @@ class Walks:
 
     def __repr__(self) -> str:
         counts = np.bincount(self._status, minlength=LOST + 1)
-        causes = ", ".join(f"{name} {counts[key]:,}" for key, name in _CAUSES.items() if counts[key])
+        causes = ", ".join(
+            f"{name} {counts[key]:,}" for key, name in _CAUSES.items() if counts[key]
+        )
         return (
             f"<{len(self):,} walks, stopped by: {causes}; mean time {self.time.mean():.4g},"
             f" mean local time {self.total_local_time.mean():.4g}>"
