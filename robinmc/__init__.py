@@ -9,6 +9,7 @@ from robinmc.geometry.box import Box
 from robinmc.geometry.mesh import Mesh
 from robinmc.geometry.perforated import Perforated
 from robinmc.geometry.shapes import Annulus, Ball, Disk, Shell, Torus
+from robinmc.io.load import load
 from robinmc.pde.conditions import Dirichlet, Neumann, Robin
 from robinmc.pde.problem import Problem
 from robinmc.run import Interrupted
@@ -35,6 +36,7 @@ __all__ = [
     "VertexValues",
     "Walks",
     "exact",
+    "load",
     "reaction_map",
     "simulate",
 ]

@@ -1,7 +1,5 @@
 """Areas, normals and volumes of segments, triangles and tetrahedra, given by their corners."""
 
-import math
-
 import numpy as np
 
 from robinmc.arrays import Floats
@@ -17,7 +15,7 @@ def area_vectors(corners: Floats) -> Floats:
 
 def cone_volumes(corners: Floats, apex: Floats) -> Floats:
     """The signed volume between each face and `apex`: positive if the face looks away from it."""
-    return np.einsum("ij,ij->i", area_vectors(corners), corners[:, 0] - apex) / corners.shape[2]
+    return dot(area_vectors(corners), corners[:, 0] - apex) / corners.shape[2]
 
 
 def simplex_volumes(corners: Floats) -> Floats:
@@ -25,14 +23,39 @@ def simplex_volumes(corners: Floats) -> Floats:
     return cone_volumes(corners[:, 1:], corners[:, 0])
 
 
-def winding_number(corners: Floats, point: Floats) -> float:
-    """How often the faces wrap around a point: 1 inside a surface that is wound outwards."""
-    arms = corners - point
-    a, b = arms[:, 0], arms[:, 1]
+def dot(first: Floats, second: Floats) -> Floats:
+    """Dot products along the last axis."""
+    return np.einsum("...i,...i->...", first, second)
+
+
+def cross_2d(first: Floats, second: Floats) -> Floats:
+    """Cross products of vectors in the plane."""
+    return first[..., 0] * second[..., 1] - first[..., 1] * second[..., 0]
+
+
+def length(vectors: Floats) -> Floats:
+    """Lengths along the last axis."""
+    return np.sqrt(dot(vectors, vectors))
+
+
+def unit(vectors: Floats) -> Floats:
+    """The vectors scaled to length 1; a zero vector stays zero."""
+    return vectors / np.maximum(length(vectors), np.finfo(float).tiny)[..., None]
+
+
+def line_hits(corners: Floats, points: Floats, axis: int) -> Floats:
+    """How far from each point, along an axis, its face is met: signed, and NaN if it is missed."""
+    arms = corners - points[..., None, :]
+    across = np.delete(arms, axis, axis=2)
     if corners.shape[2] == 2:
-        angles = np.arctan2(a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0], (a * b).sum(1))
-        return float(angles.sum()) / (2 * math.pi)
-    c = arms[:, 2]
-    ra, rb, rc = np.linalg.norm(arms, axis=2).T
-    below = ra * rb * rc + (a * b).sum(1) * rc + (b * c).sum(1) * ra + (c * a).sum(1) * rb
-    return float(np.arctan2((a * np.cross(b, c)).sum(1), below).sum()) / (2 * math.pi)
+        weights = np.column_stack([across[:, 1, 0], -across[:, 0, 0]])
+    else:
+        weights = cross_2d(across[:, [1, 2, 0]], across[:, [2, 0, 1]])
+    met = (weights > 0).all(axis=1) | (weights < 0).all(axis=1)
+    return dot(weights, arms[:, :, axis]) / np.where(met, weights.sum(axis=1), np.nan)
+
+
+def generic_points(corners: Floats) -> Floats:
+    """A point in each face, placed so that no regular mesh has an edge in line with it."""
+    weights = np.sqrt([2.0, 3.0, 5.0])[: corners.shape[1]]
+    return np.einsum("j,ijk->ik", weights / weights.sum(), corners)

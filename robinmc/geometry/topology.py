@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from robinmc.arrays import Bools, Ints
+from robinmc.arrays import Bools, Floats, Ints
 
 # The side opposite each corner, in the order that makes it face out of a positive simplex.
 _SIDES = {
@@ -52,7 +52,7 @@ def runs_forward(faces: Ints) -> Bools:
     return sides[:, 0] < sides[:, 1]
 
 
-def wind_alike(faces: Ints, partner: Ints) -> tuple[Ints, Bools, Bools]:
+def wind_alike(faces: Ints, joined: Ints) -> tuple[Ints, Bools, Bools]:
     """Find the shells, given the side that each side is joined to.
 
     Returns each face's shell, the faces to flip so that each shell is wound one way, and the faces
@@ -60,10 +60,41 @@ def wind_alike(faces: Ints, partner: Ints) -> tuple[Ints, Bools, Bools]:
     """
     count, corners = faces.shape
     forward = runs_forward(faces)
-    side = np.flatnonzero(np.arange(partner.size) < partner)
-    clash = forward[side] == forward[partner[side]]
+    own = np.arange(joined.size)
+    side = np.flatnonzero((own < joined) | (joined[joined] != own))
+    clash = forward[side] == forward[joined[side]]
     # Node 2f is face f as it is, and node 2f + 1 is face f flipped.
-    first, second = 2 * (side // corners), 2 * (partner[side] // corners) + clash
+    first, second = 2 * (side // corners), 2 * (joined[side] // corners) + clash
     root = components(2 * count, np.r_[first, first ^ 1], np.r_[second, second ^ 1])
     shells = np.unique(root[::2] // 2, return_inverse=True)[1]
     return shells, root[::2] % 2 == 1, root[::2] == root[1::2]
+
+
+def first_of_each(labels: Ints) -> Ints:
+    """For each label 0, 1, ..., the first position that has it."""
+    first = np.full(int(labels.max(initial=-1)) + 1, len(labels))
+    np.minimum.at(first, labels, np.arange(len(labels)))
+    return first
+
+
+def first_equal_point(points: Floats) -> Ints:
+    """For each point, the first point with exactly the same coordinates."""
+    # Sorting one hash is several times quicker than sorting by each coordinate in turn.
+    keys = np.zeros(len(points), dtype=np.uint64)
+    for column in (points + 0.0).view(np.uint64).T:  # Adding zero turns -0.0 into 0.0.
+        keys = (keys ^ column ^ (column >> np.uint64(29))) * np.uint64(0x9E3779B97F4A7C15)
+        keys ^= keys >> np.uint64(32)
+    labels = np.unique(keys, return_inverse=True)[1]
+    first = first_of_each(labels)[labels]
+    return np.where((points[first] == points).all(axis=1), first, np.arange(len(points)))
+
+
+def has_distinct_corners(simplices: Ints) -> Bools:
+    """Whether each row names no vertex twice."""
+    return (np.diff(np.sort(simplices, axis=1), axis=1) != 0).all(axis=1)
+
+
+def ranges(starts: Ints, stops: Ints) -> Ints:
+    """The ranges from each start to its stop, one after another."""
+    lengths = stops - starts
+    return np.repeat(stops - np.cumsum(lengths), lengths) + np.arange(lengths.sum())

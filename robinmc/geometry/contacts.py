@@ -1,0 +1,138 @@
+"""Finding the faces that cross each other, or that lie on top of each other."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from robinmc.arrays import Bools, Floats, Ints
+from robinmc.geometry.draft import Draft
+from robinmc.geometry.measures import area_vectors, dot, unit
+
+# Separate pieces touch if only single precision parts them. One piece may be a much thinner film.
+_TOLERANCE_BETWEEN_PIECES = 1e-6
+_TOLERANCE_WITHIN_A_PIECE = 1e-10
+_SMOOTH_COSINE = 0.5
+# Thousands of long, thin faces through one spot would take quadratic time.
+_PAIRS_FOR_EACH_FACE = 100
+_PAIRS_AT_LEAST = 100_000_000
+
+
+@dataclass(frozen=True)
+class Contacts:
+    """Pairs of faces, as arrays of shape (n, 2)."""
+
+    crossing: Ints
+    places: Floats
+    """A point on each crossing."""
+    stacked: Ints
+    """Faces in one plane that cover part of each other."""
+    complete: bool
+    """Whether every pair was looked at."""
+
+
+def find_contacts(draft: Draft, pieces: Ints, flipped: Bools) -> Contacts:
+    """Test all faces, given each one's piece, and the flips that wind each piece one way."""
+    normals = unit(area_vectors(draft.corners)) * np.where(flipped, -1.0, 1.0)[:, None]
+    columns = np.ascontiguousarray(draft.faces.T)
+    none = np.empty((0, 2), dtype=np.int64)
+    meeting, sides, stacked, places = [none], [none], [none], [np.empty((0, draft.dim))]
+    budget = max(_PAIRS_AT_LEAST, _PAIRS_FOR_EACH_FACE * len(draft.faces))
+    for first, second in draft.overlaps.pairs():
+        budget -= len(first)
+        if budget < 0:
+            break
+        same = columns.take(first, axis=1)[:, None] == columns.take(second, axis=1)
+        shared = same.sum(axis=(0, 1), dtype=np.int8)
+        together = pieces[first] == pieces[second]
+        # Neighbours in a gently curved sheet, which are most pairs, cannot be in each other's way.
+        smooth = dot(normals.take(first, axis=0), normals.take(second, axis=0)) > _SMOOTH_COSINE
+        suspect = ~((shared > 0) & together & smooth)
+        pairs = np.column_stack([first[suspect], second[suspect]])
+        tolerance = draft.resolution + np.where(
+            together[suspect], _TOLERANCE_WITHIN_A_PIECE, _TOLERANCE_BETWEEN_PIECES
+        )
+        corners, planes = draft.corners[pairs], normals[pairs]
+        heights = dot(corners - corners[:, ::-1, :1], planes[:, ::-1, None])
+        heights[np.abs(heights) <= tolerance[:, None, None]] = 0
+        stacked.append(pairs[_stacked(corners, planes, heights, tolerance)])
+        rows, where = _meeting(corners, planes, heights, tolerance)
+        unjoined = shared[suspect][rows] < draft.dim - 1
+        meeting.append(pairs[rows[unjoined]])
+        sides.append(_side(heights[rows[unjoined]]))
+        places.append(where[unjoined])
+    pairs = np.concatenate(meeting)
+    crosses = _passes_through(pairs, np.concatenate(sides), pieces)
+    found = pairs[crosses], np.concatenate(places)[crosses], np.concatenate(stacked)
+    return Contacts(*found, complete=budget >= 0)
+
+
+# Below, corners have shape (pairs, 2, dim, dim), and heights are over the other face's plane.
+
+
+def _side(heights: Floats) -> Ints:
+    """1 for a face that is only above the other's plane, -1 if only below, or else 0."""
+    by_corner = list(heights.transpose(2, 0, 1))
+    return (np.maximum.reduce(by_corner) > 0).astype(int) - (np.minimum.reduce(by_corner) < 0)
+
+
+def _stacked(corners: Floats, normals: Floats, heights: Floats, tolerance: Floats) -> Ints:
+    """The pairs that lie in one plane and overlap there."""
+    level = dot(heights, heights) == 0
+    rows = np.flatnonzero(level[:, 0] | level[:, 1])
+    plane = np.where(level[rows, :1], normals[rows, 1], normals[rows, 0])
+    return rows[_overlap_in_plane(corners[rows], plane, tolerance[rows])]
+
+
+def _meeting(
+    corners: Floats, normals: Floats, heights: Floats, tolerance: Floats
+) -> tuple[Ints, Floats]:
+    """The pairs that meet at an angle, in a line (in 2D, a point), and a place where they do."""
+    dim = corners.shape[3]
+    off_plane = dot(np.sign(heights), np.sign(heights))
+    reaches = (off_plane == 1) | ((_side(heights) == 0) & (off_plane > 0))
+    rows = np.flatnonzero(reaches[:, 0] & reaches[:, 1])
+    ends = _plane_cuts(corners[rows], heights[rows])
+    if dim == 2:
+        return rows, ends[:, 0, 0]
+    # Each triangle meets the other's plane in a stretch of one line: do the stretches overlap?
+    line = unit(np.cross(normals[rows, 0], normals[rows, 1]))
+    along = dot(ends, line[:, None, None])
+    start, stop = along.min(axis=2).max(axis=1), along.max(axis=2).min(axis=1)
+    meets = stop - start > tolerance[rows]
+    places = ends[:, 0, 0] + ((start + stop) / 2 - along[:, 0, 0])[:, None] * line
+    return rows[meets], places[meets]
+
+
+def _passes_through(pairs: Ints, sides: Ints, pieces: Ints) -> Bools:
+    """A face that stands on another only touches it, unless its piece goes on underneath."""
+    ground_and_piece = pairs[:, ::-1] * len(pieces) + pieces[pairs]
+    on_both_sides = np.intersect1d(ground_and_piece[sides > 0], ground_and_piece[sides < 0])
+    return (sides == 0).all(axis=1) | np.isin(ground_and_piece, on_both_sides).any(axis=1)
+
+
+def _plane_cuts(corners: Floats, heights: Floats) -> Floats:
+    """The two points where the sides of a face pass height zero (in 2D, the one point twice)."""
+    order = np.argsort(heights, axis=2)
+    heights = np.take_along_axis(heights, order, axis=2)
+    corners = np.take_along_axis(corners, order[..., None], axis=2)
+
+    def cut(low: int, high: int) -> Floats:
+        rise = np.maximum(heights[..., high] - heights[..., low], 1e-100)
+        share = (-heights[..., low] / rise)[..., None]
+        return corners[:, :, low] + share * (corners[:, :, high] - corners[:, :, low])
+
+    other = np.where(heights[..., 1:2] > 0, cut(0, 1), cut(1, -1))
+    return np.stack([cut(0, -1), other], axis=2)
+
+
+def _overlap_in_plane(corners: Floats, plane: Floats, tolerance: Floats) -> Bools:
+    """Whether two faces in one plane overlap: they do if no side's direction separates them."""
+    sides = corners - np.roll(corners, 1, axis=2)
+    axes = unit(sides if corners.shape[3] == 2 else np.cross(sides, plane[:, None, None]))
+    overlap = np.ones(len(corners), dtype=bool)
+    for face, side in np.ndindex(corners.shape[1:3]):
+        left = np.flatnonzero(overlap)
+        along = dot(corners[left], axes[left, face, side][:, None, None])
+        shared = along.max(axis=2).min(axis=1) - along.min(axis=2).max(axis=1)
+        overlap[left] = shared > tolerance[left]
+    return overlap

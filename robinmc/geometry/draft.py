@@ -1,0 +1,125 @@
+"""A surface while it is being repaired, and the record of what was done to it."""
+
+import copy
+import sys
+import warnings
+from collections.abc import Collection
+from enum import Enum, auto
+from functools import cached_property
+
+import numpy as np
+
+from robinmc.arrays import Bools, Floats, Ints, show_point
+from robinmc.errors import MeshWarning
+from robinmc.geometry.overlaps import Overlaps
+from robinmc.geometry.topology import label_rows, sides_of
+
+
+class Habit(Enum):
+    """Faults that some file formats have by their nature."""
+
+    UNMERGED = auto()
+    UNUSED = auto()
+    REPEATED = auto()
+    WINDING = auto()
+
+
+class Report:
+    """What was repaired, and what the user should be warned of."""
+
+    def __init__(self, usual: Collection[Habit] = ()) -> None:
+        self.usual = set(usual)
+        self.repairs: list[str] = []
+        self.warnings: list[str] = []
+
+    def repaired(self, what: str, habit: Habit | None = None) -> None:
+        self.repairs.append(what)
+        if habit not in self.usual:
+            self.warnings.append(what)
+
+    def warn(self, subject: str) -> None:
+        """Give all warnings as one, attributed to the first caller outside the package."""
+        if not self.warnings:
+            return
+        frame, level = sys._getframe(), 1
+        while frame.f_back and frame.f_globals.get("__name__", "").startswith("robinmc."):
+            frame, level = frame.f_back, level + 1
+        warnings.warn(f"{subject}: {'; '.join(self.warnings)}", MeshWarning, stacklevel=level)
+
+
+def counted(count: int | np.integer, noun: str, plural: str | None = None) -> str:
+    """Such as "1 face" or "3 faces"."""
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+class Draft:
+    """Faces over fixed points, which are centred and scaled so that the longest side is 1."""
+
+    def __init__(self, vertices: Floats, faces: Ints, used: Bools, report: Report) -> None:
+        lower, upper = vertices[used].min(axis=0), vertices[used].max(axis=0)
+        self.dim = vertices.shape[1]
+        self.report = report
+        self._centre, self._size = (lower + upper) / 2, float((upper - lower).max())
+        self.points = (vertices - self._centre) / self._size
+        self.resolution = 4 * np.finfo(float).eps * np.abs([lower, upper]).max() / self._size
+        """Distances below this are rounding errors of the coordinates as given."""
+        self.faces = faces
+        self.origin = np.arange(len(faces))
+        """For each face, the given face that it is, or is a piece of. Never decreasing."""
+        self.twins = np.arange(len(faces))
+        """For each given face, itself or the one that it repeats."""
+
+    def replace(self, faces: Ints, origin: Ints) -> None:
+        self.faces, self.origin = faces, origin
+        for derived in ("corners", "side_labels", "side_uses", "overlaps"):
+            self.__dict__.pop(derived, None)
+
+    def remove(self, unwanted: Bools) -> None:
+        self.replace(self.faces[~unwanted], self.origin[~unwanted])
+
+    def trial(self) -> "Draft":
+        """A copy to try a repair on."""
+        other = copy.copy(self)
+        other.report = copy.deepcopy(self.report)
+        return other
+
+    def adopt(self, trial: "Draft") -> None:
+        """Keep what was done to a copy."""
+        self.report.repairs, self.report.warnings = trial.report.repairs, trial.report.warnings
+        self.__dict__ = {**trial.__dict__, "report": self.report}
+
+    @cached_property
+    def corners(self) -> Floats:
+        return self.points[self.faces]
+
+    @cached_property
+    def side_labels(self) -> Ints:
+        """For each row of `sides_of(faces)`, the number of its edge (in 2D, of its vertex)."""
+        return label_rows(sides_of(self.faces))
+
+    @cached_property
+    def side_uses(self) -> Ints:
+        """For each row of `sides_of(faces)`, how many faces meet there."""
+        return np.bincount(self.side_labels)[self.side_labels]
+
+    @cached_property
+    def overlaps(self) -> Overlaps:
+        """The faces' bounding boxes."""
+        by_corner = list(self.corners.transpose(1, 0, 2))
+        return Overlaps(np.minimum.reduce(by_corner), np.maximum.reduce(by_corner), 1e-6)
+
+    @property
+    def is_closed(self) -> bool:
+        return len(self.faces) > 0 and not (self.side_uses % 2).any()
+
+    def show(self, point: Floats) -> str:
+        """A point in the user's coordinates, to a millionth of the mesh's size."""
+        digits = 6 - int(np.floor(np.log10(self._size)))
+        place = self._centre + self._size * point
+        return show_point([round(float(value), digits) + 0.0 for value in place])
+
+    def show_face(self, face: int | np.integer) -> str:
+        return self.show(self.corners[face].mean(axis=0))
+
+    def show_length(self, distance: float) -> str:
+        return f"{distance * self._size:.2g}"

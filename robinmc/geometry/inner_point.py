@@ -1,0 +1,46 @@
+"""A point well inside a mesh, to suggest to a user who has none."""
+
+import numpy as np
+
+from robinmc.arrays import Floats
+from robinmc.geometry.measures import generic_points, line_hits
+
+_TRIES = 8
+
+
+def inner_point(corners: Floats, normals: Floats, areas: Floats) -> Floats:
+    """Go in from a few faces, move to the middle along each axis, and keep the roomiest place."""
+    shares = (np.arange(_TRIES) + 0.5) / _TRIES
+    faces = np.unique(np.searchsorted(np.cumsum(areas), shares * areas.sum()))
+    lines = _Lines(corners)
+    found = []
+    for point, normal in zip(generic_points(corners[faces]), normals[faces], strict=True):
+        axis = int(np.abs(normal).argmax())
+        hits = lines.hits(point, axis)
+        depths = -np.sign(normal[axis]) * np.delete(hits, np.abs(hits).argmin())
+        if not (depths > 0).any():
+            continue
+        point[axis] -= np.sign(normal[axis]) * depths[depths > 0].min() / 2
+        room = np.inf
+        for other in np.roll(np.arange(len(point)), -axis - 1):
+            hits = lines.hits(point, other)
+            if (hits < 0).any() and (hits > 0).any():
+                back, ahead = hits[hits < 0].max(), hits[hits > 0].min()
+                # Not quite the middle, where a line would be apt to pass through an edge.
+                point[other] += back + (ahead - back) * (0.5 + 1e-4 * np.sqrt(2 + other))
+                room = min(room, ahead - back)
+        found.append((room if room < np.inf else 0.0, point))
+    return max(found, key=lambda entry: entry[0])[1]
+
+
+class _Lines:
+    def __init__(self, corners: Floats) -> None:
+        self._corners = corners
+        self._lower, self._upper = corners.min(axis=1).T, corners.max(axis=1).T
+
+    def hits(self, point: Floats, axis: int) -> Floats:
+        """The signed distances at which the line through a point, along an axis, meets faces."""
+        across = (self._lower <= point[:, None]) & (point[:, None] <= self._upper)
+        across[axis] = True
+        distances = line_hits(self._corners[across.all(axis=0)], point, axis)
+        return distances[~np.isnan(distances)]

@@ -1,0 +1,80 @@
+"""STL, as text or binary. Several named solids in one text file become parts."""
+
+import re
+from itertools import pairwise
+
+import numpy as np
+
+from robinmc import limits
+from robinmc.errors import InputError
+from robinmc.geometry.draft import Habit
+from robinmc.io.raw import RawMesh
+from robinmc.io.scanning import as_count, ends_early, numbers
+from robinmc.io.text import decode, wide_encoding
+
+_HEADER = 84
+_RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
+_SOLID = re.compile(r"\n[ \t]*(end ?)?solid\b([^\n]*)", re.IGNORECASE)
+_VERTEX = re.compile(r"vertex\s+(\S+\s+\S+\s+\S+)")
+
+
+def read(data: bytes) -> RawMesh:
+    raw = RawMesh([Habit.UNMERGED])
+    if _is_text(data):
+        _read_text(raw, "\n" + decode(data))
+    else:
+        _read_binary(raw, data)
+    return raw
+
+
+def _is_text(data: bytes) -> bool:
+    """Binary files too may start with "solid", but bytes that are not text soon follow."""
+    if len(data) == _HEADER + _RECORD.itemsize * int.from_bytes(data[80:_HEADER], "little"):
+        return False
+    if wide_encoding(data):
+        return "solid" in data[:400].replace(b"\0", b"").decode("latin-1").lower()
+    return not re.search(rb"[\0-\x08]", data[:200])
+
+
+def _read_binary(raw: RawMesh, data: bytes) -> None:
+    if len(data) < _HEADER:
+        raise ends_early("its header")
+    count = as_count(int.from_bytes(data[80:_HEADER], "little"), "faces", limits.MAX_FACES)
+    room, spare = divmod(len(data) - _HEADER, _RECORD.itemsize)
+    if room < count:
+        raise ends_early(f"face {room + 1:,} of {count:,}")
+    if room > count and not spare and _faces_follow(data, count):
+        raw.report.repaired(f"read all {room:,} faces, though the header counts {count:,}")
+        count = room
+    raw.points = np.frombuffer(data, _RECORD, count, _HEADER)["corners"].reshape(-1, 3)
+    raw.add("triangle", np.arange(3 * count).reshape(-1, 3))
+
+
+def _faces_follow(data: bytes, count: int) -> bool:
+    """Whether the bytes after the counted faces are faces, which share corners, and not padding."""
+    corners = np.frombuffer(data, _RECORD, offset=_HEADER)["corners"]
+    counted, rest = corners[:count].view("<u4"), corners[count:].view("<u4")
+    return len(np.unique(rest)) > 1 and (count == 0 or np.isin(rest, counted).any())
+
+
+def _read_text(raw: RawMesh, text: str) -> None:
+    marks = list(_SOLID.finditer(text))
+    if not marks:
+        raise InputError("this is not an STL file: it is text, but has no line with 'solid'")
+    if not marks[-1][1] or "vertex" in text[marks[-1].end() :].lower():
+        raise ends_early("a solid that has no 'endsolid'")
+    solids, points = [], []
+    for mark, following in pairwise(marks):
+        body = text[mark.end() : following.start()].lower()
+        values = numbers(" ".join(_VERTEX.findall(body)), "a vertex")
+        if len(values) != 9 * body.count("endloop") + 9 * body.count("end loop"):
+            raise InputError("the file is damaged: not every facet has three vertices")
+        if len(values):
+            ids = raw.add("triangle", 3 * raw.count + np.arange(len(values) // 3).reshape(-1, 3))
+            solids.append(("" if mark[1] else mark[2].strip(), ids))
+            points.append(values.reshape(-1, 3))
+    raw.points = np.concatenate([raw.points, *points])
+    if len(solids) > 1:
+        for name, ids in solids:
+            if name:
+                raw.groups[name].append(ids)

@@ -1,0 +1,71 @@
+"""`load`: a Mesh from a file, or from the mesh of another library."""
+
+import codecs
+import os
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from robinmc.errors import InputError
+from robinmc.files import as_path
+from robinmc.geometry.mesh import Mesh
+from robinmc.io.assemble import assemble
+from robinmc.io.raw import RawMesh
+from robinmc.io.text import read_bytes
+
+# The modules in `formats`, of which only the one that is needed is imported.
+_READERS = {
+    ".msh": "gmsh",
+    ".msh2": "gmsh",
+    ".msh4": "gmsh",
+    ".stl": "stl",
+    ".obj": "obj",
+    ".ply": "ply",
+    ".off": "off",
+    ".vtu": "vtk_xml",
+    ".vtp": "vtk_xml",
+    ".vtk": "vtk_legacy",
+    ".mesh": "medit",
+    ".inp": "abaqus",
+}
+_CAD_MODELS = (".step", ".stp", ".iges", ".igs", ".brep", ".geo", ".sldprt", ".fcstd", ".blend")
+
+
+def load(source: str | os.PathLike[str] | Any) -> Mesh:
+    """Read a volume or surface mesh from a path, a `meshio.Mesh` or a `skfem.Mesh`.
+
+    Tags become parts, and a mesh that lies in a plane is 2D. Safe repairs are made and listed in
+    `repairs`; those that are unusual for the format are also given as one MeshWarning.
+    """
+    if not isinstance(source, str | os.PathLike):
+        from robinmc.io.formats.foreign import from_object
+
+        raw = from_object(source)
+        mesh = assemble(raw)
+        raw.report.warn("Mesh")
+        return mesh
+    path = as_path(source)
+    data = read_bytes(path)
+    try:
+        raw = _read(path, data)
+        del data
+        mesh = assemble(raw)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    raw.report.warn(str(path))
+    return mesh
+
+
+def _read(path: Path, data: bytes) -> RawMesh:
+    suffix = path.suffix.lower()
+    if not data or data.isspace() or data == codecs.BOM_UTF8:
+        raise InputError("the file is empty")
+    if data.startswith(b"version https://git-lfs"):
+        raise InputError("the file is only a Git LFS pointer to the mesh: run `git lfs pull`")
+    if suffix in _CAD_MODELS:
+        raise InputError("this is a model, not a mesh: mesh it with Gmsh, or export it as STL")
+    if suffix in _READERS:
+        return import_module(f"robinmc.io.formats.{_READERS[suffix]}").read(data)
+    from robinmc.io.formats.foreign import read_with_meshio
+
+    return read_with_meshio(path, own_suffixes=_READERS)

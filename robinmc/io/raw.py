@@ -1,0 +1,128 @@
+"""What a reader found in a mesh file, before any of it is judged."""
+
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from robinmc import limits
+from robinmc.arrays import Floats, Ints
+from robinmc.errors import InputError
+from robinmc.geometry.draft import Habit, Report
+from robinmc.geometry.elements import KINDS, Block
+
+_MOST_TAGS = 1000
+# Cell data under these names, or with these in their names, are tags; the first is the best.
+_TAG_NAMES = (
+    "gmsh:physical", "cellentityids", "medit:ref", "boundary", "faceid", "marker", "label", "tag",
+    "patch", "region", "group", "material", "part", "zone", "ref", "index",
+)  # fmt: skip
+_NOT_TAGS = ("gmsh:", "vtk", "red", "green", "blue", "alpha", "diffuse_", "flags", "skfem:")
+_ZERO_IS_NO_TAG = ("gmsh:physical", "medit:ref")
+
+
+class RawMesh:
+    """Points, elements, and named groups of elements or of points.
+
+    An element's id is its position in the file, counted from 0.
+    """
+
+    def __init__(self, usual: Collection[Habit] = ()) -> None:
+        self.points: Floats = np.empty((0, 3))
+        self.blocks: list[Block] = []
+        self.groups: dict[str, list[Ints]] = defaultdict(list)
+        self.point_groups: dict[str, Ints] = {}
+        self.count = 0
+        """One more than the highest id."""
+        self.report = Report(usual)
+        self.first_number = 0
+        """What the format calls its first vertex."""
+        self.is_solid = False
+        """Whether the file says that it is of a body in 3D."""
+        self.advice_if_open = ""
+
+    def add(self, kind: str, nodes: np.ndarray, ids: Ints | None = None) -> Ints:
+        """Add elements, by default after all others, and return their ids."""
+        ids = self.count + np.arange(len(nodes)) if ids is None else ids
+        if not len(nodes):
+            return ids
+        self.count = max(self.count, int(ids.max()) + 1)
+        limits.check_count(self.count, limits.MAX_CELLS, "elements")
+        if kind == "polygon":
+            kind = {3: "triangle", 4: "quad"}.get(nodes.shape[1], kind)
+        shape = KINDS[kind]
+        if nodes.shape[1] < (shape.corners or 3):
+            raise InputError(f"a {kind} has only {nodes.shape[1]} vertices")
+        if shape.widths and nodes.shape[1] not in shape.widths:
+            nodes = self.corners_only(kind, nodes)
+        self.blocks.append(Block(kind, nodes.astype(np.int64), ids))
+        return ids
+
+    def corners_only(self, kind: str, nodes: np.ndarray) -> np.ndarray:
+        """Drop the nodes of higher order, with a warning."""
+        note = "kept only the corners of high-order elements, so that their sides are flat"
+        if note not in self.report.repairs:
+            self.report.repaired(note)
+        return nodes[:, : KINDS[kind].corners]
+
+    def add_rows(self, kind: str, values: Ints, starts: Ints, widths: Ints, ids: Ints) -> None:
+        """Add elements of differing widths, whose nodes begin at `starts` in `values`.
+
+        A "polygon" of two nodes is a line, a "polyline" is its lines, and a "strip" its triangles.
+        """
+        for width in np.unique(widths).tolist():
+            rows = np.flatnonzero(widths == width)
+            nodes = values[starts[rows, None] + np.arange(width)]
+            if kind in ("polyline", "strip") or (kind == "polygon" and width <= 2):
+                size = 3 if kind == "strip" else 2
+                pieces = nodes[:, np.arange(width - size + 1)[:, None] + np.arange(size)]
+                name = "triangle" if kind == "strip" else "line"
+                self.add(name, pieces.reshape(-1, size), np.repeat(ids[rows], pieces.shape[1]))
+            else:
+                self.add(kind, nodes, ids[rows])
+
+    def add_tags(self, tags: Ints, ids: Ints, names: Mapping[int, str], prefix: str = "") -> None:
+        """Group elements by a number each. A number without a name is its own name."""
+        order = np.argsort(tags, kind="stable")
+        values, starts = np.unique(tags[order], return_index=True)
+        limits.check_count(len(values), limits.MAX_PARTS, "parts")
+        for tag, rows in zip(values.tolist(), np.split(order, starts[1:]), strict=False):
+            self.groups[names.get(tag) or f"{prefix}{tag}"].append(ids[rows])
+
+    def add_cell_data(self, arrays: Mapping[str, ArrayLike]) -> None:
+        """Make groups from those arrays, with a value for each id, that look like tags.
+
+        The likeliest array gives the groups "1", "2", ..., and any other "its name:1", ...
+        """
+        ranked = sorted((_rank(name), order, name) for order, name in enumerate(arrays))
+        found = False
+        for rank, _, name in ranked:
+            tags = _as_tags(name, np.asarray(arrays[name]), known=rank < len(_TAG_NAMES))
+            if tags is None:
+                continue
+            ids = np.flatnonzero(tags > 0 if name in _ZERO_IS_NO_TAG else tags >= 0)
+            # meshio saves named sets as one array, whose name joins theirs with hyphens.
+            words = name.split("-")
+            names = dict(enumerate(words)) if len(words) == tags.max() + 1 > 1 else {}
+            self.add_tags(tags[ids], ids, names, f"{name}:" if found else "")
+            found = True
+
+
+def _rank(name: str) -> int:
+    return next((k for k, word in enumerate(_TAG_NAMES) if word in name.lower()), len(_TAG_NAMES))
+
+
+def _as_tags(name: str, values: np.ndarray, known: bool) -> Ints | None:
+    if name != "gmsh:physical" and name.lower().startswith(_NOT_TAGS):
+        return None
+    if values.size != len(values) or values.dtype.kind not in ("iubf" if known else "iub"):
+        return None
+    values = values.ravel()
+    with np.errstate(invalid="ignore"):
+        tags = values.astype(np.int64)
+        if not tags.any() or (tags != values).any():
+            return None
+    distinct = len(np.unique(tags))
+    numbers_the_cells = distinct > _MOST_TAGS or distinct == len(tags)
+    return None if distinct > limits.MAX_PARTS or (numbers_the_cells and not known) else tags

@@ -1,0 +1,147 @@
+"""Taking numbers from the text or the bytes of a mesh file, never trusting a count in it."""
+
+import re
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from robinmc import limits
+from robinmc.arrays import Floats, Ints
+from robinmc.errors import InputError
+
+_CHUNK = 1 << 22
+_SPACE = re.compile(r"\s")
+
+
+def ends_early(where: str) -> InputError:
+    """The error for a file that stops in the middle of `where`."""
+    return InputError(
+        f"the file ends early, in {where}: it is truncated or incomplete. Save or copy it again"
+    )
+
+
+def numbers(text: str, where: str) -> Floats:
+    """All the numbers of a text in which white space parts them."""
+    if "," in text and "." not in text:
+        text = re.sub(r"(?<=\d),(?=\d)", ".", text)  # An exporter followed its user's locale.
+    chunks, start = [np.empty(0)], 0
+    while start < len(text):
+        gap = _SPACE.search(text, start + _CHUNK)
+        stop = gap.end() if gap else len(text)
+        words = text[start:stop].split()
+        try:
+            chunks.append(np.array(words, dtype=np.float64))
+        except ValueError:
+            chunks.append(np.array([_fortran_number(word, where) for word in words]))
+        start = stop
+    return np.concatenate(chunks)
+
+
+def _fortran_number(word: str, where: str) -> float:
+    try:
+        return float(word.lower().replace("d", "e"))
+    except ValueError:
+        raise InputError(f"{word[:40]!r}, in {where}, is not a number") from None
+
+
+def integers(values: np.ndarray, where: str) -> Ints:
+    """The values, which must be whole numbers."""
+    with np.errstate(invalid="ignore"):
+        whole = values.astype(np.int64)
+        wrong = values[whole != values]
+    if wrong.size:
+        raise InputError(f"{wrong[0]}, in {where}, should be a whole number")
+    return whole
+
+
+def as_count(value: float | str, what: str, limit: int = limits.MAX_VERTICES) -> int:
+    """A count that a header states; `what` is a plural noun."""
+    number = _fortran_number(value, f"the count of {what}") if isinstance(value, str) else value
+    if not (number >= 0 and float(number).is_integer()):
+        raise InputError(f"the file is damaged: it claims {value} {what}")
+    if number > limit:
+        raise InputError(f"the file claims {int(number):,} {what}, over the limit of {limit:,}")
+    return int(number)
+
+
+def ragged(lines: Sequence[str], where: str) -> tuple[Floats, Ints, Ints]:
+    """The numbers of some lines, with where each line's start and how many it has."""
+    widths = np.fromiter(map(len, map(str.split, lines)), dtype=np.int64, count=len(lines))
+    return numbers("\n".join(lines), where), np.cumsum(widths) - widths, widths
+
+
+def row_starts(values: Ints, count: int, width_of: Callable[[int], int], where: str) -> Ints:
+    """The starts of `count` rows and the end of the last, as `width_of(start)` steps through."""
+    if count > len(values):
+        raise ends_early(where)
+    starts = [0]
+    for _ in range(count):
+        if starts[-1] >= len(values):
+            raise ends_early(where)
+        width = width_of(starts[-1])
+        if width < 1:
+            raise InputError(f"the file is damaged in {where}")
+        starts.append(starts[-1] + width)
+    if starts[-1] > len(values):
+        raise ends_early(where)
+    return np.array(starts)
+
+
+class LabelIndex:
+    """Turns the labels that a file gave its nodes or elements into positions."""
+
+    def __init__(self, labels: Ints, what: str = "node") -> None:
+        self._order, self._what = np.argsort(labels), what
+        self._sorted = labels[self._order]
+        twice = self._sorted[1:][np.diff(self._sorted) == 0]
+        if twice.size:
+            raise InputError(f"{what} {twice[0]} is defined twice")
+        if not labels.size:
+            raise InputError(f"the file has no {what}s")
+
+    def find(self, wanted: Ints) -> Ints:
+        last = len(self._sorted) - 1
+        if int(self._sorted[-1]) - int(self._sorted[0]) == last:
+            ranks = np.clip(wanted - self._sorted[0], 0, last)
+        else:
+            ranks = np.minimum(np.searchsorted(self._sorted, wanted), last)
+        missing = wanted[self._sorted[ranks] != wanted]
+        if missing.size:
+            raise InputError(f"the file refers to {self._what} {missing[0]}, which does not exist")
+        return self._order[ranks]
+
+
+class Cursor:
+    """Takes values in turn, from the numbers of a text or from binary data."""
+
+    def __init__(
+        self, source: Floats | bytes, where: str, start: int = 0, order: str = "<"
+    ) -> None:
+        self.source, self.where, self.position, self.order = source, where, start, order
+
+    def take(self, dtype: DTypeLike, count: int) -> np.ndarray:
+        """The next `count` values. Their type matters to a text only as whole or not."""
+        kind = np.dtype(dtype).newbyteorder(self.order)  # type: ignore[arg-type]
+        start, count = self.position, int(count)
+        self.position += count * (kind.itemsize if isinstance(self.source, bytes) else 1)
+        if count < 0:
+            raise InputError(f"the file is damaged in {self.where}")
+        if self.position > len(self.source):
+            raise ends_early(self.where)
+        if isinstance(self.source, bytes):
+            values = np.frombuffer(self.source, kind, count, start)
+        else:
+            values = self.source[start : self.position]
+        if kind.kind in "iu":
+            return integers(values, self.where)
+        return values
+
+    def count(self, dtype: DTypeLike, what: str, limit: int = limits.MAX_VERTICES) -> int:
+        """The next value, which counts `what`."""
+        return as_count(self.take(dtype, 1).item(), what, limit)
+
+    def finish(self) -> None:
+        """Refuse a text that has numbers left over: a count in it must be wrong."""
+        if not isinstance(self.source, bytes) and self.position < len(self.source):
+            raise InputError(f"the file is damaged: there is more in {self.where} than it states")
