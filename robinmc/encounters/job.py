@@ -15,7 +15,6 @@ from robinmc.encounters.ledger import (
     bounce_time,
 )
 from robinmc.encounters.log import new_log, take
-from robinmc.encounters.starts import uniform_points
 from robinmc.encounters.stopping import Stopping
 from robinmc.limits import check_memory
 from robinmc.run import check_cancelled
@@ -74,7 +73,10 @@ class Job:
         self._wants_law, self._recorded = tracked is not None, recorded
         self.tracked = tracked or []
         self._rule, self._geometry = plan_walk(
-            stopping.domain, method, stopping.needs(width, self.tracked)
+            stopping.domain,
+            method,
+            stopping.needs(width, self.tracked),
+            uniform_walls=tracked is not None and not stopping.thresholds,
         )
         self._exit_law = exit_law(stopping.domain.dim)
 
@@ -111,7 +113,7 @@ class Job:
         limits = self._draw_limits(generator, size)
         given = chunk.starts
         if given is None:
-            given = uniform_points(stopping.domain, generator, size)
+            given = stopping.domain._sample(size, generator)
         starts = stopping.domain._starts(given, self._geometry.origin)
         if len(starts) < size:
             starts = np.tile(starts, (size, 1))

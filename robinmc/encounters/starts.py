@@ -1,19 +1,13 @@
 """Where walkers start: at one point, each at its own, or uniformly in the domain."""
 
-import math
 import numbers
 from typing import Any
-
-import numpy as np
 
 from robinmc.arrays import Floats
 from robinmc.errors import InputError
 from robinmc.geometry.domain import Domain
-from robinmc.geometry.perforated import Perforated
-from robinmc.geometry.shapes import Ball, Concentric
 
 DEFAULT_WALKERS = 100_000
-_MOST_TRIALS = 1_000_000
 
 
 def check_starts(domain: Domain, start: Any, walkers: Any) -> tuple[Floats | None, int]:
@@ -43,28 +37,3 @@ def as_count(value: Any, label: str, least: int) -> int:
     if not (real and least <= value < 2**63 and value == int(value)):
         raise InputError(f"{label} must be a whole number, {least} or more, not {value!r}")
     return int(value)
-
-
-def uniform_points(domain: Domain, generator: np.random.Generator, count: int) -> Floats:
-    """Independent, uniform points of the domain."""
-    hull = domain.outer if isinstance(domain, Perforated) else domain
-    found: list[Floats] = []
-    while count > 0:
-        if isinstance(hull, Ball | Concentric):
-            # In many dimensions, or in a thin shell, next to nothing of the box is inside.
-            trials = _in_shell(hull, generator, count + 16)
-        else:
-            lower, upper = domain.bounds
-            size = min(math.ceil(count * np.prod(upper - lower) / domain.volume) + 16, _MOST_TRIALS)
-            trials = lower + (upper - lower) * generator.random((size, domain.dim))
-        found.append(trials[domain._contains(trials)][:count])
-        count -= len(found[-1])
-    return np.concatenate(found)
-
-
-def _in_shell(shape: Ball | Concentric, generator: np.random.Generator, count: int) -> Floats:
-    inner, outer = (0.0, shape.radius) if isinstance(shape, Ball) else (shape.inner, shape.outer)
-    shares = generator.uniform((inner / outer) ** shape.dim, 1, (count, 1))
-    directions = generator.standard_normal((count, shape.dim))
-    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-    return shape.center + outer * shares ** (1 / shape.dim) * directions
