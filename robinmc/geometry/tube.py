@@ -43,8 +43,9 @@ class Tube(NamedTuple):
         return depth, 0, offset / max(from_line, _TINY), width
 
     def foot(self, position: Vector, face: int) -> tuple[Vector, Vector]:
-        depth, _, normal, _ = self.nearest(position)
-        return position + depth * normal, normal
+        offset = _from_centre_line(self, position)
+        normal = offset / norm(offset)
+        return position - offset + self.minor * normal, normal
 
     def first_hit(
         self, position: Vector, heading: Vector, length: float
