@@ -34,8 +34,9 @@ def find_contacts(draft: Draft, pieces: Ints, flipped: Bools) -> Contacts:
     """Test all faces, given each one's piece, and the flips that wind each piece one way."""
     normals = unit(area_vectors(draft.corners)) * np.where(flipped, -1.0, 1.0)[:, None]
     columns = np.ascontiguousarray(draft.faces.T)
-    none = np.empty((0, 2), dtype=np.int64)
-    meeting, sides, stacked, places = [none], [none], [none], [np.empty((0, draft.dim))]
+    none: Ints = np.empty((0, 2), dtype=np.int64)
+    meeting, sides, stacked = [none], [none], [none]
+    places: list[Floats] = [np.empty((0, draft.dim))]
     budget = max(_PAIRS_AT_LEAST, _PAIRS_FOR_EACH_FACE * len(draft.faces))
     for first, second in draft.overlaps.pairs():
         budget -= len(first)

@@ -64,7 +64,7 @@ class Draft:
         self.resolution = 4 * np.finfo(float).eps * np.abs([lower, upper]).max() / self._size
         """Distances below this are rounding errors of the coordinates as given."""
         self.faces = faces
-        self.origin = np.arange(len(faces))
+        self.origin: Ints = np.arange(len(faces))
         """For each face, the given face that it is, or is a piece of. Never decreasing."""
         self.twins = np.arange(len(faces))
         """For each given face, itself or the one that it repeats."""

@@ -107,8 +107,8 @@ def cut_up(points: Floats, block: Block) -> Ints:
 def _check_middles(points: Floats, block: Block) -> None:
     """A node far from the middle of its edge shows that the nodes are in an unknown order."""
     kind = KINDS[block.kind]
-    for rank, (a, b) in enumerate(kind.edges.split()):
-        start, end, middle = points[block.nodes[:, [int(a), int(b), kind.corners + rank]].T]
+    for rank, edge in enumerate(kind.edges.split()):
+        start, end, middle = points[block.nodes[:, [*map(int, edge), kind.corners + rank]].T]
         astray = length(middle - (start + end) / 2) > 0.75 * length(end - start)
         if astray.any():
             raise InputError(

@@ -22,7 +22,7 @@ def inner_point(corners: Floats, normals: Floats, areas: Floats) -> Floats:
             continue
         point[axis] -= np.sign(normal[axis]) * depths[depths > 0].min() / 2
         room = np.inf
-        for other in np.roll(np.arange(len(point)), -axis - 1):
+        for other in np.roll(np.arange(len(point)), -axis - 1).tolist():
             hits = lines.hits(point, other)
             if (hits < 0).any() and (hits > 0).any():
                 back, ahead = hits[hits < 0].max(), hits[hits > 0].min()
@@ -30,7 +30,20 @@ def inner_point(corners: Floats, normals: Floats, areas: Floats) -> Floats:
                 point[other] += back + (ahead - back) * (0.5 + 1e-4 * np.sqrt(2 + other))
                 room = min(room, ahead - back)
         found.append((room if room < np.inf else 0.0, point))
-    return max(found, key=lambda entry: entry[0])[1]
+    room, point = max(found, key=lambda entry: entry[0])
+    return _with_few_digits(point, room, lines)
+
+
+def _with_few_digits(point: Floats, room: float, lines: "_Lines") -> Floats:
+    if room > 0:
+        digits = 1 - int(np.floor(np.log10(room)))
+        rounded = np.array([round(value, digits) + 0.0 for value in point.tolist()])
+        # Round numbers are in line with edges, so look from just beside them.
+        beside = rounded + 1e-4 * room * np.sqrt([2.0, 3.0, 5.0])[: len(point)]
+        hits = [lines.hits(beside, axis) for axis in range(len(point))]
+        if all((h > 0).sum() % 2 and np.abs(h).min() > room / 10 for h in hits):
+            return rounded
+    return point
 
 
 class _Lines:

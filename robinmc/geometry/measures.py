@@ -47,6 +47,7 @@ def line_hits(corners: Floats, points: Floats, axis: int) -> Floats:
     """How far from each point, along an axis, its face is met: signed, and NaN if it is missed."""
     arms = corners - points[..., None, :]
     across = np.delete(arms, axis, axis=2)
+    weights: Floats
     if corners.shape[2] == 2:
         weights = np.column_stack([across[:, 1, 0], -across[:, 0, 0]])
     else:

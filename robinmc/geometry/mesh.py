@@ -178,8 +178,7 @@ class Mesh(FacetedDomain):
 
     def _point_inside(self) -> Floats:
         """A point well inside, with few digits."""
-        point = inner_point(self.vertices[self.faces], self.normals, self._face_areas)
-        return point
+        return inner_point(self.vertices[self.faces], self.normals, self._face_areas)
 
     def _outline(self) -> tuple[Floats, Ints, Ints]:
         return self.vertices, self.faces, np.arange(len(self.faces))

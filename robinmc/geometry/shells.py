@@ -122,7 +122,7 @@ def _refuse_overlap_along_edges(draft: Draft, flip: Bools) -> None:
 def _volumes(draft: Draft, groups: Ints, flip: Bools) -> Floats:
     apexes = draft.corners[first_of_each(groups), 0]
     cones = cone_volumes(draft.corners, apexes[groups])
-    return np.bincount(groups, np.where(flip, -cones, cones))
+    return np.bincount(groups, np.where(flip, -cones, cones)).astype(float)
 
 
 def _enclosures(draft: Draft, groups: Ints) -> Ints:

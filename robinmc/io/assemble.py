@@ -187,7 +187,7 @@ def _make(
     """A group of points names the faces that have all their corners in it."""
     limits.check_count(len(raw.point_groups), limits.MAX_PARTS // 10, "sets of nodes")
     for name, members in raw.point_groups.items():
-        if name not in parts and len(np.unique(members)) < len(points):
+        if not len(parts.get(name, ())) and len(np.unique(members)) < len(points):
             parts[name] = np.flatnonzero(np.isin(faces, members).all(axis=1))
     mesh = Mesh.__new__(Mesh)
     mesh._build(points, surface, parts)

@@ -20,7 +20,7 @@ def in_plane(points: Floats, used: Floats) -> tuple[Floats, str] | None:
     rounding = 4 * np.spacing(np.abs(used).max(axis=0))
     for axis in (2, 1, 0):
         if extents[axis] <= _FLAT * extents.max() + rounding[axis]:
-            first, second = "xyz".replace("xyz"[axis], "")
+            first, second = (name for name in "xyz" if name != "xyz"[axis])
             note = (
                 f"the mesh lies in the plane {'xyz'[axis]} = {used[0, axis]:g}, so it is taken as"
                 f" 2D, with its {first} and {second} as x and y"

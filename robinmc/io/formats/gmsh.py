@@ -19,6 +19,7 @@ from robinmc.io.text import decode, decode_name, wide_encoding
 _HEADER = re.compile(rb"\$MeshFormat\s+(\d[\d.]*)[ \t]+([01])[ \t]+(\d+)[ \t\r]*\n?", re.IGNORECASE)
 _SECTION = re.compile(rb"\$(\w+)[ \t\r]*\n?")
 _NAME = re.compile(r"\s*(\d)\s+(-?\d{1,18})\s+(.*)")
+_SAVE_ALL = "with Mesh.SaveAll, format 2.2 drops the tags. Save without it, or as format 4.1"
 
 
 def read(data: bytes) -> RawMesh:
@@ -130,7 +131,8 @@ class _Reader:
         return dim, tag, detail, cursor.count(self.size, what)
 
     def _nodes(self, cursor: Cursor) -> None:
-        labels, points = [np.empty(0, dtype=np.int64)], [np.empty((0, 3))]
+        labels: list[Ints] = [np.empty(0, dtype=np.int64)]
+        points: list[np.ndarray] = [np.empty((0, 3))]
         for _ in range(self._block_count(cursor, "nodes", limits.MAX_VERTICES)):
             dim, _, parametric, count = self._block_header(cursor, "nodes")
             width = 3 + (dim if parametric else 0)
@@ -203,13 +205,7 @@ class _Reader:
         empty = [name for dim in (1, 2, 3) for name in self.names[dim].values()]
         empty = [name for name in empty if name not in raw.groups]
         if empty:
-            cause = (
-                ""
-                if raw.groups
-                else (
-                    ": with Mesh.SaveAll, format 2.2 drops the tags. Save without it, or as format 4.1"
-                )
-            )
+            cause = "" if raw.groups else f": {_SAVE_ALL}"
             listed = ", ".join(map(repr, empty[:5]))
             raw.report.warnings.append(
                 f"no element is tagged with the physical group {listed}{cause}"
@@ -226,7 +222,7 @@ class _Reader:
 
 def _text_rows(values: Ints, count: int) -> tuple[Ints, Ints, Ints]:
     """The type of each element, how many tags it has, and where they start."""
-    view = memoryview(values)
+    view = values.data
 
     def width_of(start: int) -> int:
         if start + 2 >= len(view) or view[start + 2] < 0:
@@ -241,7 +237,7 @@ def _text_rows(values: Ints, count: int) -> tuple[Ints, Ints, Ints]:
 
 def _binary_rows(values: Ints, count: int) -> tuple[Ints, Ints, Ints]:
     """As `_text_rows`, where runs of elements share a header."""
-    view, position = memoryview(values), 0
+    view, position = values.data, 0
     codes: list[int] = []
     tag_counts: list[int] = []
     starts: list[int] = []

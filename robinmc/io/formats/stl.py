@@ -54,7 +54,7 @@ def _faces_follow(data: bytes, count: int) -> bool:
     """Whether the bytes after the counted faces are faces, which share corners, and not padding."""
     corners = np.frombuffer(data, _RECORD, offset=_HEADER)["corners"]
     counted, rest = corners[:count].view("<u4"), corners[count:].view("<u4")
-    return len(np.unique(rest)) > 1 and (count == 0 or np.isin(rest, counted).any())
+    return len(np.unique(rest)) > 1 and (count == 0 or bool(np.isin(rest, counted).any()))
 
 
 def _read_text(raw: RawMesh, text: str) -> None:

@@ -1,0 +1,135 @@
+"""Meshes from meshio and scikit-fem, and the formats that only meshio reads."""
+
+import pickle
+import re
+import subprocess
+import sys
+import tempfile
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from robinmc.errors import InputError
+from robinmc.geometry.draft import Habit
+from robinmc.geometry.elements import KINDS
+from robinmc.io.raw import RawMesh
+from robinmc.io.scanning import integers
+
+_ALIASES = {"curve": "line", "quadrilateral": "quad", "tetrahedron": "tetra"}
+_SECONDS_AT_LEAST = 30
+_SECONDS_PER_BYTE = 2e-6
+_READ_AND_PICKLE = """
+import meshio, pickle, sys
+mesh = meshio.read(sys.argv[1], sys.argv[2])
+with open(sys.argv[3], "wb") as file:
+    pickle.dump(mesh, file)
+"""
+
+
+def from_object(source: Any) -> RawMesh:
+    """Neither library is imported just to ask: whoever has its mesh has imported it."""
+    for library, convert in (("meshio", _from_meshio), ("skfem", _from_skfem)):
+        if library in sys.modules and isinstance(source, sys.modules[library].Mesh):
+            return convert(source)
+    raise InputError(
+        f"cannot load a {type(source).__name__}: give a path, a meshio.Mesh or a skfem.Mesh. For"
+        " arrays, use Mesh(vertices, faces)"
+    )
+
+
+def read_with_meshio(path: Path, own_suffixes: Collection[str]) -> RawMesh:
+    """meshio prints, exits, and loops for ever on some cut files, so it gets its own process."""
+    import meshio
+
+    known = meshio.extension_to_filetypes
+    formats = known.get("".join(path.suffixes[-2:]).lower()) or known.get(path.suffix.lower())
+    if not formats:
+        raise InputError(
+            f"the ending {path.suffix!r} is not that of a known mesh format. Use one of"
+            f" {', '.join(own_suffixes)}, or another that meshio reads"
+        )
+    seconds = _SECONDS_AT_LEAST + _SECONDS_PER_BYTE * path.stat().st_size
+    with tempfile.TemporaryDirectory() as folder:
+        result = Path(folder, "mesh.pickle")
+        # -P keeps modules in the working folder from being imported.
+        command = [sys.executable, "-P", "-c", _READ_AND_PICKLE, str(path), formats[0], str(result)]
+        try:
+            done = subprocess.run(
+                command, stdin=subprocess.DEVNULL, capture_output=True, timeout=seconds, check=False
+            )
+        except subprocess.TimeoutExpired:
+            raise InputError(
+                f"meshio did not finish reading it in {seconds:.0f} s: the file may end early"
+            ) from None
+        complaints = done.stderr.decode(errors="replace").strip()
+        if done.returncode:
+            cause = complaints.rpartition("\n")[2]
+            raise InputError(f"meshio cannot read it as a {formats[0]} file: {cause}")
+        raw = _from_meshio(pickle.loads(result.read_bytes()))
+    if complaints:
+        raw.report.warnings.append(f"meshio says: {' '.join(complaints.split())[:300]}")
+    return raw
+
+
+def _from_meshio(mesh: Any) -> RawMesh:
+    raw = RawMesh([Habit.UNUSED, Habit.WINDING, Habit.REPEATED])
+    raw.points = mesh.points
+    ids = [_add_block(raw, block.type, block.data) for block in mesh.cells]
+    kept = [rank for rank, block_ids in enumerate(ids) if len(block_ids)]
+    for name, members in mesh.cell_sets.items():
+        if name.startswith("gmsh:"):
+            continue
+        for rank, rows in enumerate(members):
+            if rank in kept and rows is not None and len(rows):
+                raw.groups[name].append(ids[rank][_rows_within(name, rows, len(ids[rank]))])
+    for name, rows in mesh.point_sets.items():
+        raw.point_groups[name] = _rows_within(name, rows, len(mesh.points))
+    arrays = {
+        name: [np.asarray(values[rank]) for rank in kept]
+        for name, values in mesh.cell_data.items()
+        if kept and len(values) == len(ids) and all(np.size(values[k]) == len(ids[k]) for k in kept)
+    }
+    physical = arrays.pop("gmsh:physical", None)
+    if physical is not None:
+        named = {k: np.ravel(v) for k, v in mesh.field_data.items() if np.size(v) == 2}
+        for block, tags in zip(raw.blocks, physical, strict=True):
+            names = {int(tag): name for name, (tag, dim) in named.items() if dim == block.dim}
+            tags = integers(tags.ravel(), "gmsh:physical")
+            raw.add_tags(tags[tags > 0], block.ids[tags > 0], names)
+    else:
+        raw.add_cell_data({k: np.concatenate([v.ravel() for v in a]) for k, a in arrays.items()})
+    return raw
+
+
+def _add_block(raw: RawMesh, name: str, nodes: Any) -> np.ndarray:
+    kind = re.sub(r"^vtk_lagrange_|\d+$", "", name.lower())
+    kind = _ALIASES.get(kind, kind)
+    if kind in ("vertex", "empty") or not len(nodes):
+        return np.empty(0, dtype=np.int64)
+    if kind not in KINDS or np.ndim(nodes) != 2:
+        raise InputError(
+            f"cells of type {name} are not supported: give their surface, or tetrahedra"
+        )
+    return raw.add(kind, integers(np.asarray(nodes), f"the {name} cells"))
+
+
+def _rows_within(name: str, rows: Any, count: int) -> np.ndarray:
+    given = np.asarray(rows)
+    numbers = np.flatnonzero(given) if given.dtype == bool else integers(given, f"the set {name!r}")
+    if ((numbers < 0) | (numbers >= count)).any():
+        raise InputError(f"the set {name!r} names a cell or point that does not exist")
+    return numbers
+
+
+def _from_skfem(mesh: Any) -> RawMesh:
+    from skfem.io.meshio import TYPE_MESH_MAPPING, to_meshio
+
+    if type(mesh) not in TYPE_MESH_MAPPING or mesh.dim() < 2:
+        raise InputError(f"a skfem.{type(mesh).__name__} is not supported")
+    raw = _from_meshio(to_meshio(mesh, encode_cell_data=False))
+    for name, facets in (mesh.boundaries or {}).items():
+        corners = mesh.facets[:, _rows_within(name, facets, mesh.facets.shape[1])].T
+        raw.groups[str(name)].append(raw.add("line" if mesh.dim() == 2 else "polygon", corners))
+    return raw
