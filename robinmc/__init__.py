@@ -11,7 +11,10 @@ from robinmc.geometry.perforated import Perforated
 from robinmc.geometry.shapes import Annulus, Ball, Disk, Shell, Torus
 from robinmc.io.load import load
 from robinmc.pde.conditions import Dirichlet, Neumann, Robin
+from robinmc.pde.fields import Field, Grid, Line, Slice
 from robinmc.pde.problem import Problem
+from robinmc.pde.solution import Solution
+from robinmc.pde.solve import solve
 from robinmc.run import Interrupted
 
 __all__ = [
@@ -22,8 +25,11 @@ __all__ = [
     "Dirichlet",
     "Disk",
     "FaceValues",
+    "Field",
+    "Grid",
     "InputError",
     "Interrupted",
+    "Line",
     "Mesh",
     "MeshWarning",
     "Neumann",
@@ -32,6 +38,8 @@ __all__ = [
     "ReactionMap",
     "Robin",
     "Shell",
+    "Slice",
+    "Solution",
     "Torus",
     "VertexValues",
     "Walks",
@@ -39,4 +47,5 @@ __all__ = [
     "load",
     "reaction_map",
     "simulate",
+    "solve",
 ]

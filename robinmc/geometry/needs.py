@@ -26,10 +26,18 @@ class Needs:
     plain: Bools | None = None
     """Faces with q = 0 and constant data, where a folded jump of any length is exact if the wall
     is flat. None if long jumps are not wanted."""
+    data_lengths: Floats | None = None
+    """The distance over which the data on a face changes by its own size. None if none varies."""
 
     def key(self) -> tuple[object, ...]:
         """A value that is equal for equal needs."""
-        arrays = (self.absorbing, self.reactivity, self.labels, np.array(self.plain, bool))
+        arrays = (
+            self.absorbing,
+            self.reactivity,
+            self.labels,
+            np.array(self.plain, bool),
+            np.array(self.data_lengths, float),
+        )
         return (
             *(array.tobytes() for array in arrays),
             self.diffusion_length,

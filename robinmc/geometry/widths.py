@@ -18,6 +18,8 @@ _OF_SIZE_WHERE_EXACT = 0.5
 _OF_DIFFUSION_LENGTH = 0.25
 _OF_COOLING_LENGTH = 0.16
 _OF_REACTION_LENGTH = 2.0
+_OF_DATA_LENGTH = 0.25
+_LEAST_FOR_DATA = 1e-3
 _THICKNESSES = 30
 _SHELL = 3e-4
 # Well above the distance by which rays stop short.
@@ -74,9 +76,13 @@ def piece_widths(mesh: Survey, needs: Needs) -> PieceWidths:
     usual = usual * needs.scale
 
     faces = usual.copy()
+    if needs.data_lengths is not None and needs.width is None:
+        for_data = np.maximum(_OF_DATA_LENGTH * needs.data_lengths, _LEAST_FOR_DATA * size)
+        faces = np.minimum(faces, _rounded_down(for_data, size) * needs.scale)
     if needs.plain is not None and needs.width is None:
         exact = needs.plain & mesh.unfolds
-        faces[exact] = np.maximum(faces, _OF_SIZE_WHERE_EXACT * mesh.body_sizes)[exact]
+        longest = np.minimum(_OF_SIZE_WHERE_EXACT * mesh.body_sizes, needs.diffusion_length)
+        faces[exact] = np.maximum(faces, longest)[exact]
     faces = np.minimum(faces, _rounded_down(_reactive_widths(mesh, needs), size) * needs.scale)
     faces = np.minimum(faces, _rounded_down(_THICKNESSES * mesh.thickness, size))
     faces = np.where(needs.absorbing, 0.0, np.maximum(faces, _SMALLEST * size))

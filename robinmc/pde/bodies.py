@@ -1,0 +1,183 @@
+"""One connected body of a domain: its level, how long walks in it last, and its balance."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from robinmc.arrays import Floats
+from robinmc.errors import InputError
+from robinmc.pde.census import Nodes, sample_boundary, sample_times
+from robinmc.pde.polynomials import Monomials, Polynomial
+from robinmc.pde.problem import Problem
+
+_INTERIOR_SAMPLES = 1024
+_BALANCE_SAMPLES = 2**15
+_BALANCE_REPEATS = 4
+# Data that is made for a smooth shape misses the balance on its mesh by about this share.
+_IMBALANCE_ALLOWED = 2e-3
+
+
+@dataclass(frozen=True)
+class Body:
+    """Samples of the data in a body. Sources and times are in the kernels' units, with D = 1."""
+
+    number: int
+    nodes: Nodes
+    interior: Floats
+    source: Floats
+    """(time, interior point)."""
+    initial: Floats | None
+    decay: float
+    volume: float
+    centre: Floats
+    radius: float
+
+    @property
+    def floats(self) -> bool:
+        """Whether nothing fixes the level of the solution: the problem is of pure Neumann type."""
+        held = self.nodes.dirichlet.any() or self.nodes.q.any()
+        return self.initial is None and not (held or self.decay)
+
+    def reaches(self) -> Floats:
+        """For each node, the rise in u nearby for a unit flux into its whole wall."""
+        areas = np.bincount(self.nodes.wall + 1, self.nodes.weights)[self.nodes.wall + 1]
+        return np.minimum(areas ** (1 / (len(self.centre) - 1)), self.radius) / 2
+
+    def _exchange(self) -> tuple[float, float]:
+        """The conductance that drains the body, and the flow into it when it is at 0."""
+        nodes, reach = self.nodes, self.reaches()
+        q, g = nodes.q.mean(axis=0), nodes.g.mean(axis=0)
+        share = nodes.weights * np.where(nodes.dirichlet, 1 / reach, 1 / (1 + q * reach))
+        conductance = share @ np.where(nodes.dirichlet, 1.0, q) + self.decay * self.volume
+        return float(conductance), float(share @ g + self.source.mean() * self.volume)
+
+    def level(self) -> float:
+        """A rough mean of the solution, which moves exactly with a shift of all temperatures."""
+        if self.initial is not None:
+            return float(self.initial.mean())
+        conductance, inflow = self._exchange()
+        return inflow / conductance if conductance else 0.0
+
+    def lifetime(self) -> float:
+        """Roughly how long a walker takes to lose its weight."""
+        conductance, _ = self._exchange()
+        return self.volume / conductance if conductance else np.inf
+
+    def largest_score(self, control: Polynomial, origin: Floats, end_time: float) -> float:
+        """About the most that one visit to any one place can add to a walker's score."""
+        nodes = self.nodes
+        on_wall, inside = nodes.points - origin, self.interior - origin
+        value = control.at(on_wall)
+        slope = np.einsum("ij,ij->i", control.gradient_at(on_wall), nodes.normals)
+        reach = np.minimum(self.reaches(), np.sqrt(end_time))
+        flux = np.abs(nodes.g - nodes.q * value - slope) * reach / (1 + nodes.q * reach)
+        scores = [np.where(nodes.dirichlet, np.abs(nodes.g - value), flux).max()]
+        value = control.at(inside)
+        source = self.source - self.decay * value + control.laplacian_at(inside)
+        depth = self.volume / nodes.weights.sum()
+        scores.append(np.abs(source).max() * min(depth**2, end_time, self.lifetime()))
+        if self.initial is not None:
+            scores.append(np.abs(self.initial - value).max())
+        return float(max(scores))
+
+    def means(self, basis: Monomials, origin: Floats) -> Floats:
+        """The mean of each monomial over the body, by the divergence theorem."""
+        positions = self.nodes.points - origin
+        outflow = self.nodes.weights * np.einsum(
+            "ij,ij->i", positions - basis.centre, self.nodes.normals
+        )
+        integrals = outflow @ basis.at(positions) / (basis.exponents().sum(axis=1) + len(origin))
+        return integrals / integrals[0]
+
+
+def describe_body(problem: Problem, all_nodes: Nodes, number: int, time: float | None) -> Body:
+    domain = problem.domain
+    nodes = all_nodes.take(domain._face_bodies[all_nodes.faces] == number)
+    centre = nodes.weights @ nodes.points / nodes.weights.sum()
+    volume = domain.volume
+    if domain._face_bodies.any():
+        heights = np.einsum("ij,ij->i", nodes.points - centre, nodes.normals)
+        volume = float(nodes.weights @ heights) / domain.dim
+    # Not the user's seed: what is learnt here is the same for every run.
+    generator = np.random.default_rng(0)
+    interior = _points_inside(problem, nodes, number, volume, _INTERIOR_SAMPLES, generator)
+    moments = sample_times(time) if "t" in problem._source.names else [time]
+    whens = [None if moment is None else np.full(len(interior), moment) for moment in moments]
+    return Body(
+        number=number,
+        nodes=nodes,
+        interior=interior,
+        source=np.array([problem._source.evaluate(interior, None, when) for when in whens])
+        / problem.diffusivity,
+        initial=None if problem._initial is None else problem._initial.evaluate(interior),
+        decay=problem.decay / problem.diffusivity,
+        volume=volume,
+        centre=centre,
+        radius=float(np.linalg.norm(nodes.points - centre, axis=1).max()),
+    )
+
+
+def balancing_source(problem: Problem, body: Body) -> float:
+    """The uniform source that removes a tiny imbalance of pure Neumann data. Refuses a real one."""
+    domain, nodes = problem.domain, body.nodes
+    finer = sample_boundary(problem, None, density=16)
+    finer = finer.take(domain._face_bodies[finer.faces] == body.number)
+    flux = float(finer.weights @ finer.g[0])
+    uncertainty = abs(flux - nodes.weights @ nodes.g[0])
+    source = float(body.source.mean()) * body.volume
+    if problem._source.constant is None:
+        generator = np.random.default_rng(1)
+        means = [
+            problem._source.evaluate(
+                _points_inside(
+                    problem, nodes, body.number, body.volume, _BALANCE_SAMPLES, generator
+                )
+            ).mean()
+            for _ in range(_BALANCE_REPEATS)
+        ]
+        per_mean = body.volume / problem.diffusivity
+        source = float(np.mean(means)) * per_mean
+        uncertainty += 4 * float(np.std(means, ddof=1)) / np.sqrt(_BALANCE_REPEATS) * per_mean
+    total = finer.weights @ np.abs(finer.g[0]) + np.abs(body.source).mean() * body.volume
+    imbalance = flux + source
+    if abs(imbalance) > _IMBALANCE_ALLOWED * total + uncertainty:
+        where = f" in body {body.number + 1}" if domain._face_bodies.any() else ""
+        raise InputError(
+            f"the data does not balance{where}: with only Neumann walls and no decay, a steady state"
+            f" needs ∫source + D·∮g = 0, but the imbalance is {problem.diffusivity * imbalance:.6g}"
+            f" (source {problem.diffusivity * source:.6g}, walls {problem.diffusivity * flux:.6g})."
+            " Correct the data, or add a Robin or Dirichlet wall or a decay"
+        )
+    # An imbalance that our quadrature cannot tell from 0 is more likely ours than the user's.
+    return -imbalance / body.volume if abs(imbalance) > uncertainty else 0.0
+
+
+def _points_inside(
+    problem: Problem,
+    nodes: Nodes,
+    number: int,
+    volume: float,
+    count: int,
+    generator: np.random.Generator,
+) -> Floats:
+    """About `count` points that fill a body evenly, in random order."""
+    domain = problem.domain
+    if domain.dim > 3:
+        return domain._sample(count, generator)
+    lower, upper = domain.bounds
+    if domain._face_bodies.any():
+        corners = domain._outline()[0][domain._outline()[1][domain._face_bodies == number]]
+        lower, upper = corners.min(axis=(0, 1)), corners.max(axis=(0, 1))
+    draws = int(min(count * np.prod(upper - lower) / volume, 64 * count))
+    # A shifted Kronecker lattice: far more even than random points.
+    steps = {2: 1.324717957244746, 3: 1.2207440846057596}[domain.dim] ** -np.arange(
+        1.0, domain.dim + 1
+    )
+    points = lower + (upper - lower) * (
+        (generator.random(domain.dim) + np.outer(np.arange(draws), steps)) % 1
+    )
+    points = points[domain._contains(points)]
+    points = points[domain._bodies_of(points) == number]
+    if len(points) < 16:  # so thin that its wall stands for it
+        points = generator.choice(nodes.points, count, p=nodes.weights / nodes.weights.sum())
+    return generator.permutation(points)

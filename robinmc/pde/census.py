@@ -1,0 +1,157 @@
+"""Sample a problem's data once, to learn what the walks must be fitted to."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from robinmc.arrays import Bools, Floats, Ints
+from robinmc.geometry.needs import Needs
+from robinmc.pde.problem import Problem
+
+_NODES = {2: 4096}
+_DEFAULT_NODES = 16384
+_TIMES_SAMPLED = 4
+_FEW_VALUES = 16
+
+
+class Nodes(NamedTuple):
+    """A quadrature of the boundary, with the conditions at its nodes."""
+
+    points: Floats
+    normals: Floats
+    faces: Ints
+    weights: Floats
+    wall: Ints
+    """The number of the problem's wall, or -1 where none is given."""
+    dirichlet: Bools
+    q: Floats
+    g: Floats
+    """(time, node), like q."""
+
+    def take(self, chosen: Bools) -> "Nodes":
+        return Nodes(*(field[chosen] for field in self[:-2]), self.q[:, chosen], self.g[:, chosen])
+
+
+@dataclass(frozen=True)
+class Faces:
+    """For each face, how walkers are to treat it."""
+
+    needs: Needs
+    q: Floats
+    """Its value, or its mean where it varies."""
+    q_varies: Bools
+    insulated: Bools
+
+
+def sample_times(time: float | None) -> list[float | None]:
+    if time is None:
+        return [None]
+    return [time * (index + 1) / _TIMES_SAMPLED for index in range(_TIMES_SAMPLED)]
+
+
+def sample_boundary(problem: Problem, time: float | None, density: float = 1.0) -> Nodes:
+    domain = problem.domain
+    points, normals, faces, weights = domain._boundary_rule(
+        int(density * _NODES.get(domain.dim, _DEFAULT_NODES))
+    )
+    points = np.clip(points, *domain.bounds)
+    wall_of_face = np.full(len(domain._face_areas), -1)
+    for number, wall in enumerate(problem._walls):
+        wall_of_face[wall.faces] = number
+    timed = any("t" in wall.q.names | wall.g.names for wall in problem._walls)
+    times = sample_times(time) if timed else [time]
+    owners = wall_of_face[faces]
+    dirichlet = np.array([*(wall.dirichlet for wall in problem._walls), False])[owners]
+    q, g = np.zeros((2, len(times), len(points)))
+    for number, wall in enumerate(problem._walls):
+        own = np.flatnonzero(owners == number)
+        for row, moment in enumerate(times):
+            when = None if moment is None else np.full(len(own), moment)
+            places = (points[own], normals[own], when, faces[own])
+            q[row, own], g[row, own] = wall.q.evaluate(*places), wall.g.evaluate(*places)
+    return Nodes(points, normals, faces, weights, owners, dirichlet, q, g)
+
+
+def describe_faces(
+    problem: Problem, nodes: Nodes, time: float | None, width: float | None
+) -> Faces:
+    count = len(problem.domain._face_areas)
+    absorbing, q_varies, g_varies = np.zeros((3, count), bool)
+    for wall in problem._walls:
+        absorbing[wall.faces] = wall.dirichlet
+        q_varies[wall.faces] = wall.q.constant is None
+        g_varies[wall.faces] = wall.g.constant is None
+    (least_q, most_q), (least_g, most_g) = (
+        _extremes(v, nodes.faces, count) for v in (nodes.q, nodes.g)
+    )
+    plain = ~absorbing & ~q_varies & ~g_varies & (most_q == 0)
+
+    rates = [problem.decay, 0.0 if time is None else 1 / time]
+    needs = Needs(
+        absorbing=absorbing,
+        reactivity=most_q,
+        labels=_labels(problem, np.stack([least_q, most_q, least_g, most_g, absorbing], axis=1)),
+        diffusion_length=np.sqrt(problem.diffusivity / max(rates)) if any(rates) else np.inf,
+        width=width,
+        plain=plain,
+        data_lengths=_data_lengths(nodes, count) if (q_varies | g_varies).any() else None,
+    )
+    return Faces(needs, (least_q + most_q) / 2, q_varies, plain & (most_g == 0))
+
+
+def _extremes(values: Floats, faces: Ints, count: int) -> tuple[Floats, Floats]:
+    least, most = np.full(count, np.inf), np.full(count, -np.inf)
+    np.minimum.at(least, faces, values.min(axis=0))
+    np.maximum.at(most, faces, values.max(axis=0))
+    return least, most
+
+
+def _labels(problem: Problem, extremes: Floats) -> Ints:
+    """Number the conditions. Data with a few values, each on whole faces, is several conditions."""
+    numbers: dict[object, int] = {(0.0,) * 5: 0}
+    labels = np.zeros(len(extremes), int)
+    for wall in problem._walls:
+        own = extremes[wall.faces]
+        kinds, which = own[:1], np.zeros(len(own), int)
+        constant = wall.q.constant is not None and wall.g.constant is not None
+        stepped = np.array_equal(own[:, 0:4:2], own[:, 1:4:2])
+        if stepped and not constant:
+            kinds, which = np.unique(own, axis=0, return_inverse=True)
+        if stepped and len(kinds) <= _FEW_VALUES:
+            keys = [tuple(kind) for kind in kinds.tolist()]
+            labels[wall.faces] = np.array([numbers.setdefault(key, len(numbers)) for key in keys])[
+                which
+            ]
+        else:
+            labels[wall.faces] = numbers.setdefault((id(wall),), len(numbers))
+    return labels
+
+
+def _data_lengths(nodes: Nodes, count: int) -> Floats:
+    """For each face, the distance over which its data changes by its own size."""
+    q, g = nodes.q[-1], np.where(nodes.dirichlet, 0.0, nodes.g[-1])
+    walls = nodes.wall + 1
+
+    def mean(values: Floats, groups: Ints, length: int) -> Floats:
+        return np.bincount(groups, nodes.weights * values, length) / np.maximum(
+            np.bincount(groups, nodes.weights, length), 1e-300
+        )
+
+    # Measured from the wall's own ambient level, the lengths are the same in kelvin and in °C.
+    wall_q, wall_g = mean(q, walls, 1)[walls], mean(g, walls, 1)[walls]
+    level = np.divide(wall_g, wall_q, out=np.zeros_like(g), where=wall_q > 0)
+    flux = g - q * level
+    flux[np.abs(flux) < 1e-9 * np.abs(g)] = 0.0
+
+    # Nodes that follow each other on a face are neighbours.
+    gaps = np.linalg.norm(np.diff(nodes.points, axis=0), axis=1)
+    gaps[(nodes.faces[1:] != nodes.faces[:-1]) | (gaps == 0)] = np.inf
+    lengths = np.full(count, np.inf)
+    for values in (q, flux):
+        slope = mean(np.append(np.diff(values) / gaps, 0.0) ** 2, nodes.faces, count)
+        size = np.maximum(values**2, mean(values**2, walls, 1)[walls])
+        changes = slope > 0
+        own = np.sqrt(mean(size, nodes.faces, count)[changes] / slope[changes])
+        lengths[changes] = np.minimum(lengths[changes], own)
+    return lengths

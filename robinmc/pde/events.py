@@ -1,0 +1,65 @@
+"""The seam between the walker and the equation: a buffer of places at which data is wanted.
+
+The kernel notes each place with its weight. Python then evaluates the user's data on whole arrays,
+so any callable works and nothing is compiled for it.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from robinmc.arrays import Floats, Ints
+from robinmc.jit import compiled_methods
+from robinmc.vector import Vector, store
+from robinmc.walk.mirror import MAX_BOUNCES
+
+# An event's score is its weight times g, the Dirichlet value, the source or the initial value.
+BOUNCE, CONTACT, ABSORPTION, SOURCE, INITIAL = range(5)
+
+BATCH = 12288
+"""Events are scored when there are this many: few enough to stay in the cache."""
+_ONE_STEP = MAX_BOUNCES + 16
+
+_NOTE = np.dtype(
+    [
+        ("kind", np.int32),
+        ("walker", np.int32),
+        ("face", np.int64),
+        ("weight", np.float64),
+        ("time", np.float64),
+        ("q", np.float64),  # the factor of u in the condition or equation that holds here
+        ("span", np.float64),  # the local time, kept until a varying q is known
+    ],
+    align=True,
+)
+
+
+@compiled_methods
+class Events(NamedTuple):
+    points: Floats
+    normals: Floats
+    notes: Any
+    used: Ints
+    """One number: how many events the buffer holds."""
+
+    def note(
+        self, kind: int, walker: Any, weight: float, point: Vector, normal: Vector, face: int
+    ) -> Any:
+        index = np.uint64(self.used[0])
+        self.used[0] += 1
+        store(self.points, index, point)
+        store(self.normals, index, normal)
+        entry = self.notes[index]
+        entry.kind, entry.walker, entry.face = kind, walker.number, face
+        entry.weight, entry.time = weight, walker.time
+        return entry
+
+
+def new_events(dim: int) -> Events:
+    capacity = BATCH + _ONE_STEP
+    return Events(
+        np.empty((capacity, dim)),
+        np.empty((capacity, dim)),
+        np.empty(capacity, _NOTE),
+        np.zeros(1, int),
+    )

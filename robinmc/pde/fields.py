@@ -1,0 +1,197 @@
+"""The solution on a grid, a line or a slice."""
+
+import math
+import numbers
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, fields
+from itertools import permutations
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from robinmc.arrays import Bools, Floats, Ints, as_points, show_point
+from robinmc.data import as_number
+from robinmc.errors import InputError
+from robinmc.files import check_writable
+from robinmc.geometry.domain import Domain
+from robinmc.limits import MAX_POINTS, check_count
+from robinmc.pde.solution import Solution
+
+
+class Lattice(NamedTuple):
+    points: Floats
+    inside: Bools
+    ticks: dict[str, Floats]
+    """For each axis of the lattice, its name and coordinates. The last varies fastest."""
+
+
+class Layout(ABC):
+    """Points in a regular arrangement, of which those outside the domain are masked."""
+
+    @abstractmethod
+    def _points(self, domain: Domain) -> tuple[Floats, dict[str, Floats]]:
+        """The `points` and `ticks` of the lattice."""
+
+    def _lay_out(self, domain: Domain) -> Lattice:
+        points, ticks = self._points(domain)
+        inside = domain._contains(points)
+        if not inside.any():
+            raise InputError(
+                f"no point of {self!r} is in the domain, whose bounding box runs from"
+                f" {show_point(domain.bounds[0])} to {show_point(domain.bounds[1])}"
+            )
+        return Lattice(points, inside, ticks)
+
+
+@dataclass(frozen=True, eq=False)
+class Line(Layout):
+    """`count` evenly spaced points from `start` to `end`."""
+
+    start: ArrayLike
+    end: ArrayLike
+    count: int = 100
+
+    def _points(self, domain: Domain) -> tuple[Floats, dict[str, Floats]]:
+        start, end = (
+            _one_point(end, domain, "an end of the line") for end in (self.start, self.end)
+        )
+        (count,) = _counts(self.count, 1, "count")
+        distances = np.linspace(0, np.linalg.norm(end - start), count)
+        return np.linspace(start, end, count), {f"distance from {show_point(start)}": distances}
+
+
+@dataclass(frozen=True, eq=False)
+class Grid(Layout):
+    """`shape` points along each axis, from `lower` to `upper`: the bounding box if left out."""
+
+    shape: int | Sequence[int]
+    lower: ArrayLike | None = None
+    upper: ArrayLike | None = None
+
+    def _points(self, domain: Domain) -> tuple[Floats, dict[str, Floats]]:
+        if domain.dim > 3:
+            raise InputError(f"a grid needs 2 or 3 dimensions, not {domain.dim}: use a Line")
+        lower, upper = (
+            default if given is None else _one_point(given, domain, "a corner of the grid")
+            for given, default in zip((self.lower, self.upper), domain.bounds, strict=True)
+        )
+        counts = _counts(self.shape, domain.dim, "shape")
+        ticks = dict(zip("xyz", map(np.linspace, lower, upper, counts), strict=False))
+        return _product(list(ticks.values())), ticks
+
+
+@dataclass(frozen=True, eq=False)
+class Slice(Layout):
+    """A grid on the plane where one of `x`, `y` and `z` has a given value."""
+
+    _: KW_ONLY
+    x: float | None = None
+    y: float | None = None
+    z: float | None = None
+    shape: int | Sequence[int] = (100, 100)
+
+    def _points(self, domain: Domain) -> tuple[Floats, dict[str, Floats]]:
+        fixed = {
+            name: as_number(getattr(self, name), name)
+            for name in "xyz"
+            if getattr(self, name) is not None
+        }
+        if len(fixed) != 1:
+            raise InputError("a slice needs exactly one of x, y and z")
+        if domain.dim != 3:
+            raise InputError(
+                f"a slice needs a 3D domain, and this one has dimension {domain.dim}: use a Grid or a Line"
+            )
+        counts = iter(_counts(self.shape, 2, "shape"))
+        axes = {
+            name: np.array([fixed[name]]) if name in fixed else np.linspace(low, high, next(counts))
+            for name, low, high in zip("xyz", *domain.bounds, strict=True)
+        }
+        return _product(list(axes.values())), {k: v for k, v in axes.items() if k not in fixed}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Field(Solution):
+    """A solution on a lattice. It is NaN outside; `value.reshape(shape)` gives an image."""
+
+    inside: Bools
+    _ticks: dict[str, Floats]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The number of points along each axis of the lattice."""
+        return tuple(map(len, self._ticks.values()))
+
+    def plot(self, path: str | Path | None = None) -> Any:
+        """Draw the value beside its error, save the picture to `path` if given, and return the axes."""
+        from robinmc.plot.fields import draw_images, draw_profiles
+
+        if len(self.shape) == 3:
+            raise InputError(
+                "a 3D grid cannot be drawn: solve on a Slice, or save a .vtu for ParaView"
+            )
+        errors, label = (
+            (self.stderr, "standard error")
+            if self.error is None
+            else (self.error, "error (95% bound)")
+        )
+        values, errors = (array.reshape(*self.shape, -1) for array in (self.value, errors))
+        titles = [""] if self.time is None else [f"t = {time:g}" for time in np.ravel(self.time)]
+        draw = draw_profiles if len(self.shape) == 1 else draw_images
+        return draw(self._ticks, values, errors, label, titles, path)
+
+    def save(self, path: str | Path) -> None:
+        """Write a .csv, .json or .vtu file, or the picture as .png, .pdf or .svg."""
+        check_writable(path, (".csv", ".json", ".vtu", ".png", ".pdf", ".svg"))
+        suffix = Path(path).suffix.lower()
+        if suffix in (".csv", ".json"):
+            super().save(path)
+        elif suffix == ".vtu":
+            cells = _simplices(self.shape)
+            cells = cells[self.inside[cells].all(axis=1)]
+            self._save_vtu(path, cells if len(cells) else np.flatnonzero(self.inside)[:, None])
+        else:
+            self.plot(path)
+
+
+def as_field(solution: Solution, lattice: Lattice) -> Field:
+    """Spread a solution at the points inside over the whole lattice."""
+    members = {field.name: getattr(solution, field.name) for field in fields(solution)}
+    for name, values in solution._results().items():
+        blank = 0 if name == "walkers" else np.nan
+        members[name] = np.full((len(lattice.points), *values.shape[1:]), blank, values.dtype)
+        members[name][lattice.inside] = values
+    members["points"] = lattice.points
+    return Field(**members, inside=lattice.inside, _ticks=lattice.ticks)
+
+
+def _one_point(point: ArrayLike, domain: Domain, label: str) -> Floats:
+    points = as_points(point, domain.dim, label)
+    if len(points) > 1:
+        raise InputError(f"{label} must be one point, not {len(points)}")
+    return points[0]
+
+
+def _counts(shape: Any, axes: int, label: str) -> list[int]:
+    counts = list(shape) if isinstance(shape, Sequence | np.ndarray) else [shape] * axes
+    if len(counts) != axes or not all(
+        isinstance(n, numbers.Integral) and int(n) >= 2 for n in counts
+    ):
+        several = f", or {axes} such numbers" if axes > 1 else ""
+        raise InputError(f"{label} must be a whole number, at least 2{several}, not {shape!r}")
+    check_count(math.prod(map(int, counts)), MAX_POINTS, "points")
+    return counts
+
+
+def _product(ticks: list[Floats]) -> Floats:
+    return np.stack(np.meshgrid(*ticks, indexing="ij"), axis=-1).reshape(-1, len(ticks))
+
+
+def _simplices(shape: tuple[int, ...]) -> Ints:
+    """Cut each cell of a lattice into simplices: one for each order of stepping along the axes."""
+    corners = np.arange(math.prod(shape)).reshape(shape)[(slice(-1),) * len(shape)].reshape(-1, 1)
+    strides = [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
+    return np.concatenate([corners + np.cumsum([0, *order]) for order in permutations(strides)])

@@ -1,0 +1,175 @@
+"""The work that is sent to threads and workers: walk a chunk of walkers, and score them."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from robinmc.arrays import Floats, Ints
+from robinmc.pde.census import Faces
+from robinmc.pde.events import new_events
+from robinmc.pde.polynomials import (
+    Monomials,
+    Polynomial,
+    add_monomial_scores,
+    add_residuals,
+    workspace,
+)
+from robinmc.pde.problem import Problem
+from robinmc.pde.scoring import Scoring, apply_varying_q
+from robinmc.pde.tally import Tally
+from robinmc.pde.weights import WALKER_FIELDS, Weights, bessel_series
+from robinmc.run import check_cancelled
+from robinmc.walk.exit_times import exit_law, unused_law
+from robinmc.walk.plan import plan_walk
+from robinmc.walk.protocols import Geometry, Rule
+from robinmc.walk.walker import LOST, new_walkers, walk
+
+
+@dataclass(frozen=True)
+class Setting:
+    """How the walks of one stage of a run are made."""
+
+    control: Polynomial
+    """Walkers estimate the solution less this."""
+    end_time: float = np.inf
+    """In the kernels' units."""
+    source_shift: float = 0.0
+    scale: float = 1.0
+    long_jumps: bool = False
+
+
+class Chunk(NamedTuple):
+    """For each of some starts, a run of consecutively numbered samples."""
+
+    setting: Setting
+    key: np.uint64
+    starts: Floats
+    labels: Ints
+    """What tells a start's random streams from another's."""
+    firsts: Ints
+    counts: Ints
+    radii: Floats | None = None
+    """Asks for the mean gradient in a ball around each start, rather than the value."""
+    monomials: Monomials | None = None
+    """Asks for each walker's score, with those of these monomials, rather than a tally."""
+    wants_ends: bool = False
+    """Asks for each walker's last position, rather than a tally."""
+
+
+class Outcome(NamedTuple):
+    result: Any
+    steps: int
+    walkers: int
+    lost: int
+
+
+class Job:
+    def __init__(self, problem: Problem, method: str, faces: Faces) -> None:
+        self.problem, self.method, self.faces = problem, method, faces
+        self._scoring = Scoring(problem)
+        self._plans: dict[tuple[float, bool], tuple[Rule, Geometry]] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_plans": {}}
+
+    def plan(self, scale: float = 1.0, long_jumps: bool = False) -> tuple[Rule, Geometry]:
+        if (scale, long_jumps) not in self._plans:
+            needs = self.faces.needs
+            needs = replace(needs, scale=scale, plain=needs.plain if long_jumps else None)
+            self._plans[scale, long_jumps] = plan_walk(self.problem.domain, self.method, needs)
+        return self._plans[scale, long_jumps]
+
+    def notes_visits(self, control: Polynomial) -> bool:
+        """Whether the source, less the control's, differs from place to place."""
+        curved = self.problem.decay > 0 and len(control.coefficients) > 1
+        return self.problem._source.constant is None or curved
+
+    def __call__(self, chunk: Chunk) -> Outcome:
+        owners = np.repeat(np.arange(len(chunk.counts)), chunk.counts)
+        offsets = chunk.firsts - (np.cumsum(chunk.counts) - chunk.counts)
+        labels, numbers = chunk.labels[owners], np.arange(len(owners)) + offsets[owners]
+        positions = chunk.starts[owners]
+        if chunk.radii is not None:
+            # A sample is two walkers from opposite points, so that the mean level cancels.
+            generator = np.random.default_rng([int(chunk.key), chunk.labels[0], chunk.firsts[0]])
+            headings = generator.standard_normal(positions.shape)
+            headings /= np.linalg.norm(headings, axis=1, keepdims=True)
+            radii = chunk.radii[owners, None]
+            positions = np.concatenate([positions + radii * headings, positions - radii * headings])
+            labels, numbers = np.tile(labels, 2), np.concatenate([2 * numbers, 2 * numbers + 1])
+
+        walkers = new_walkers(chunk.key, labels, numbers, WALKER_FIELDS)
+        scores = self._walk(chunk, walkers, positions)
+        if chunk.wants_ends:
+            result = positions
+        elif chunk.monomials is not None:
+            result = scores
+        elif chunk.radii is not None:
+            ahead, behind = np.split(scores, 2)
+            result = Tally.of(
+                (ahead - behind) * headings * headings.shape[1] / (2 * radii), chunk.counts
+            )
+        else:
+            result = Tally.of(scores, chunk.counts)
+        lost = int(np.count_nonzero(walkers["status"] == LOST))
+        return Outcome(result, int(walkers["steps"].sum()), len(walkers), lost)
+
+    def _walk(self, chunk: Chunk, walkers: Any, positions: Floats) -> Floats:
+        """Each walker's score, in a first column, then those of the chunk's monomials."""
+        setting, basis = chunk.setting, chunk.monomials
+        rule, geometry = self.plan(setting.scale, setting.long_jumps)
+        ledger = self._ledger(chunk)
+        events, origin = ledger.events, np.array(geometry.origin)
+        scores, factors = np.zeros(len(walkers)), np.ones(len(walkers))
+        work = workspace(setting.control.monomials)
+        if basis is not None:
+            totals, basis_work = np.zeros((2, len(walkers), len(basis.parents))), workspace(basis)
+        q_varies = self.faces.q_varies.any()
+
+        def score_events() -> None:
+            check_cancelled()
+            if not chunk.wants_ends:
+                data = self._scoring.data_at(events, origin, setting.end_time, setting.source_shift)
+                if q_varies:
+                    apply_varying_q(events, ledger.q_varies, walkers, factors)
+                add_residuals(setting.control, events, data, work, scores)
+            if basis is not None:
+                add_monomial_scores(basis, events, basis_work, totals)
+            events.used[0] = 0
+
+        walkers["weight"] = 1.0
+        walk(rule, geometry, ledger, walkers, positions, score_events)
+        if basis is None:
+            return scores[:, None]
+        return np.column_stack(
+            [scores, totals[0] - np.einsum("wj,jk->wk", totals[1], basis.laplacian())]
+        )
+
+    def _ledger(self, chunk: Chunk) -> Weights:
+        problem, faces, setting = self.problem, self.faces, chunk.setting
+        dim, decay = problem.domain.dim, problem.decay / problem.diffusivity
+        fitting = chunk.monomials is not None and len(chunk.monomials.parents) > 1
+        notes_visits = not chunk.wants_ends and (
+            self.notes_visits(setting.control) or (fitting and decay > 0)
+        )
+        if chunk.wants_ends:
+            noted = np.zeros_like(faces.insulated)
+        else:
+            noted = ~faces.insulated | fitting | (len(setting.control.coefficients) > 1)
+        timed = setting.end_time < np.inf
+        # A larger sphere would outlast the walker, and its one sample of the source would be noisy.
+        longest_time = min(setting.end_time, 1 / decay if decay else np.inf)
+        return Weights(
+            events=new_events(dim),
+            q=faces.q,
+            q_varies=faces.q_varies,
+            noted=noted,
+            decay=float(decay),
+            bessel=bessel_series(dim),
+            largest_radius=float(np.sqrt(2 * dim * longest_time)),
+            end_time=float(setting.end_time),
+            notes_visits=bool(notes_visits),
+            notes_end=problem._initial is not None,
+            law=exit_law(dim) if timed or (notes_visits and decay > 0) else unused_law(),
+        )

@@ -1,0 +1,146 @@
+"""Polynomials in any dimension, and what a walk's events would score if one were the solution."""
+
+from functools import cache
+from itertools import combinations_with_replacement
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from robinmc.arrays import Floats, Ints
+from robinmc.jit import inline, kernel
+from robinmc.pde.events import CONTACT, SOURCE, Events
+from robinmc.vector import load, store, zero
+
+_LANES = (0.0,) * 8
+
+
+class Monomials(NamedTuple):
+    """The monomials up to some degree in (position − centre)/scale, lowest degree first."""
+
+    parents: Ints
+    axes: Ints
+    """Each monomial but the first is its parent times one coordinate."""
+    centre: Floats
+    scale: float
+
+    def at(self, positions: Floats) -> Floats:
+        """Their values, of shape (position, monomial)."""
+        scaled = ((positions - self.centre) / self.scale).T
+        values = np.ones((len(self.parents), len(positions)))
+        for index in range(1, len(values)):
+            values[index] = values[self.parents[index]] * scaled[self.axes[index]]
+        return values.T
+
+    def exponents(self) -> Ints:
+        exponents = np.zeros((len(self.parents), len(self.centre)), int)
+        for index in range(1, len(exponents)):
+            exponents[index] = exponents[self.parents[index]]
+            exponents[index, self.axes[index]] += 1
+        return exponents
+
+    def derivatives(self) -> Floats:
+        """For each axis, the matrix that turns a polynomial's coefficients into its derivative's."""
+        exponents = self.exponents()
+        place = {tuple(row): index for index, row in enumerate(exponents.tolist())}
+        matrices = np.zeros((len(self.centre), len(place), len(place)))
+        for index, axis in zip(*np.nonzero(exponents), strict=True):
+            lowered = exponents[index].tolist()
+            lowered[axis] -= 1
+            matrices[axis, place[tuple(lowered)], index] = exponents[index, axis] / self.scale
+        return matrices
+
+    def laplacian(self) -> Floats:
+        return sum(matrix @ matrix for matrix in self.derivatives())
+
+
+class Polynomial(NamedTuple):
+    monomials: Monomials
+    coefficients: Floats
+    laplacian_coefficients: Floats
+
+    def at(self, positions: Floats) -> Floats:
+        # Not a matrix product, whose rounding may depend on the number of BLAS threads.
+        return (self.monomials.at(positions) * self.coefficients).sum(axis=1)
+
+    def gradient_at(self, positions: Floats) -> Floats:
+        return self.monomials.at(positions) @ (self.monomials.derivatives() @ self.coefficients).T
+
+    def laplacian_at(self, positions: Floats) -> Floats:
+        return self.monomials.at(positions) @ self.laplacian_coefficients
+
+
+def monomials(degree: int, centre: Floats, scale: float) -> Monomials:
+    return Monomials(*_family(len(centre), degree), np.array(centre, float), float(scale))
+
+
+def polynomial(basis: Monomials, coefficients: Floats) -> Polynomial:
+    return Polynomial(basis, coefficients, basis.laplacian() @ coefficients)
+
+
+@cache
+def _family(dim: int, degree: int) -> tuple[Ints, Ints]:
+    factors = [f for n in range(degree + 1) for f in combinations_with_replacement(range(dim), n)]
+    place = {factor: index for index, factor in enumerate(factors)}
+    return np.array([place[f[:-1]] for f in factors]), np.array(
+        [f[-1] if f else 0 for f in factors]
+    )
+
+
+def workspace(basis: Monomials) -> Floats:
+    """Rows for eight events' coordinates and monomials, each with its derivative along the normal."""
+    return np.zeros((len(basis.centre) + len(basis.parents), 2, len(_LANES)))
+
+
+@inline
+def _expand(basis: Monomials, events: Events, first: int, work: Any) -> None:
+    dim, inverse = len(basis.centre), 1 / basis.scale
+    for lane in range(min(len(_LANES), events.used[0] - first)):
+        event = np.uint64(first + lane)
+        along_normal = inverse if events.notes[event].kind <= CONTACT else 0.0
+        for axis in range(dim):
+            work[axis, 0, lane] = (events.points[event, axis] - basis.centre[axis]) * inverse
+            work[axis, 1, lane] = events.normals[event, axis] * along_normal
+    store(work, (dim, 0), zero(_LANES) + 1.0)
+    for index in range(1, len(basis.parents)):
+        parent, axis = dim + basis.parents[index], basis.axes[index]
+        value, slope = load(work, (parent, 0), _LANES), load(work, (parent, 1), _LANES)
+        coordinate = load(work, (axis, 0), _LANES)
+        store(work, (dim + index, 0), value * coordinate)
+        store(work, (dim + index, 1), slope * coordinate + value * load(work, (axis, 1), _LANES))
+
+
+@kernel
+def add_residuals(
+    control: Polynomial, events: Events, data: Floats, work: Any, scores: Floats
+) -> None:
+    """Score each event with its `data`, less the data that the polynomial has there."""
+    dim = len(control.monomials.centre)
+    for first in range(0, events.used[0], len(_LANES)):
+        value, slope, laplacian = zero(_LANES) + control.coefficients[0], zero(_LANES), zero(_LANES)
+        if len(control.coefficients) > 1:
+            _expand(control.monomials, events, first, work)
+            laplacian = laplacian + control.laplacian_coefficients[0]
+        for index in range(1, len(control.coefficients)):
+            monomial = load(work, (dim + index, 0), _LANES)
+            value = value + control.coefficients[index] * monomial
+            laplacian = laplacian + control.laplacian_coefficients[index] * monomial
+            slope = slope + control.coefficients[index] * load(work, (dim + index, 1), _LANES)
+        for lane in range(min(len(_LANES), events.used[0] - first)):
+            note = events.notes[first + lane]
+            own = note.q * value[lane] + (-laplacian[lane] if note.kind == SOURCE else slope[lane])
+            scores[note.walker] += note.weight * (data[first + lane] - own)
+
+
+@kernel
+def add_monomial_scores(basis: Monomials, events: Events, work: Any, totals: Any) -> None:
+    """Sum for each walker what each monomial scores but for its Laplacian, and its visits."""
+    dim = len(basis.centre)
+    for first in range(0, events.used[0], len(_LANES)):
+        _expand(basis, events, first, work)
+        for lane in range(min(len(_LANES), events.used[0] - first)):
+            note = events.notes[first + lane]
+            for index in range(len(basis.parents)):
+                value, slope = work[dim + index, 0, lane], work[dim + index, 1, lane]
+                totals[0, note.walker, index] += note.weight * (note.q * value + slope)
+                if note.kind == SOURCE:
+                    totals[1, note.walker, index] += note.weight * value

@@ -1,0 +1,129 @@
+"""Cut requests for walkers into chunks, run them, and add up the results in a fixed order."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from dataclasses import dataclass, field
+from itertools import tee
+from typing import Any
+
+import numpy as np
+
+from robinmc.arrays import Floats, Ints
+from robinmc.pde.job import Chunk, Job, Outcome, Setting
+from robinmc.pde.tally import Tally
+from robinmc.run import Runner
+from robinmc.walk.random import stream_key
+
+_STEPS_IN_CHUNK = 400_000
+_WALKERS_IN_CHUNK = 16_384
+# Each point gets this many walkers before any gets more, so a run that is cut short has them all.
+FIRST_PASS = 32
+
+
+@dataclass
+class Account:
+    """What a whole call of `solve` shares."""
+
+    runner: Runner
+    seed: int
+    deadline: float = np.inf
+    steps: int = 0
+    walkers: int = 0
+    lost: int = 0
+    stages: int = 0
+    """Counts the stages of the run, each of which has its own random streams."""
+
+    @property
+    def out_of_time(self) -> bool:
+        return time.monotonic() > self.deadline
+
+
+@dataclass
+class Sampler:
+    job: Job
+    account: Account
+    steps_per_walk: float = 1e5
+    """An estimate that sizes the chunks. It comes from counts, never from a clock."""
+    on_chunk: Callable[[], None] = field(default=lambda: None)
+
+    def each_walker(self, setting: Setting, starts: Floats, count: int, **request: Any) -> Floats:
+        """One row for each of `count` walkers from each start. See `Chunk` for the requests."""
+        rows = np.arange(len(starts))
+        passes = [(np.zeros_like(rows), np.full_like(rows, count))]
+        before = self.account.steps
+        results = [
+            outcome.result for _, outcome in self._run(setting, starts, rows, passes, request)
+        ]
+        self.steps_per_walk = (self.account.steps - before) / (count * len(starts))
+        return np.concatenate(results)
+
+    def extend(
+        self,
+        tally: Tally,
+        rows: Ints,
+        wanted: Ints,
+        setting: Setting,
+        starts: Floats,
+        radii: Floats | None = None,
+    ) -> None:
+        """Bring some rows of a tally up to the wanted counts, or as far as the time allows."""
+        have, passes, ceiling = tally.counts[rows], [], FIRST_PASS
+        while (have < wanted).any():
+            goal = np.maximum(have, np.minimum(wanted, ceiling))
+            passes.append((have, goal - have))
+            have, ceiling = goal, 4 * ceiling
+        with closing(self._run(setting, starts, rows, passes, {"radii": radii})) as outcomes:
+            for chunk, outcome in outcomes:
+                tally.add(chunk.labels, outcome.result)
+                self.on_chunk()
+                if (
+                    self.account.out_of_time
+                    and (tally.counts[rows] >= np.minimum(wanted, FIRST_PASS)).all()
+                ):
+                    return
+
+    def _run(
+        self,
+        setting: Setting,
+        starts: Floats,
+        rows: Ints,
+        passes: list[tuple[Ints, Ints]],
+        request: dict[str, Any],
+    ) -> Any:
+        account = self.account
+        account.stages += 1
+        template = Chunk(
+            setting, stream_key(account.seed, account.stages), starts, rows, rows, rows, **request
+        )
+        self.job.plan(setting.scale, setting.long_jumps)  # once, rather than in every thread
+        sent, kept = tee(
+            chunk for firsts, counts in passes for chunk in self._cut(template, firsts, counts)
+        )
+        outcome: Outcome
+        with closing(account.runner.map(self.job, sent)) as outcomes:
+            for outcome, chunk in zip(outcomes, kept, strict=True):
+                account.steps += outcome.steps
+                account.walkers += outcome.walkers
+                account.lost += outcome.lost
+                yield chunk, outcome
+
+    def _cut(self, template: Chunk, firsts: Ints, counts: Ints) -> Iterator[Chunk]:
+        rows, firsts, counts = template.labels[counts > 0], firsts[counts > 0], counts[counts > 0]
+        if not len(rows):
+            return
+        ends = np.cumsum(counts)
+        begins, total = ends - counts, int(ends[-1])
+        size = int(np.clip(_STEPS_IN_CHUNK / self.steps_per_walk, 1, _WALKERS_IN_CHUNK))
+        size = -(-total // -(-total // size))  # chunks of equal size
+        for begin in range(0, total, size):
+            end = min(begin + size, total)
+            span = slice(np.searchsorted(ends, begin, "right"), np.searchsorted(begins, end))
+            skipped = np.maximum(begin - begins[span], 0)
+            yield template._replace(
+                starts=template.starts[rows[span]],
+                labels=rows[span],
+                firsts=firsts[span] + skipped,
+                counts=np.minimum(ends[span], end) - begins[span] - skipped,
+                radii=None if template.radii is None else template.radii[rows[span]],
+            )

@@ -1,0 +1,228 @@
+"""`solve`: check the request, estimate body by body and time by time, and gather the results."""
+
+import numbers
+import time as clock
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from robinmc.arrays import Floats, Ints
+from robinmc.data import as_number
+from robinmc.errors import AccuracyWarning, InputError
+from robinmc.limits import MAX_POINTS, check_count, check_memory
+from robinmc.pde.bodies import describe_body
+from robinmc.pde.census import describe_faces, sample_boundary
+from robinmc.pde.estimate import Estimate, Request
+from robinmc.pde.fields import Layout, as_field
+from robinmc.pde.job import Job
+from robinmc.pde.problem import Problem
+from robinmc.pde.sampler import Account
+from robinmc.pde.solution import Solution
+from robinmc.run import Interrupted, Runner, resolve_seed
+from robinmc.walk.plan import choose_method
+from robinmc.walk.walker import report_lost
+
+_MOST_WALKERS = 10**15
+
+Part = tuple[Ints, int, Estimate]
+"""The rows of some points, the column of a time, and their estimate."""
+
+
+def solve(
+    problem: Problem,
+    points: ArrayLike | Layout,
+    *,
+    tol: float | None = None,
+    walkers: int | None = None,
+    time: ArrayLike | None = None,
+    gradient: bool = False,
+    time_limit: float | None = None,
+    method: str = "auto",
+    width: float | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+    control_variates: bool = True,
+) -> Solution:
+    """The solution of a problem at points, or on a `Grid`, `Line` or `Slice`.
+
+    Give `tol`, a bound on noise and bias together at 95% confidence, or `walkers`, their number
+    for each point. With neither, `tol` is about 1% of the solution's range. `time` is one time or
+    several, for a problem with an initial value. After `time_limit` seconds the answer so far is
+    returned, with a warning. `width` is an upper limit on the width of the layer at the walls.
+    `control_variates=False` leaves out the polynomial that is fitted to reduce the noise.
+    """
+    started = clock.monotonic()
+    if not isinstance(problem, Problem):
+        raise InputError(f"the first argument must be a Problem, not a {type(problem).__name__}")
+    domain = problem.domain
+    request = _check_request(walkers, tol, gradient, control_variates)
+    times = _check_times(problem, time)
+    method = choose_method(domain, method, width)
+    deadline = np.inf if time_limit is None else started + _positive(time_limit, "time_limit")
+    layout = points._lay_out(domain) if isinstance(points, Layout) else None
+    inside = layout.points[layout.inside] if layout else domain._inside(points)  # type: ignore[arg-type]
+    check_count(len(inside), MAX_POINTS, "points")
+    size = len(inside) * (len(times) * 512 + 2048 * domain.dim * request.gradient)
+    check_memory(size, "the solution", "ask for fewer points or times at once")
+
+    parts: list[Part] = []
+
+    def gather() -> Solution:
+        solution = _gather(problem, inside, times, np.ndim(time), parts, request, account)
+        return as_field(solution, layout) if layout else solution
+
+    with Runner(workers, executor, progress) as runner:
+        account = Account(runner, resolve_seed(seed), deadline)
+        try:
+            # Every part is set up, and so checked, before any is run.
+            parts += _set_up(problem, inside, times, method, width, account)
+            for done, (_, _, estimate) in enumerate(parts):
+                now = clock.monotonic()
+                account.deadline = now + (deadline - now) / (len(parts) - done)
+                estimate.run(request)
+        except KeyboardInterrupt:
+            anything = any(estimate.walkers().any() for _, _, estimate in parts)
+            raise Interrupted(gather() if anything else None) from None
+    report_lost(account.lost, account.walkers)
+    _warn_if_short([estimate for _, _, estimate in parts], request, time_limit)
+    return gather()
+
+
+def _positive(value: Any, label: str) -> float:
+    number = as_number(value, label)
+    if number <= 0:
+        raise InputError(f"{label} is {number:g}: it must be positive")
+    return number
+
+
+def _check_request(walkers: Any, tol: Any, gradient: Any, control_variates: Any) -> Request:
+    if walkers is not None and tol is not None:
+        raise InputError("give tol or walkers, not both: tol chooses the number of walkers")
+    if walkers is not None and not (
+        isinstance(walkers, numbers.Real)
+        and 2 <= float(min(walkers, 2 * _MOST_WALKERS)) <= _MOST_WALKERS
+        and walkers % 1 == 0
+    ):
+        raise InputError(f"walkers must be a whole number from 2 to 1e15, not {walkers!r}")
+    for name, flag in (("gradient", gradient), ("control_variates", control_variates)):
+        if not isinstance(flag, bool | np.bool_):
+            raise InputError(f"{name} must be true or false, not {flag!r}")
+    count = None if walkers is None else int(walkers)
+    return Request(
+        count,
+        None if tol is None else _positive(tol, "tol"),
+        bool(gradient),
+        bool(control_variates),
+    )
+
+
+def _check_times(problem: Problem, time: Any) -> list[float | None]:
+    if time is None:
+        if problem._initial is not None:
+            raise InputError(
+                "the problem has an initial value, so give `time`; for the steady state, leave `initial` out"
+            )
+        return [None]
+    if problem._initial is None:
+        raise InputError(
+            "a solution at a time needs the value at time 0: give the Problem `initial`"
+        )
+    given = np.asarray(time, dtype=object)
+    if given.ndim > 1 or given.size == 0:
+        raise InputError(f"time must be a number or a list of numbers, not {time!r}")
+    times = [as_number(moment, "time") for moment in given.ravel()]
+    if min(times) < 0:
+        raise InputError(f"time is {min(times):g}: it must not be negative")
+    return list(times)
+
+
+def _set_up(
+    problem: Problem,
+    points: Floats,
+    times: list[float | None],
+    method: str,
+    width: float | None,
+    account: Account,
+) -> list[Part]:
+    bodies, parts = problem.domain._bodies_of(points), []
+    for column, time in enumerate(times):
+        if time == 0:
+            continue
+        nodes = sample_boundary(problem, time)
+        job = Job(problem, method, describe_faces(problem, nodes, time, width))
+        for number in np.unique(bodies).tolist():
+            rows = np.flatnonzero(bodies == number)
+            body = describe_body(problem, nodes, number, time)
+            parts.append((rows, column, Estimate(job, account, body, points[rows], time)))
+    return parts
+
+
+def _gather(
+    problem: Problem,
+    points: Floats,
+    times: list[float | None],
+    time_axes: int,
+    parts: list[Part],
+    request: Request,
+    account: Account,
+) -> Solution:
+    shape = (len(points), len(times))
+    value, stderr, error = np.full(shape, np.nan), np.full(shape, np.inf), np.full(shape, np.inf)
+    walkers = np.zeros(shape, np.int64)
+    slopes, slope_stderr = np.full((2, *shape, points.shape[1] * request.gradient), np.nan)
+    for column, time in enumerate(times):
+        if time == 0 and problem._initial is not None:
+            value[:, column], stderr[:, column], error[:, column] = (
+                problem._initial.evaluate(points),
+                0.0,
+                0.0,
+            )
+    for rows, column, estimate in parts:
+        place = (rows, column)
+        value[place], stderr[place], error[place] = (
+            estimate.value(),
+            estimate.stderr(),
+            estimate.error(),
+        )
+        walkers[place] = estimate.walkers()
+        if request.gradient:
+            slopes[place], slope_stderr[place] = estimate.gradient()
+
+    columns = slice(None) if time_axes else 0
+    chosen = [estimate.tol for _, _, estimate in parts if estimate.tol is not None]
+    return Solution(
+        points=points,
+        value=value[:, columns],
+        stderr=stderr[:, columns],
+        error=error[:, columns] if request.walkers is None else None,
+        walkers=walkers[:, columns],
+        gradient=slopes[:, columns] if request.gradient else None,
+        gradient_stderr=slope_stderr[:, columns] if request.gradient else None,
+        time=np.array(times, float) if time_axes else times[0],
+        tol=max(chosen, default=request.tol),
+        steps=account.steps,
+        seed=account.seed,
+    )
+
+
+def _warn_if_short(estimates: list[Estimate], request: Request, time_limit: float | None) -> None:
+    cause = (
+        f"the time limit of {time_limit} s ran out" if time_limit else "the widths can go no finer"
+    )
+    if request.walkers is not None:
+        fewest = min((estimate.walkers().min() for estimate in estimates), default=request.walkers)
+        shortfalls = [f"some points have {fewest} walkers, not {request.walkers}"] * int(
+            fewest < request.walkers
+        )
+    else:
+        shortfalls = [
+            f"the error is up to {estimate.error().max():.2g}, above tol = {estimate.tol:.2g}"
+            for estimate in estimates
+            if estimate.tol is not None and estimate.error().max() > estimate.tol * (1 + 1e-9)
+        ]
+    if shortfalls:
+        warnings.warn(f"{cause}: {shortfalls[0]}", AccuracyWarning, stacklevel=3)

@@ -1,0 +1,104 @@
+"""Reach a requested accuracy, point by point, by choosing widths and numbers of walkers.
+
+Each point is estimated at two scales of the widths. The answer is the finer one, and their
+difference measures its bias.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from robinmc.arrays import Floats, Ints
+from robinmc.pde.job import Setting
+from robinmc.pde.sampler import Sampler
+from robinmc.pde.tally import Tally
+
+_Z = 1.96
+_FIRST_RATIO = 2.5
+_FINEST = 2.0**-8
+_COARSE_SHARE = 0.4
+_MOST_GROWTH = 6.0
+# The variance counts this many imagined walkers with the largest score that the data allows. So
+# if none of n walkers has found a small target, the error is 3/n of that score, and not 0.
+_IMAGINED = 2.3
+
+
+class Refinement:
+    """The estimates at some points, and the way to improve them."""
+
+    def __init__(self, count: int, order: float, largest_score: float, truncation: float) -> None:
+        """`order` is that of the bias in the width; `truncation` is an error known beforehand."""
+        self.fine, self._coarse = Tally.empty(count), Tally.empty(count)
+        self._scales = np.ones(count)
+        self._coarse_scales = np.full(count, _FIRST_RATIO)
+        self._order, self._largest_score, self._truncation = order, largest_score, truncation
+        self.goal = np.zeros(count, np.int64)
+        """How many walkers each point seems to need."""
+
+    def error(self) -> Floats:
+        """A 95% bound on noise and bias together."""
+        bias, _, noise = self._parts()
+        return bias + noise + self._truncation
+
+    def run(self, sampler: Sampler, setting: Setting, starts: Floats, tol: float) -> None:
+        """Go on until every error is within `tol`, the time is up, or the widths can go no finer."""
+        first = 256 if len(starts) <= 64 else 96
+        rows, wanted = np.arange(len(starts)), np.full(len(starts), first)
+        self.goal[:] = first
+        while len(rows):
+            levels = (
+                (self._coarse, self._coarse_scales, _COARSE_SHARE),
+                (self.fine, self._scales, 1.0),
+            )
+            for tally, scales, share in levels:
+                for scale in np.unique(scales[rows]):
+                    own = scales[rows] == scale
+                    counts = np.ceil(share * wanted[own]).astype(np.int64)
+                    sampler.extend(
+                        tally, rows[own], counts, replace(setting, scale=float(scale)), starts
+                    )
+            if sampler.account.out_of_time:
+                return
+            rows, wanted = self._next_round(tol)
+
+    def _parts(self) -> tuple[Floats, Floats, Floats]:
+        """The bias of the fine estimate, the standard error of that, and the bound on all noise."""
+        fine, coarse = (
+            tally.stderr[:, 0] ** 2
+            + _IMAGINED * (self._largest_score / np.maximum(tally.counts, 1)) ** 2
+            for tally in (self.fine, self._coarse)
+        )
+        gain = (self._coarse_scales / self._scales) ** self._order - 1
+        doubt = (fine + coarse) / gain**2
+        measured = (self._coarse.means - self.fine.means)[:, 0] / gain
+        # The square of a noisy estimate is too large by its variance, which `noise` counts.
+        return (
+            np.sqrt(np.maximum(measured**2 - doubt, 0.0)),
+            np.sqrt(doubt),
+            _Z * np.sqrt(fine + doubt),
+        )
+
+    def _next_round(self, tol: float) -> tuple[Ints, Ints]:
+        """The points that are not done, and the walkers that each should have next."""
+        bias, doubt, noise = self._parts()
+        budget = tol - self._truncation
+        too_biased = bias - doubt > 0.4 * budget
+        hopeless = (self._scales <= _FINEST) & (bias - 2 * doubt > 0.9 * budget)
+        rows = np.flatnonzero((bias + noise > budget) & ~hopeless)
+        bias, noise, counts = bias[rows], noise[rows], self.fine.counts[rows]
+
+        refined = too_biased[rows] & (self._scales[rows] > _FINEST)
+        # Aim for a bias of a fifth of the budget, on a ladder of scales that points can share.
+        halvings = np.log2(5 * bias[refined] / budget) / self._order
+        self._coarse_scales[rows[refined]] = self._scales[rows[refined]]
+        self._scales[rows[refined]] *= 2 ** -np.clip(np.round(2 * halvings) / 2, 1, 3)
+        self._scales[:] = np.maximum(2 ** (np.round(2 * np.log2(self._scales)) / 2), _FINEST)
+        self.fine.move(rows[refined], self._coarse)
+
+        # A bias that may be mere noise shrinks as the walkers grow, so don't plan for all of it.
+        room = np.maximum(budget - np.maximum(bias - doubt[rows], 0.0) - 0.1 * budget, 0.4 * budget)
+        growth = np.maximum((noise / room) ** 2, 1.15)
+        self.goal[rows] = np.minimum(counts * growth, 1e18)
+        # Stop short of a far goal, and look again.
+        growth = np.where(growth > 2, np.minimum(0.7 * growth, _MOST_GROWTH), growth)
+        return rows, np.ceil(counts * np.where(refined, 1.0, growth)).astype(np.int64)

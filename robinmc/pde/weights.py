@@ -1,0 +1,241 @@
+"""The ledger of the Feynman–Kac formula: each walker carries w = exp(−decay·t − ∫q dℓ)."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from robinmc.arrays import Bools, Floats
+from robinmc.jit import compiled_methods, inline
+from robinmc.pde.events import ABSORPTION, BATCH, BOUNCE, CONTACT, INITIAL, SOURCE, Events
+from robinmc.vector import Vector, zero
+from robinmc.walk.exit_times import ExitLaw
+from robinmc.walk.mirror import fold
+from robinmc.walk.protocols import Geometry
+from robinmc.walk.random import direction, uniform
+from robinmc.walk.walker import ABSORBED, EXPIRED, RETIRED, WALKING
+
+WALKER_FIELDS = (
+    ("weight", np.float64),
+    ("exposure", np.float64),  # ∫w dt since it was last noted
+    ("unsettled", np.int64),  # contacts with a varying q that the weight does not yet reflect
+)
+
+_ROULETTE = 0.25
+"""A walker whose weight falls below this is retired, or has it raised to twice this."""
+_BESSEL_TERMS = 9
+
+
+@compiled_methods
+class Weights(NamedTuple):
+    events: Events
+    q: Floats
+    """For each face. Where q varies, this is only a typical value."""
+    q_varies: Bools
+    noted: Bools
+    """The faces whose contacts are scored."""
+    decay: float
+    bessel: tuple[float, ...]
+    largest_radius: float
+    end_time: float
+    """Infinity for a steady problem, whose times need not be sampled."""
+    notes_visits: bool
+    """Whether the source differs from place to place. If not, the exposure is all it needs."""
+    notes_end: bool
+    law: ExitLaw
+
+    def has_room(self, walker: Any) -> bool:
+        # A walker waits for Python to evaluate q before it runs far past its own end.
+        return bool(self.events.used[0] < BATCH and walker.unsettled < 4 + walker.steps // 32)
+
+    def width_cap(self, walker: Any, position: Vector) -> float:
+        return np.inf
+
+    def jump(
+        self, geometry: Geometry, walker: Any, position: Vector, radius: float, clearance: float
+    ) -> float:
+        radius = min(radius, self.largest_radius)
+        if self.notes_visits:
+            self.visit_ball(geometry, walker, position, radius, clearance)
+        if self.end_time < np.inf:
+            duration, left = radius**2 * self.law.time(walker), self.end_time - walker.time
+            self.spend(walker, min(duration, left))
+            if duration < left:
+                return radius
+            walker.status = EXPIRED
+            return radius * self.law.survivor_radius(walker, left / radius**2)
+        mean_time = radius**2 / (2 * len(position))
+        if self.decay > 0:
+            # E[exp(−decay·τ)] = 1/(1 + x·series(x)), with x = decay·E[τ] at most 1.
+            x, series = self.decay * mean_time, 0.0
+            for coefficient in self.bessel:
+                series = series * x + coefficient
+            walker.weight /= 1 + x * series
+            mean_time *= series
+        walker.exposure += walker.weight * mean_time
+        return radius
+
+    def visit_ball(
+        self, geometry: Geometry, walker: Any, position: Vector, radius: float, clearance: float
+    ) -> None:
+        """Sample the source once, from the time that the walker spends at each place in the ball."""
+        dim = len(position)
+        weight, delay = walker.weight * radius**2 / (2 * dim), 0.0
+        if self.decay > 0 or self.end_time < np.inf:
+            delay = self.law.visit_time(walker)
+            distance = radius * self.law.survivor_radius(walker, delay)
+            delay *= radius**2
+            if walker.time + delay >= self.end_time:
+                return
+            weight *= np.exp(-self.decay * delay)
+        else:  # the radial law of Green's function
+            distance = radius * np.sqrt(uniform(walker)) * uniform(walker) ** (1 / dim)
+        heading = direction(walker, position)
+        if distance <= clearance:
+            point = position + distance * heading
+        else:
+            point = fold(geometry, position, heading, distance)
+        self.note_source(walker, weight, point).time += delay
+
+    def note_source(self, walker: Any, weight: float, point: Vector) -> Any:
+        entry = self.events.note(SOURCE, walker, weight, point, zero(point), -1)
+        entry.q = self.decay
+        return entry
+
+    def note_exposure(self, walker: Any, position: Vector) -> None:
+        if not self.notes_visits:
+            self.note_source(walker, walker.exposure, position)
+        walker.exposure = 0.0
+
+    def spend(self, walker: Any, duration: float) -> float:
+        """Advance the clock, and return the exposure gained."""
+        exposure = walker.weight * duration
+        if self.decay > 0:
+            exposure *= mean_survival(self.decay * duration)
+            walker.weight -= self.decay * exposure
+        walker.exposure += exposure
+        walker.time += duration
+        return exposure
+
+    def meet_wall(
+        self,
+        kind: int,
+        walker: Any,
+        point: Vector,
+        normal: Vector,
+        face: int,
+        dose: float,
+        span: float,
+    ) -> None:
+        """Score g for the local time `dose`, and lose weight to q over the local time `span`."""
+        if self.q_varies[face]:
+            self.note_exposure(walker, point)
+            self.events.note(kind, walker, walker.weight * dose, point, normal, face).span = span
+            walker.unsettled += 1
+            return
+        share, survival = attenuation(kind, self.q[face] * span)
+        entry = self.events.note(kind, walker, walker.weight * dose * share, point, normal, face)
+        entry.q = self.q[face]
+        walker.weight *= survival
+
+    def bounce(
+        self, walker: Any, point: Vector, normal: Vector, face: int, local_time: float
+    ) -> bool:
+        if self.noted[face]:
+            # With decay, the profile across a wall is made of sinh and cosh, not of lines.
+            x = self.decay * local_time**2 / 4
+            sinh_share, cosh = 1 + x * (1 / 6 + x / 120), 1 + x * (1 / 2 + x / 24)
+            dose = local_time * sinh_share
+            self.meet_wall(BOUNCE, walker, point, normal, face, dose, dose / cosh)
+        return False
+
+    def absorb(self, walker: Any, point: Vector, normal: Vector, face: int) -> None:
+        self.events.note(ABSORPTION, walker, walker.weight, point, normal, face).q = 1.0
+        walker.status = ABSORBED
+
+    def dwell(self, walker: Any, position: Vector, duration: float) -> None:
+        exposure = self.spend(walker, duration)
+        if self.notes_visits:
+            self.note_source(walker, exposure, position).time -= duration / 2
+
+    def wait(self, walker: Any, position: Vector, duration: float) -> float:
+        if duration >= self.end_time - walker.time:
+            duration, walker.status = self.end_time - walker.time, EXPIRED
+        self.dwell(walker, position, duration)
+        return duration
+
+    def contact_share(self, walker: Any, face: int, local_time: float, duration: float) -> float:
+        reached = self.share_before_end(walker, duration)
+        return reached * _mean_place(self.q[face] * local_time * reached)
+
+    def share_before_end(self, walker: Any, duration: float) -> float:
+        left = self.end_time - walker.time
+        return 1.0 if duration <= left else max(left, 0.0) / duration
+
+    def gather(
+        self,
+        walker: Any,
+        point: Vector,
+        normal: Vector,
+        face: int,
+        local_time: float,
+        duration: float,
+    ) -> None:
+        reached = self.share_before_end(walker, duration)
+        before = self.contact_share(walker, face, local_time, duration)
+        self.dwell(walker, point, before * duration)
+        if self.noted[face]:
+            self.meet_wall(
+                CONTACT, walker, point, normal, face, reached * local_time, reached * local_time
+            )
+        self.dwell(walker, point, (reached - before) * duration)
+        if reached < 1:
+            walker.status = EXPIRED
+
+    def settle(self, walker: Any, position: Vector) -> None:
+        if walker.status == WALKING:
+            if abs(walker.weight) >= _ROULETTE:
+                return
+            if uniform(walker) * 2 * _ROULETTE < abs(walker.weight):
+                walker.weight = math.copysign(2 * _ROULETTE, walker.weight)
+                return
+            walker.status = RETIRED
+        self.note_exposure(walker, position)
+        if walker.status == EXPIRED and self.notes_end:
+            self.events.note(INITIAL, walker, walker.weight, position, zero(position), -1).q = 1.0
+
+
+@inline
+def mean_survival(x: float) -> float:
+    """(1 − exp(−x))/x."""
+    if x < 0.02:
+        return 1 - x * (1 / 2 - x * (1 / 6 - x * (1 / 24 - x / 120)))
+    return (1 - np.exp(-x)) / x
+
+
+@inline
+def attenuation(kind: int, x: float) -> tuple[float, float]:
+    """For x = q·Δℓ: the mean of the weight's factor during a contact, and its final value."""
+    if kind == CONTACT:
+        share = mean_survival(x)
+    elif x < 16:
+        # Unlike the exponential, this factor is exact for a linear profile at any q, so a folded
+        # jump may be longer than 1/q. It turns negative past x = 2.
+        share = 1 / (1 + x / 2)
+    else:  # q is too large for even the thinnest layer: absorb
+        share = 1 / x
+    return share, 1 - x * share
+
+
+@inline
+def _mean_place(x: float) -> float:
+    """How far through a contact with x = q·Δℓ the weight is lost, on average: 1/x − 1/(eˣ − 1)."""
+    return (6 + x) / (12 + x * (4 + x))
+
+
+def bessel_series(dim: int) -> tuple[float, ...]:
+    """The coefficients, highest first, of (₀F₁(; d/2; x·d/2) − 1)/x."""
+    half = dim / 2
+    return tuple(
+        np.cumprod([half / (half + n) / (n + 1) for n in range(_BESSEL_TERMS)])[::-1].tolist()
+    )
