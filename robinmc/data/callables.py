@@ -97,7 +97,7 @@ def _as_floats(result: Any) -> Floats:
     if result is None:
         raise TypeError("it returned None; is a `return` missing?")
     if isinstance(result, np.ma.MaskedArray):
-        result = result.astype(np.float64).filled(np.nan)
+        result = np.where(np.ma.getmaskarray(result), np.nan, result.data)
     array = np.asarray(result)
     if array.dtype.kind not in "biufO":
         raise TypeError(f"it must return real numbers, not {array.dtype.name}")

@@ -1,0 +1,107 @@
+"""The commands and their options."""
+
+import argparse
+from collections.abc import Callable
+from typing import Any
+
+from robinmc.cli import commands
+from robinmc.cli.info import info
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """The parser. What it returns has `run`, the function of the chosen command."""
+    parser = argparse.ArgumentParser(
+        prog="robinmc",
+        description="Monte Carlo solver for Robin, Neumann and Dirichlet problems.",
+        epilog="`robinmc COMMAND --help` lists the options of a command.",
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    group = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    problem, domain = "a problem file (TOML)", "a mesh file, or a problem file (.toml)"
+
+    _command(group, "info", info, "dimension, size, parts, repairs and a point inside", domain)
+
+    solve = _command(group, "solve", commands.solve, "point values with their errors", problem)
+    _accuracy_options(solve)
+    solve.add_argument("--gradient", action="store_const", const=True, help="add the gradient")
+    _walk_options(solve)
+
+    compare = _command(
+        group, "compare", commands.compare, "Monte Carlo beside finite elements", problem
+    )
+    _accuracy_options(compare)
+    compare.add_argument("--size", type=float, help="the size of the finite elements")
+    _walk_options(compare)
+
+    reactions = _command(
+        group, "map", commands.reaction_map, "where walkers from `start` react", problem
+    )
+    reactions.add_argument("--walkers", type=float, metavar="N", help="the number of walkers")
+    reactions.add_argument("--bin-size", type=float, help="cut the walls into bins of this size")
+    _walk_options(reactions)
+
+    steklov = _command(group, "steklov", commands.steklov, "Steklov eigenvalues", domain)
+    parts: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "PART"}
+    steklov.add_argument("--parts", **parts, help="where dV/dn = mu V (all that do not absorb)")
+    steklov.add_argument("--absorbing", **parts, help="where V = 0")
+    steklov.add_argument("-p", "--p", type=float, help="the rate p in (p - D Laplacian) V = 0 (0)")
+    steklov.add_argument("--diffusivity", type=float, metavar="D", help="D (1)")
+    steklov.add_argument("--modes", type=int, metavar="N", help="how many eigenvalues (21)")
+    steklov.add_argument("--size", type=float, help="the size of the finite elements")
+    steklov.add_argument(
+        "--axisymmetric", action="store_true", help="only the modes symmetric about the z axis"
+    )
+    return parser
+
+
+def _command(
+    group: Any, name: str, run: Callable[[argparse.Namespace], None], summary: str, file: str
+) -> argparse.ArgumentParser:
+    command: argparse.ArgumentParser = group.add_parser(name, help=summary, description=summary)
+    command.set_defaults(run=run)
+    command.add_argument("file", help=file)
+    command.add_argument("--json", action="store_true", help="print JSON instead of a table")
+    command.add_argument(
+        "--out",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="also write a .csv, .json, .vtu or .png file; may be repeated",
+    )
+    return command
+
+
+def _accuracy_options(command: argparse.ArgumentParser) -> None:
+    either = command.add_mutually_exclusive_group()
+    either.add_argument("--tol", type=float, help="the error to reach, in the solution's unit")
+    either.add_argument("--walkers", type=float, metavar="N", help="the walkers for each point")
+    command.add_argument(
+        "--time-limit", type=float, metavar="SECONDS", help="stop then, with the answer so far"
+    )
+
+
+def _walk_options(command: argparse.ArgumentParser) -> None:
+    command.epilog = "An option overrides the key of the same name in the problem file."
+    command.add_argument("--method", help="auto, mirror, curved, flat, sim1 or sim2")
+    command.add_argument("--width", type=float, help="an upper limit on the layer width")
+    command.add_argument("--seed", type=int, help="the same seed gives the same result")
+    command.add_argument("--workers", type=int, metavar="N", help="threads (all usable cores)")
+    command.add_argument(
+        "--executor", "--scheduler", metavar="ADDRESS", help="a Dask scheduler, as tcp://HOST:PORT"
+    )
+    command.add_argument(
+        "--progress", action=argparse.BooleanOptionalAction, help="a progress bar (in a terminal)"
+    )
+
+
+class _Version(argparse.Action):
+    """Looks the version up only when asked, because that takes time."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *unused: Any, **more: Any) -> None:
+        from importlib.metadata import PackageNotFoundError, version
+
+        try:
+            print(f"robinmc {version('robinmc')}")
+        except PackageNotFoundError:
+            print("robinmc (not installed: running from its source)")
+        parser.exit()

@@ -1,0 +1,137 @@
+"""`robinmc solve`, `compare`, `map` and `steklov`."""
+
+import argparse
+import contextlib
+import math
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import robinmc as rmc
+from robinmc.cli import report, results
+from robinmc.cli.problem_file import COMPARE_KEYS, MAP_KEYS, SOLVE_KEYS, ProblemFile, open_domain
+from robinmc.pde.fields import Layout
+
+_CONNECT_SECONDS = 10
+
+
+def solve(arguments: argparse.Namespace) -> None:
+    file = ProblemFile(arguments.file)
+    settings = file.settings(SOLVE_KEYS, arguments)
+    problem, places = file.problem(), file.places()
+    _check_solution_outputs(arguments, places, problem.domain.dim, file.files)
+
+    def show(solution: rmc.Solution) -> None:
+        _deliver_solution(arguments, solution)
+
+    with _connected(settings), _shown_if_interrupted(show):
+        solution = rmc.solve(problem, places, **settings)
+    show(solution)
+
+
+def _check_solution_outputs(
+    arguments: argparse.Namespace, places: Any, dim: int, inputs: list[Path]
+) -> None:
+    drawable = isinstance(places, Layout) and not (isinstance(places, rmc.Grid) and dim > 2)
+    if not drawable and any(Path(name).suffix.lower() in report.PICTURES for name in arguments.out):
+        raise rmc.InputError("a picture needs a [line], a [slice] or, in 2D, a [grid]")
+    pictures = report.PICTURES if drawable else ()
+    data = [suffix for suffix in report.suffixes_for(dim) if suffix not in report.PICTURES]
+    report.check_outputs(arguments, [*data, *pictures], inputs)
+
+
+def _deliver_solution(arguments: argparse.Namespace, solution: rmc.Solution) -> None:
+    report.deliver(
+        arguments, lambda: results.solution_text(solution), solution._record, solution.save
+    )
+
+
+def compare(arguments: argparse.Namespace) -> None:
+    file = ProblemFile(arguments.file)
+    settings = file.settings(COMPARE_KEYS, arguments)
+    problem, points = file.problem(), file.places()
+    if isinstance(points, Layout):
+        raise rmc.InputError("compare takes `points`, not a [grid], [line] or [slice]")
+    report.check_outputs(arguments, rmc.Comparison.suffixes, file.files)
+
+    def show_walks(solution: rmc.Solution) -> None:
+        _deliver_solution(argparse.Namespace(json=arguments.json, out=[]), solution)
+
+    with _connected(settings), _shown_if_interrupted(show_walks):
+        table = rmc.compare(problem, points, **settings)
+    report.deliver(arguments, table.__str__, table.as_dict, table.save)
+
+
+def reaction_map(arguments: argparse.Namespace) -> None:
+    file = ProblemFile(arguments.file)
+    settings = file.settings(MAP_KEYS, arguments)
+    problem, start = file.problem(), file.start()
+    report.check_outputs(arguments, report.suffixes_for(problem.domain.dim), file.files)
+    reactivity = {
+        wall.name: math.inf if wall.dirichlet else wall.q
+        for wall in problem._walls
+        if wall.dirichlet or wall.q.constant != 0
+    }
+    if not reactivity:
+        raise rmc.InputError("no wall reacts: give one a `robin` or a `dirichlet` condition")
+    for_all_walls = isinstance(problem.conditions, rmc.Robin | rmc.Dirichlet)
+    q = reactivity.popitem()[1] if for_all_walls else reactivity
+
+    def show(hits: Any) -> None:
+        report.deliver(
+            arguments, lambda: results.map_text(hits), lambda: results.map_record(hits), hits.save
+        )
+
+    with _connected(settings), _shown_if_interrupted(show):
+        hits = rmc.reaction_map(
+            problem.domain,
+            start,
+            q=q,
+            decay=problem.decay,
+            diffusivity=problem.diffusivity,
+            **settings,
+        )
+    show(hits)
+
+
+def steklov(arguments: argparse.Namespace) -> None:
+    domain, inputs = open_domain(arguments.file)
+    report.check_outputs(arguments, rmc.Spectrum.suffixes, inputs)
+    keys = ("parts", "absorbing", "p", "diffusivity", "modes", "size", "axisymmetric")
+    given = {key: getattr(arguments, key) for key in keys if getattr(arguments, key) is not None}
+    spectrum = rmc.steklov(domain, **given)
+    report.deliver(arguments, spectrum.__str__, spectrum.as_dict, spectrum.save)
+
+
+@contextlib.contextmanager
+def _shown_if_interrupted(show: Callable[[Any], None]) -> Iterator[None]:
+    try:
+        yield
+    except rmc.Interrupted as interruption:
+        if interruption.partial is not None:
+            show(interruption.partial)
+        raise
+
+
+@contextlib.contextmanager
+def _connected(settings: dict[str, Any]) -> Iterator[None]:
+    """Replace the address of a scheduler in the settings by a client, for the length of a run."""
+    address = settings.get("executor")
+    if address is None:
+        yield
+        return
+    if not isinstance(address, str) or not address.strip():
+        raise rmc.InputError('executor must be the address of a Dask scheduler, "tcp://HOST:PORT"')
+    try:
+        from distributed import Client
+    except ImportError:
+        raise rmc.InputError(
+            'a scheduler needs Dask: install the extra "cluster", as in pip install ".[cluster]"'
+        ) from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise rmc.InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+    with client:
+        settings["executor"] = client
+        yield

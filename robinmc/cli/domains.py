@@ -1,0 +1,69 @@
+"""The domain of a problem file: `mesh` or [shape], and [parts]."""
+
+import difflib
+from collections.abc import Callable, Collection
+from typing import Any
+
+import robinmc as rmc
+from robinmc.cli.document import Table
+from robinmc.geometry.domain import Domain
+from robinmc.io.points import read_points
+
+# For each type of shape: its class, the keys that it needs, and those that it may have.
+_SHAPES: dict[str, tuple[Callable[..., Any], tuple[str, ...], tuple[str, ...]]] = {
+    "disk": (rmc.Disk, (), ("radius", "center", "caps")),
+    "ball": (rmc.Ball, (), ("radius", "center", "caps")),
+    "annulus": (rmc.Annulus, (), ("inner", "outer", "center")),
+    "shell": (rmc.Shell, (), ("inner", "outer", "center")),
+    "torus": (rmc.Torus, (), ("major", "minor")),
+    "box": (rmc.Box, ("lower", "upper"), ()),
+    "perforated": (rmc.Perforated, ("outer", "centers", "radii"), ()),
+}
+
+
+def read_domain(document: Table, top_keys: Collection[str]) -> Domain:
+    """Load the mesh or build the shape, and name its parts."""
+    domain: Domain
+    if document.one_of(("mesh", "shape")) == "mesh":
+        domain = rmc.load(document.path("mesh"))
+    else:
+        domain = _read_shape(document.table("shape"), top_keys)
+    if "parts" not in document:
+        return domain
+    parts = document.table("parts")
+    if not isinstance(domain, rmc.Mesh):
+        parts.fail("[parts] names the faces of a mesh or a box. On a disk or a ball, use `caps`")
+    for name, rule in parts.entries.items():
+        if name in top_keys and not (isinstance(rule, str) and set(rule) & set("<>=")):
+            parts.fail(f"move {name} to the top of the file, above the first [table]")
+    rules = {name: parts.typed(name, str, 'a formula such as "x < 0"') for name in parts.entries}
+    return domain.with_parts(**rules)
+
+
+def _read_shape(shape: Table, top_keys: Collection[str]) -> Any:
+    name = str(shape.entries.get("type")).lower()
+    if name not in _SHAPES:
+        close = difflib.get_close_matches(name[:100], _SHAPES, n=1) if "type" in shape else []
+        hint = f". Did you mean {close[0]!r}?" if close else ', as in type = "disk"'
+        shape.fail(f"{shape.label('type')} must be one of {', '.join(_SHAPES)}{hint}")
+    build, needed, optional = _SHAPES[name]
+    shape.allow(("type", *needed, *optional), top_keys)
+    if name == "perforated":
+        return _read_perforated(shape, top_keys)
+    keys = [*needed, *(key for key in optional if key in shape and key != "caps")]
+    vectors = ("center", "lower", "upper")
+    domain = build(**{key: shape[key] if key in vectors else shape.number(key) for key in keys})
+    for cap in shape.tables("caps"):
+        cap.allow(("name", "direction", "angle"), top_keys)
+        domain = domain.with_cap(cap["name"], cap["direction"], cap.number("angle"))
+    return domain
+
+
+def _read_perforated(shape: Table, top_keys: Collection[str]) -> rmc.Perforated:
+    outer = _read_shape(shape.table("outer"), top_keys)
+    centers, radii = shape["centers"], shape["radii"]
+    if isinstance(centers, str):
+        centers = read_points(shape.path("centers"), outer.dim)
+    return rmc.Perforated(
+        outer, centers, shape.column("radii") if isinstance(radii, str) else radii
+    )

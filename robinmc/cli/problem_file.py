@@ -1,0 +1,157 @@
+"""A problem file, as the arguments of `Problem`, `solve`, `compare` and `reaction_map`."""
+
+import argparse
+from collections.abc import Iterable
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import robinmc as rmc
+from robinmc.cli.document import Table, read_document
+from robinmc.cli.domains import read_domain
+from robinmc.geometry.domain import Domain
+from robinmc.io.points import read_points
+from robinmc.pde.conditions import Condition
+
+WALK_KEYS = ("walkers", "method", "width", "seed", "workers", "executor", "progress")
+SOLVE_KEYS = ("tol", "time", "time_limit", "gradient", "control_variates", *WALK_KEYS)
+COMPARE_KEYS = ("tol", "time", "time_limit", "size", *WALK_KEYS)
+MAP_KEYS = ("bin_size", *WALK_KEYS)
+
+_PLACES = ("points", "grid", "line", "slice")
+_CONDITIONS = ("robin", "neumann", "dirichlet")
+_NUMBERS = ("tol", "time_limit", "width", "size", "bin_size")
+_KEYS = (
+    *("mesh", "shape", "parts", "boundary", "source", "decay", "diffusivity", "initial"),
+    *(*_PLACES, "start", "size", "bin_size", *SOLVE_KEYS),
+)
+
+
+class ProblemFile:
+    """A problem file whose top-level keys are known. The rest is read as commands ask for it."""
+
+    def __init__(self, name: str) -> None:
+        if Path(name).suffix.lower() in (".msh", ".stl", ".obj", ".ply", ".off", ".vtu", ".vtk"):
+            raise rmc.InputError(
+                f"{name} is a mesh, and this command takes a problem file (TOML), which names the"
+                f' mesh in a line mesh = "{Path(name).name}" and gives the conditions'
+            )
+        self._document = read_document(name)
+        self._document.allow(_KEYS)
+
+    @property
+    def files(self) -> list[Path]:
+        """The files read so far."""
+        return self._document.files
+
+    @cached_property
+    def domain(self) -> Domain:
+        return read_domain(self._document, _KEYS)
+
+    def problem(self) -> rmc.Problem:
+        document = self._document
+        conditions = _read_boundary(document.table("boundary")) if "boundary" in document else {}
+        data = {key: document[key] for key in ("source", "initial") if key in document}
+        rates = {key: document.number(key) for key in ("decay", "diffusivity") if key in document}
+        return rmc.Problem(self.domain, conditions, **data, **rates)
+
+    def places(self) -> Any:
+        """The points, or a Grid, Line or Slice."""
+        key = self._document.one_of(_PLACES)
+        if key == "points":
+            return self._points(key)
+        field = self._document.table(key)
+        if key == "grid":
+            field.allow(("shape", "lower", "upper"), _KEYS)
+            return rmc.Grid(**{"shape": field["shape"], **field.entries})
+        if key == "line":
+            field.allow(("start", "end", "count"), _KEYS)
+            return rmc.Line(**{"start": field["start"], "end": field["end"], **field.entries})
+        field.allow(("x", "y", "z", "shape"), _KEYS)
+        return rmc.Slice(**field.entries)
+
+    def start(self) -> Any:
+        """Where the walkers of a reaction map start."""
+        if "start" not in self._document:
+            raise rmc.InputError(
+                'a reaction map needs the key start: a point, a file of points, or "uniform"'
+            )
+        return "uniform" if self._document["start"] == "uniform" else self._points("start")
+
+    def settings(self, keys: Iterable[str], arguments: argparse.Namespace) -> dict[str, Any]:
+        """Those of `keys` that are set, by the file or, first, by an option."""
+        document = self._document
+        given = {key: getattr(arguments, key, None) for key in keys}
+        options = {key: value for key, value in given.items() if value is not None}
+        # Either of these options replaces both keys.
+        replaced = {"tol", "walkers"} if options.keys() & {"tol", "walkers"} else set()
+        settings = {
+            key: document.number(key) if key in _NUMBERS else document[key]
+            for key in given
+            if key in document and key not in replaced
+        } | options
+        if isinstance(settings.get("walkers"), float) and settings["walkers"].is_integer():
+            settings["walkers"] = int(settings["walkers"])
+        for key in ("gradient", "control_variates"):
+            if key in document:
+                document.typed(key, bool, "true or false")
+        return settings
+
+    def _points(self, key: str) -> Any:
+        document = self._document
+        if isinstance(document[key], str):
+            return read_points(document.path(key), self.domain.dim)
+        return document.typed(key, list, "a list of points or a file name")
+
+
+def open_domain(name: str) -> tuple[Domain, list[Path]]:
+    """The domain of a mesh file or a problem file, and the files that it came from."""
+    if Path(name).suffix.lower() != ".toml":
+        return rmc.load(name), [Path(name)]
+    file = ProblemFile(name)
+    return file.domain, file.files
+
+
+def _read_boundary(boundary: Table) -> Condition | dict[str, Condition]:
+    def is_part(key: str, value: Any) -> bool:
+        """A part may have any name, even "robin"; what it holds tells the two apart."""
+        return isinstance(value, dict) and (
+            key not in _CONDITIONS or any(kind in value for kind in _CONDITIONS)
+        )
+
+    parts = [key for key, value in boundary.entries.items() if is_part(key, value)]
+    if len(parts) == len(boundary.entries):
+        return {part: _read_condition(boundary.table(part)) for part in parts}
+    if parts:
+        boundary.fail(
+            "[boundary] holds either one condition for all walls, or a table for each part,"
+            f" such as [boundary.{parts[0]}], and not both"
+        )
+    return _read_condition(boundary)
+
+
+def _read_condition(wall: Table) -> Condition:
+    if "q" in wall or "ambient" in wall:
+        wall.fail(f"{wall.name}: write a Robin condition as robin = {{ q = 2, ambient = 293 }}")
+    wall.allow(_CONDITIONS, _KEYS)
+    kind = wall.one_of(_CONDITIONS)
+    if kind != "robin":
+        return (rmc.Neumann if kind == "neumann" else rmc.Dirichlet)(_read_data(wall, kind))
+    wall.typed(kind, dict, "a table such as { q = 2, ambient = 293 }")
+    robin = wall.table(kind)
+    robin.allow(("q", "g", "ambient"), _KEYS)
+    data = {key: _read_data(robin, key) for key in ("q", *robin.entries)}
+    try:
+        return rmc.Robin(**data)
+    except rmc.InputError as error:
+        robin.fail(f"{robin.name}: {error}")
+
+
+def _read_data(owner: Table, key: str) -> Any:
+    if not isinstance(owner[key], dict):
+        return owner[key]
+    values = owner.table(key)
+    values.allow(("faces", "vertices", "numbering"))
+    items = values.one_of(("faces", "vertices"))
+    kind = rmc.FaceValues if items == "faces" else rmc.VertexValues
+    return kind(values.column(items), numbering=values.entries.get("numbering"))

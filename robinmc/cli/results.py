@@ -1,0 +1,113 @@
+"""Solutions and reaction maps, as tables and as JSON."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+import robinmc as rmc
+from robinmc.arrays import Floats, show_point
+from robinmc.cli.report import measured, table
+
+# A field with more rows than this is summed up.
+_FIELD_ROWS = 200
+_PARTS_SHOWN = 30
+
+
+def solution_text(solution: Any) -> str:
+    """One row for each point and time."""
+    count, dim = solution.points.shape
+    times = np.atleast_1d(0.0 if solution.time is None else solution.time)
+    points = np.repeat(solution.points, len(times), axis=0)
+    value, stderr = np.ravel(solution.value), np.ravel(solution.stderr)
+    footer = (
+        f"{int(solution.walkers.sum()):,} walkers, {solution.steps:,} steps, seed {solution.seed}"
+    )
+    if isinstance(solution, rmc.Field) and len(value) > _FIELD_ROWS:
+        return f"{_field_summary(solution, points, value, stderr)}\n\n{footer}"
+
+    axes = solution._axes
+    columns = {
+        axis: [f"{x:.10g}" for x in column] for axis, column in zip(axes, points.T, strict=True)
+    }
+    if solution.time is not None:
+        columns["t"] = [f"{time:.10g}" for time in np.tile(times, count)]
+    columns |= {"value": _values(value, stderr), "stderr": _errors(stderr)}
+    if solution.error is not None:
+        columns["error (95%)"] = _errors(np.ravel(solution.error))
+    if solution.gradient is not None:
+        slopes, errors = (
+            solution.gradient.reshape(-1, dim),
+            solution.gradient_stderr.reshape(-1, dim),
+        )
+        for axis, slope, error in zip(axes, slopes.T, errors.T, strict=True):
+            columns[f"du/d{axis}"] = _values(slope, error)
+            columns[f"stderr {axis}"] = _errors(error)
+    columns["walkers"] = [f"{n:,}" for n in solution.walkers.ravel()]
+    return f"{table(columns)}\n\n{footer}"
+
+
+def _field_summary(field: Any, points: Floats, value: Floats, stderr: Floats) -> str:
+    lines = [f"{np.count_nonzero(field.inside):,} of {len(field.points):,} points are inside"]
+    if np.isfinite(value).any():
+        for name, index in (("lowest", np.nanargmin(value)), ("highest", np.nanargmax(value))):
+            shown = measured(value[index], stderr[index])
+            lines.append(f"{name} value: {shown} at {show_point(points[index])}")
+        lines.append(f"largest stderr: {np.nanmax(stderr):.2g}")
+        if field.error is not None:
+            lines.append(f"largest error (95%): {np.nanmax(field.error):.2g}")
+    return "\n".join([*lines, "--out and --json give every value"])
+
+
+def map_record(hits: Any) -> dict[str, Any]:
+    keys = ("walkers", "reacted", "by_part", "by_part_stderr", "probability", "stderr", "density")
+    mean_time, mean_time_stderr = _mean_time(hits)
+    return {
+        **{key: getattr(hits, key) for key in keys},
+        "center": hits.bins.centers,
+        "area": hits.bins.areas,
+        "face": hits.bins.faces,
+        "mean_time": mean_time,
+        "mean_time_stderr": mean_time_stderr,
+        "steps": hits.steps,
+        "seed": hits.seed,
+    }
+
+
+def map_text(hits: Any) -> str:
+    """The likeliest parts first."""
+    names = sorted(hits.by_part, key=lambda name: -hits.by_part[name])[:_PARTS_SHOWN]
+    probability = np.array([hits.by_part[name] for name in names])
+    stderr = np.array([hits.by_part_stderr[name] for name in names])
+    columns = {
+        "part": names,
+        "probability": _values(probability, stderr),
+        "stderr": _errors(stderr),
+    }
+    lines = [table(columns, labelled=True)]
+    if len(hits.by_part) > len(names):
+        lines.append(f"and {len(hits.by_part) - len(names):,} more: --json lists them all")
+    lines += ["", f"{len(hits.times):,} of {hits.walkers:,} walkers reacted, seed {hits.seed}"]
+    mean_time, error = _mean_time(hits)
+    if math.isfinite(mean_time):
+        lines.append(f"mean reaction time {measured(mean_time, error)}, stderr {error:.2g}")
+    return "\n".join(lines)
+
+
+def _mean_time(hits: Any) -> tuple[float, float]:
+    times = hits.times
+    if len(times) < 2:
+        return math.nan, math.nan
+    return times.mean(), times.std(ddof=1) / math.sqrt(len(times))
+
+
+def _values(values: Floats, errors: Floats) -> list[str]:
+    pairs = zip(values.tolist(), errors.tolist(), strict=True)
+    return ["-" if math.isnan(value) else measured(value, error) for value, error in pairs]
+
+
+def _errors(errors: Floats) -> list[str]:
+    return [
+        "-" if math.isnan(error) else f"{error:#.2g}".rstrip(".") if error else "0"
+        for error in errors.tolist()
+    ]
