@@ -51,9 +51,8 @@ def bisect(cells: Cells, times: Ints) -> tuple[Cells, Ints]:
 
         owed[chosen] -= 1
         twins = len(simplices) + np.arange(len(chosen))
-        simplices, walls, parents, owed = (
-            np.concatenate([array, array[chosen]]) for array in (simplices, walls, parents, owed)
-        )
+        rows = np.concatenate([np.arange(len(simplices)), chosen])
+        simplices, walls, parents, owed = simplices[rows], walls[rows], parents[rows], owed[rows]
         simplices[chosen, second] = simplices[twins, first] = middle
         walls[chosen, first] = walls[twins, second] = INTERIOR
 

@@ -25,9 +25,10 @@ from fem_reference.output import write_vtu
 from fem_reference.probes import Probes
 from fem_reference.space import Projection, Space
 
-_DEFAULT_TOL = 1e-4
-_STEPS, _STEPS_FOR_VARYING_DATA = 4, 32
-_MOST_HALVINGS = 5
+_DEFAULT_RTOL = 1e-4
+_STEPS = 4
+_LEAST_HALVINGS_FOR_VARYING_DATA = 4
+_MOST_HALVINGS = 8
 _BALANCE = 1e-3
 _WITHIN_CELL = 0.05
 """The error of a value in a cell is at most about this × the cell's size × its gradient's error."""
@@ -76,7 +77,8 @@ def solve(
     diffusivity: float = 1.0,
     initial: Data | None = None,
     time: ArrayLike | None = None,
-    tol: ArrayLike | None = None,
+    tol: ArrayLike = 0.0,
+    rtol: float | None = None,
     max_unknowns: int | None = None,
     axisymmetric: bool = False,
     project: Projection | None = None,
@@ -87,8 +89,8 @@ def solve(
     the rest is insulated. A steady body with only Neumann walls and no decay gets a mean of zero.
 
     Without `points` the mesh is used as it is. With them it is refined, at least once, until the
-    error at each is under `tol` (by default 1e-4 of the solution's range) or another refinement
-    would pass `max_unknowns`; `error` says what was reached.
+    error at each is under `tol` or under `rtol` times the solution's range (1e-4 if neither is
+    given), or until it has about `max_unknowns`; `error` says what was reached.
 
     With `axisymmetric`, the mesh is the section of a body of revolution in (r, z).
     `project(points, facets)` returns the nearest points of the true boundary, for points (n, dim)
@@ -105,7 +107,9 @@ def solve(
     if (initial is None) != (time is None):
         raise InputError("a transient problem needs both `initial` and `time`")
     times = None if time is None else check_levels(time, "time")
-    tolerance = None if tol is None else np.ravel(check_levels(np.ravel(tol), "tol"))
+    absolute = check_levels(tol, "tol").reshape(-1, 1)
+    default = 0.0 if absolute.any() else _DEFAULT_RTOL
+    tolerance = _Tolerance(absolute, default if rtol is None else check_number(rtol, "rtol"))
     budget = adapt.DEFAULT_UNKNOWNS[space.dim]
     if max_unknowns is not None:
         budget = check_count(max_unknowns, "max_unknowns")
@@ -115,14 +119,14 @@ def solve(
     method = _Steady(problem) if times is None else _Transient(problem, times, tolerance)
     columns = () if times is None else times.shape
     if points is None:
-        if tol is not None or max_unknowns is not None:
-            raise InputError("`tol` and `max_unknowns` need the points at which to judge the error")
+        if absolute.any() or rtol is not None or max_unknowns is not None:
+            raise InputError("refinement needs the `points` at which to judge the error")
         nodal = method.solve(space, None).nodal
         method.finish()
         return Solution(nodal.reshape(-1, *columns), None, None, space)
 
     array = check_points(points, space.dim)
-    if tolerance is not None and tolerance.size not in (1, len(array)):
+    if absolute.size not in (1, len(array)):
         raise InputError(f"tol must be one number, or one for each of the {len(array)} points")
     space, nodal, value, error = _refine(space, method, array, tolerance, budget)
     method.finish()
@@ -130,6 +134,16 @@ def solve(
         value[:, at_start], error[:, at_start] = Sampled(initial, "initial", array[:, None])(0), 0
     nodal, value, error = (each.reshape(-1, *columns) for each in (nodal, value, error))
     return Solution(nodal, value, error, space)
+
+
+@dataclass(frozen=True)
+class _Tolerance:
+    absolute: Floats
+    relative: float
+
+    def allowed(self, nodal: Floats) -> Floats:
+        least = max(self.relative * float(np.ptp(nodal)), 10 * _rounding(nodal))
+        return np.maximum(self.absolute, least)
 
 
 @dataclass(frozen=True)
@@ -165,7 +179,7 @@ class _Steady:
 class _Transient:
     """Chooses the time step on the first mesh, where it is cheap, and keeps it."""
 
-    def __init__(self, problem: Problem, times: Floats, tolerance: Floats | None) -> None:
+    def __init__(self, problem: Problem, times: Floats, tolerance: _Tolerance) -> None:
         self._problem, self._tolerance = problem, tolerance
         self._times, self._columns = np.unique(np.ravel(times), return_inverse=True)
         self._later = self._times[self._times > 0]
@@ -191,18 +205,27 @@ class _Transient:
         """A transient problem has nothing to balance."""
 
     def _choose_step(self, equation: Equation, probes: Probes | None) -> Floats:
-        nodal, earlier = self._evolve(equation, 0), np.zeros(1)
+        """Halve the step until the result settles; then take the longest step that matches it."""
+        runs = [self._evolve(equation, 0)]
+        allowed = self._tolerance.allowed(runs[0]) / 4
+
+        def apart(one: Floats, other: Floats) -> Floats:
+            return np.abs(one - other if probes is None else probes.matrix @ (one - other))
+
+        least = _LEAST_HALVINGS_FOR_VARYING_DATA if equation.varies else 1
         for halvings in range(1, _MOST_HALVINGS + 1):
-            coarse, nodal = nodal, self._evolve(equation, halvings)
-            change = np.abs(nodal - coarse if probes is None else probes.matrix @ (nodal - coarse))
-            # Data that jumps in time converges erratically, so the change before counts as well.
-            self._halvings = halvings
-            self._time_error = np.maximum(change, earlier / 2) if equation.varies else change
-            settled = (self._time_error <= _allowed(self._tolerance, nodal) / 2).all()
-            if settled and (halvings > 1 or not equation.varies):
+            runs.append(self._evolve(equation, halvings))
+            doubt = apart(runs[-1], runs[-2])
+            if equation.varies and halvings > 1:
+                # Data that jumps in time converges erratically, so the change before counts too.
+                doubt = np.maximum(doubt, apart(runs[-2], runs[-3]) / 2)
+            if halvings >= least and (doubt <= allowed).all():
                 break
-            earlier = change
-        return nodal
+        errors = [apart(run, runs[-1]) + doubt for run in runs]
+        fitting = (n for n, error in enumerate(errors) if (error <= allowed).all())
+        self._halvings = len(runs) - 1 if probes is None else next(fitting, len(runs) - 1)
+        self._time_error = errors[self._halvings]
+        return runs[self._halvings]
 
     def _evolve(self, equation: Equation, halvings: int) -> Floats:
         columns = []
@@ -212,14 +235,8 @@ class _Transient:
                 Sampled(self._problem.initial, "initial", equation.space.nodes[:, None])(0)
             )
         if self._later.size:
-            steps = _STEPS_FOR_VARYING_DATA if equation.varies else _STEPS
-            columns.append(evolve(equation, self._later, steps, halvings))
+            columns.append(evolve(equation, self._later, _STEPS, halvings))
         return np.hstack(columns)[:, self._columns]
-
-
-def _allowed(tolerance: Floats | None, nodal: Floats) -> Floats:
-    wanted = _DEFAULT_TOL * np.ptp(nodal) if tolerance is None else tolerance[:, None]
-    return np.maximum(wanted, 10 * _rounding(nodal))
 
 
 def _rounding(nodal: Floats) -> float:
@@ -230,7 +247,7 @@ def _refine(
     space: Space,
     method: _Steady | _Transient,
     points: Floats,
-    tolerance: Floats | None,
+    tolerance: _Tolerance,
     budget: int,
 ) -> tuple[Space, Floats, Floats, Floats]:
     """Solve on finer and finer meshes. Returns the last, its solution, values and their errors."""
@@ -241,7 +258,7 @@ def _refine(
         level = method.solve(space, probes)
         values.append(probes.matrix @ level.nodal)
         unknowns.append(space.unknowns)
-        roughness, allowed = adapt.Roughness(space), _allowed(tolerance, level.nodal)
+        roughness, allowed = adapt.Roughness(space), tolerance.allowed(level.nodal)
         if len(values) > 1:
             # Two meshes that share the cell around a point share its error there too.
             slopes = np.column_stack([roughness.slopes(u)[probes.cells] for u in level.nodal.T])

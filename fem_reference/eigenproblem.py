@@ -7,11 +7,13 @@ from scipy import linalg
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 from fem_reference import adapt
-from fem_reference.checks import Floats, InputError, check_count, check_memory, check_number
+from fem_reference.checks import Floats, InputError, Ints, check_count, check_memory, check_number
+from fem_reference.elements import Quadrature
 from fem_reference.pencil import Pencil
 from fem_reference.space import Parts, Projection, Space
 from fem_reference.spectrum import Spectrum
 
+_SIDES_PER_MODE = {2: 16, 3: 40}
 _SPARE_MODES = 6
 """Lanczos iteration finds the copies of a repeated eigenvalue late, so it is asked for more."""
 
@@ -31,8 +33,8 @@ def steklov(
     """The lowest eigenvalues μ, and their eigenfunctions, of a mesh with named boundaries.
 
     ∂V/∂n = μV holds on `parts`, by default every wall that is not `absorbing`; V = 0 on those that
-    are, and the rest reflect. The mesh is used as it is, or with `max_unknowns` refined up to that
-    many, most at corners and at the ends of the parts. `axisymmetric` and `project` are as in
+    are, and the rest reflect. The mesh is used as it is, or with `max_unknowns` refined up to about
+    that many, most along the parts and at corners. `axisymmetric` and `project` are as in
     `solve`; the axisymmetric form has only the modes that do not depend on the angle.
     """
     p, modes = check_number(p, "p"), check_count(modes, "modes")
@@ -46,6 +48,8 @@ def steklov(
         raise InputError("a wall cannot be both one of `parts` and `absorbing`")
     if not facets.size:
         raise InputError("no wall is left to carry the Steklov condition: name one in `parts`")
+    check_memory(budget, space.dim, fields=5 * modes)
+    space = _resolve_modes(space, facets, modes, budget)
     available = int((space.dofs_of(facets) & ~space.dofs_of(sinks)).sum())
     if modes > available:
         raise InputError(
@@ -58,6 +62,20 @@ def steklov(
         space = _graded(Pencil(space, facets, sinks, p, diffusivity, solves=4))
     pencil = Pencil(space, facets, sinks, p, diffusivity, solves=4 * modes + 50)
     return Spectrum(pencil, *_lowest_modes(pencil, modes))
+
+
+def _resolve_modes(space: Space, facets: Ints, modes: int, budget: int) -> Space:
+    """Refine along the walls until the highest mode has several cells to each of its waves."""
+    while adapt.GROWTH * space.unknowns <= budget:
+        sides = space.sides_of(facets)
+        areas = Quadrature(space.nodes, space.side_dofs[sides], False).weights.sum(axis=1)
+        large = sides[areas > areas.sum() / (_SIDES_PER_MODE[space.dim] * modes)]
+        if not large.size:
+            break
+        times = np.zeros(len(space.dofs), dtype=np.int64)
+        times[space.side_cells[large]] = 1
+        space = space.refined(times)
+    return space
 
 
 def _graded(pencil: Pencil) -> Space:

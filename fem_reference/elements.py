@@ -37,7 +37,7 @@ def side_nodes(dim: int) -> Ints:
 
 
 def tangents(nodes: Floats, local: Floats) -> Floats:
-    """The derivatives (cells, points, reference axes, dim) of the maps of cells with these nodes."""
+    """The derivatives (cells, points, reference axes, dim) of the cells with these nodes."""
     gradients = shape_functions(local)[1].transpose(0, 2, 1)
     stacked = gradients.reshape(-1, nodes.shape[1]) @ (nodes - nodes[:, :1])
     return stacked.reshape(len(nodes), len(local), local.shape[1], nodes.shape[2])

@@ -48,9 +48,8 @@ class Equation:
         for wall in problem.walls:
             self._add(wall)
         self.matrix_varies = any(entry[-1].varies for entry in self._exchanges)
-        self.varies = self.matrix_varies or any(
-            entry[-1].varies for entry in (*self._loads, *self._values)
-        )
+        data = [each for *_, each in self._loads] + [each for _, each in self._values]
+        self.varies = self.matrix_varies or any(each.varies for each in data)
 
     def _add(self, wall: Wall) -> None:
         space, condition = self.space, wall.condition
@@ -133,7 +132,7 @@ class Steady:
         return float(np.max(np.abs(self._over_bodies(load)[chosen]) / gross[chosen], initial=0))
 
     def _over_bodies(self, values: Floats) -> Floats:
-        return np.bincount(self._space.bodies, values)[self._space.bodies]
+        return np.bincount(self._space.bodies, values).astype(np.float64)[self._space.bodies]
 
 
 def evolve(equation: Equation, times: Floats, steps: int, halvings: int) -> Floats:

@@ -96,7 +96,7 @@ class _Multigrid:
             step = self._cycle(residual)
             if np.abs(step).max() <= PRECISION * np.abs(u).max():
                 return u
-            product = residual @ step
+            product = float(residual @ step)
             direction = step + product / previous * direction
             image = self._matrix @ direction
             length = product / (direction @ image)

@@ -35,10 +35,12 @@ class BoundaryMeasure:
     areas: Floats
     centers: Floats
     corners: Floats
-    """Shape (sides, dim, dim): the ends of each segment, or the corners of each triangle."""
+    """Shape (sides, dim, dim): the ends of each segment, or the corners of each triangle,
+    wound outwards."""
     facets: Ints
     """For each side, the facet that holds it in the mesh as it was given."""
     by_part: dict[str, float] = field(repr=False)
+    unknowns: int
 
     @property
     def density(self) -> Floats:
@@ -129,7 +131,8 @@ def on_sides(
         np.zeros_like(probability) if truncation is None else np.abs(truncation),
         areas,
         centers,
-        space.nodes[space.side_dofs[:, : space.dim]],
+        space.outward_corners(),
         space.side_facets,
         by_part,
+        space.unknowns,
     )

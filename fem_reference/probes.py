@@ -52,10 +52,10 @@ class _Search:
 
         lost = np.flatnonzero(miss > 1e-12 * self.space.size)
         if lost.size:
-            owners, candidates = self._within_reach(points[lost])
+            seekers, candidates = self._within_reach(points[lost])
             cells[lost], local[lost], miss[lost] = self._best(
                 points[lost],
-                np.concatenate([owners, np.arange(len(lost))]),
+                np.concatenate([seekers, np.arange(len(lost))]),
                 np.concatenate([candidates, cells[lost]]),
             )
         slack = _CURVED_SLACK * self.radii[cells] * self.space.is_curved

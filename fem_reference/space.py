@@ -77,10 +77,10 @@ class Space:
         self.dofs: Ints = np.ascontiguousarray(np.asarray(self._numbering.element_dofs).T)
         self.unknowns = int(self._numbering.N)
 
-        self._side_cells, self._side_corners = np.nonzero(cells.walls != INTERIOR)
-        self.side_facets: Ints = cells.walls[self._side_cells, self._side_corners]
+        self.side_cells, self._side_corners = np.nonzero(cells.walls != INTERIOR)
+        self.side_facets: Ints = cells.walls[self.side_cells, self._side_corners]
         self.side_dofs: Ints = self.dofs[
-            self._side_cells[:, None], side_nodes(self.dim)[self._side_corners]
+            self.side_cells[:, None], side_nodes(self.dim)[self._side_corners]
         ]
 
         self.is_curved = cell_nodes is not None or boundary.project is not None
@@ -154,9 +154,15 @@ class Space:
     def wall(self, sides: Ints, rule: tuple[Any, Any] | None = None) -> Quadrature:
         return Quadrature(self.nodes, self.side_dofs[sides], self.boundary.axisymmetric, rule)
 
+    def outward_corners(self) -> Floats:
+        """The corners of every side, in the order that has its cell to the left, or behind."""
+        corners = self.nodes[self.side_dofs[:, : self.dim]]
+        inward = determinants(corners - self.behind(np.arange(len(corners)))[:, None]) < 0
+        return np.where(inward[:, None, None], corners[:, ::-1], corners)
+
     def behind(self, sides: Ints) -> Floats:
         """For each side, the corner of its cell that is not on it."""
-        return self.nodes[self.dofs[self._side_cells[sides], self._side_corners[sides]]]
+        return self.nodes[self.dofs[self.side_cells[sides], self._side_corners[sides]]]
 
     @cached_property
     def stiffness(self) -> sparse.csr_matrix:

@@ -1,7 +1,7 @@
 """A Steklov spectrum, and the expansions in its modes."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -121,7 +121,7 @@ class Spectrum:
         partial[sides] = (quadrature.values(density) * quadrature.weights).sum(axis=1)
         return on_sides(space, partial, partial - whole)
 
-    def plot(self, path: str | Path | None = None, *, modes: Iterable[int] | None = None) -> Any:
+    def plot(self, path: str | Path | None = None, *, modes: Sequence[int] | None = None) -> Any:
         """Draw the first six eigenfunctions, or those numbered in `modes`; return the figure."""
         count = len(self.eigenvalues)
         chosen = np.ravel(range(min(count, _MODES_DRAWN)) if modes is None else modes)

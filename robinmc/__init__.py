@@ -15,6 +15,16 @@ from robinmc.pde.fields import Field, Grid, Line, Slice
 from robinmc.pde.problem import Problem
 from robinmc.pde.solution import Solution
 from robinmc.pde.solve import solve
+from robinmc.reference import (
+    Comparison,
+    LocalTimeComparison,
+    ReactionComparison,
+    Spectrum,
+    compare,
+    compare_local_time,
+    compare_reaction_map,
+    steklov,
+)
 from robinmc.run import Interrupted
 
 __all__ = [
@@ -22,6 +32,7 @@ __all__ = [
     "Annulus",
     "Ball",
     "Box",
+    "Comparison",
     "Dirichlet",
     "Disk",
     "FaceValues",
@@ -30,22 +41,29 @@ __all__ = [
     "InputError",
     "Interrupted",
     "Line",
+    "LocalTimeComparison",
     "Mesh",
     "MeshWarning",
     "Neumann",
     "Perforated",
     "Problem",
+    "ReactionComparison",
     "ReactionMap",
     "Robin",
     "Shell",
     "Slice",
     "Solution",
+    "Spectrum",
     "Torus",
     "VertexValues",
     "Walks",
+    "compare",
+    "compare_local_time",
+    "compare_reaction_map",
     "exact",
     "load",
     "reaction_map",
     "simulate",
     "solve",
+    "steklov",
 ]

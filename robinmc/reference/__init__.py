@@ -1,0 +1,20 @@
+"""Finite-element references for robinmc's domains and problems: the only user of fem_reference.
+
+The modules imported here import the others, and so scikit-fem, only when they are called.
+"""
+
+from robinmc.reference.law import LocalTimeComparison, compare_local_time
+from robinmc.reference.points import Comparison, compare
+from robinmc.reference.reactions import ReactionComparison, compare_reaction_map
+from robinmc.reference.spectrum import Spectrum, steklov
+
+__all__ = [
+    "Comparison",
+    "LocalTimeComparison",
+    "ReactionComparison",
+    "Spectrum",
+    "compare",
+    "compare_local_time",
+    "compare_reaction_map",
+    "steklov",
+]

@@ -1,0 +1,68 @@
+"""robinmc's data, conditions and errors in fem_reference's terms."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+import fem_reference as fem
+from robinmc.arrays import Floats, Ints
+from robinmc.data import Data
+from robinmc.errors import InputError
+from robinmc.pde.problem import Problem
+from robinmc.reference.meshing import Meshed
+
+
+@contextmanager
+def translated_errors() -> Iterator[None]:
+    try:
+        yield
+    except fem.InputError as error:
+        raise InputError(str(error)) from None
+
+
+def fem_data(data: Data, meshed: Meshed, transient: bool = False) -> Any:
+    if data.constant is not None:
+        return data.constant
+
+    def values(place: fem.Place) -> Floats:
+        points = meshed.in_domain(place.x.T)
+        normals = None if place.n is None else place.n.T
+        if normals is not None and meshed.axis is not None:
+            normals = np.insert(normals, 1, 0, axis=1)
+        times = np.full(len(points), place.t) if transient and "t" in data.names else None
+        faces = None if place.facets is None else meshed.faces[place.facets]
+        return data.evaluate(points, normals, times, faces)
+
+    return values
+
+
+def wall_faces(problem: Problem) -> dict[str, Ints]:
+    """The faces of each condition, by number: two walls may have the same name."""
+    return {str(number): wall.faces for number, wall in enumerate(problem._walls)}
+
+
+def solve_directly(
+    problem: Problem, meshed: Meshed, points: Floats, **options: Any
+) -> fem.Solution:
+    """`fem_reference.solve` on a mesh of the problem's domain."""
+
+    def convert(data: Data) -> Any:
+        return fem_data(data, meshed, transient=problem._initial is not None)
+
+    conditions: dict[str, Any] = {}
+    for name, wall in zip(wall_faces(problem), problem._walls, strict=True):
+        g = convert(wall.g)
+        conditions[name] = fem.Dirichlet(g) if wall.dirichlet else fem.Robin(convert(wall.q), g)
+    return fem.solve(
+        meshed.named(wall_faces(problem)),
+        conditions,
+        points,
+        source=convert(problem._source),
+        decay=problem.decay,
+        diffusivity=problem.diffusivity,
+        initial=None if problem._initial is None else convert(problem._initial),
+        **meshed.options,
+        **options,
+    )

@@ -1,0 +1,97 @@
+"""The program that calls netgen: `python netgen_job.py job.npz mesh.npz`.
+
+It runs in a process of its own, because netgen prints, and may crash or never return on a surface
+that it cannot fill. It imports nothing from the package, so that it starts quickly.
+"""
+
+import sys
+from typing import Any
+
+import numpy as np
+
+_GRADING = 0.5
+_CELLS_PER_RADIUS = 2.0
+
+
+def _parameters(job: Any, **options: Any) -> Any:
+    from netgen.meshing import MeshingParameters
+
+    parameters = MeshingParameters(
+        maxh=float(job["size"]), grading=_GRADING, curvaturesafety=_CELLS_PER_RADIUS, **options
+    )
+    for *point, size in job.get("pinches", ()):
+        parameters.RestrictH(*[*point, 0][:3], size)
+    return parameters
+
+
+def plane(job: Any) -> dict[str, Any]:
+    """Fill what lies to the left of `curves`: rows of a start, a control point or -1, an end."""
+    from netgen.geom2d import SplineGeometry
+
+    geometry = SplineGeometry()
+    for point in job["points"].tolist():
+        geometry.AppendPoint(*point)
+    for number, (start, control, end) in enumerate(job["curves"].tolist(), start=1):
+        curve = ["line", start, end] if control < 0 else ["spline3", start, control, end]
+        geometry.Append(curve, bc=number, leftdomain=1, rightdomain=0)
+    mesh = geometry.GenerateMesh(mp=_parameters(job))
+    segments = mesh.Elements1D()
+    return {
+        "points": mesh.Coordinates()[:, :2].copy(),
+        "cells": _corners(mesh.Elements2D(), 3),
+        "sides": _corners(segments, 2),
+        "curves": np.array([segment.index for segment in segments]) - 1,
+    }
+
+
+def surface(job: Any) -> dict[str, Any]:
+    """Fill closed surfaces of outward triangles, which stay as they are."""
+    from netgen.meshing import FaceDescriptor, Mesh
+
+    mesh = Mesh(dim=3)
+    mesh.AddPoints(np.ascontiguousarray(job["points"]))
+    index = mesh.Add(FaceDescriptor(surfnr=1, domin=1, domout=0, bc=1))
+    mesh.AddElements(dim=2, index=index, data=job["triangles"].astype(np.int32), base=0)
+    mesh.GenerateVolumeMesh(mp=_parameters(job, optsteps3d=1))
+    return _solid_arrays(mesh)
+
+
+def solid(job: Any) -> dict[str, Any]:
+    """Mesh a `torus`, a `box` or a `ball` with circles drawn on it (`rims`), less some `holes`."""
+    from netgen import occ
+
+    if "torus" in job:
+        major, minor = job["torus"]
+        circle = occ.Circle(occ.Pnt(major, 0, 0), occ.Y, minor)
+        shape = occ.Face(occ.Wire([circle])).Revolve(occ.Axis((0, 0, 0), occ.Z), 360)
+    elif "box" in job:
+        shape = occ.Box(*(occ.Pnt(*corner) for corner in job["box"]))
+    else:
+        *center, radius = job["ball"]
+        shape = occ.Sphere(occ.Pnt(*center), radius)
+    holes = [occ.Sphere(occ.Pnt(*hole[:3]), hole[3]) for hole in job.get("holes", ())]
+    if holes:
+        shape = shape - occ.Compound(holes)
+    rims = [occ.Circle(occ.Pnt(*r[:3]), occ.Dir(*r[3:6]), r[6]) for r in job.get("rims", ())]
+    if rims:
+        shape = occ.Glue([shape, *rims]).solids[0]
+    mesh = occ.OCCGeometry(shape).GenerateMesh(mp=_parameters(job, optsteps3d=1))
+    return _solid_arrays(mesh)
+
+
+def _solid_arrays(mesh: Any) -> dict[str, Any]:
+    return {
+        "points": mesh.Coordinates().copy(),  # The view does not keep the mesh alive.
+        "cells": _corners(mesh.Elements3D(), 4),
+        "sides": _corners(mesh.Elements2D(), 3),
+    }
+
+
+def _corners(elements: Any, count: int) -> Any:
+    return elements.NumPy()["nodes"][:, :count].astype(np.int64) - 1
+
+
+if __name__ == "__main__":
+    given = dict(np.load(sys.argv[1]))
+    mesher = {"plane": plane, "surface": surface, "solid": solid}[str(given["kind"])]
+    np.savez(sys.argv[2], **mesher(given))

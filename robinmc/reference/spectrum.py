@@ -1,0 +1,217 @@
+"""`steklov`: the spectrum of any domain."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from robinmc.arrays import Floats
+from robinmc.data import DataLike, as_data
+from robinmc.encounters.results import ByPart
+from robinmc.encounters.stopping import faces_in, part_names
+from robinmc.errors import InputError
+from robinmc.files import atomic_path, check_writable
+from robinmc.geometry.domain import Domain
+from robinmc.io.output import plain, write_csv, write_json
+from robinmc.reference.table import PICTURES, aligned
+
+if TYPE_CHECKING:
+    import fem_reference as fem
+    from robinmc.reference.meshing import Meshed
+
+Parts: TypeAlias = Iterable[str | int] | str | int | None
+
+_UNKNOWNS = {2: 40_000, 3: 30_000}
+_UNKNOWNS_PER_MODE = 300
+
+
+def steklov(
+    domain: Domain,
+    parts: Parts = None,
+    *,
+    p: float = 0.0,
+    modes: int = 21,
+    absorbing: Parts = (),
+    diffusivity: float = 1.0,
+    size: float | None = None,
+    max_unknowns: int | None = None,
+    axisymmetric: bool = False,
+) -> "Spectrum":
+    """The lowest eigenvalues of (p − DΔ)V = 0 with ∂V/∂n = μV on `parts`, by finite elements.
+
+    V = 0 on the `absorbing` parts, and other walls reflect. By default `parts` is every wall that
+    does not absorb.
+
+    A volume mesh is used as it is, and any other domain is meshed and then refined along the parts
+    and at corners. `size` asks for a plain mesh with edges of about that length instead, and
+    `max_unknowns` for refinement up to about that many. `axisymmetric` solves on the section of a
+    Ball, Shell or Torus: it is far more accurate, but has only the modes that are the same all
+    around the z axis.
+    """
+    from fem_reference.checks import check_count, check_memory
+    from robinmc.reference.bridge import translated_errors
+    from robinmc.reference.meshing import has_cells, mesh_domain
+
+    walls = Walls(domain, parts, absorbing)
+    with translated_errors():
+        dim, modes = min(2 if axisymmetric else domain.dim, 3), check_count(modes, "modes")
+        if max_unknowns is None and size is None and not has_cells(domain):
+            max_unknowns = max(_UNKNOWNS[dim], _UNKNOWNS_PER_MODE * modes)
+            check_memory(max_unknowns, dim, fields=5 * modes)
+        meshed = mesh_domain(domain, size, axisymmetric)
+    return walls.spectrum(meshed, p, modes, diffusivity, max_unknowns)
+
+
+class Walls:
+    """The parts that carry the Steklov condition, and those that absorb."""
+
+    def __init__(self, domain: Domain, parts: Parts, absorbing: Parts) -> None:
+        if not isinstance(domain, Domain):
+            raise InputError(
+                f"the domain must be a shape or a Mesh, not a {type(domain).__name__}."
+                " To use a file or another library's mesh, pass it to robinmc.load"
+            )
+        self.domain, self.absorbing = domain, part_names(absorbing, "absorbing")
+        self.parts = None if parts is None else part_names(parts, "parts")
+        self.sinks = faces_in(domain, self.absorbing)
+        others = np.setdiff1d(np.flatnonzero(domain._face_areas), self.sinks)
+        self.faces = others if self.parts is None else faces_in(domain, self.parts)
+        if np.isin(self.faces, self.sinks).any():
+            raise InputError("`parts` and `absorbing` overlap: a wall cannot be in both")
+        if not self.faces.size:
+            raise InputError("no wall is left for `parts`: name one that does not absorb")
+
+    def spectrum(
+        self, meshed: "Meshed", p: float, modes: int, diffusivity: float, max_unknowns: int | None
+    ) -> "Spectrum":
+        import fem_reference as fem
+        from robinmc.reference.bridge import translated_errors
+
+        with translated_errors():
+            spectrum = fem.steklov(
+                meshed.named({"steklov": self.faces, "absorbing": self.sinks}),
+                "steklov",
+                p=p,
+                modes=modes,
+                absorbing="absorbing",
+                diffusivity=diffusivity,
+                max_unknowns=max_unknowns,
+                **meshed.options,
+            )
+        return Spectrum(self.domain, meshed, spectrum)
+
+
+class Spectrum:
+    """Steklov eigenvalues μ, rising, with eigenfunctions V that are orthonormal on their parts.
+
+    The local time ℓ is that on the same parts, of a walker from x0 that lives until it decays, at
+    the rate p, or is absorbed. Results have one row for each starting point.
+
+    Every expansion adds what the computed modes leave out; with `complete=False` it is their bare
+    sum. A result's `truncation` says how far it may be from the sum over all the mesh's modes.
+    """
+
+    suffixes = (".csv", ".json", ".vtu", *PICTURES)
+
+    def __init__(self, domain: Domain, meshed: "Meshed", spectrum: "fem.Spectrum") -> None:
+        self.eigenvalues: Floats = spectrum.eigenvalues
+        self.p, self.unknowns = spectrum.p, spectrum.unknowns
+        self._domain, self._meshed, self._spectrum = domain, meshed, spectrum
+
+    def __repr__(self) -> str:
+        modes = [str(mode) for mode in range(len(self.eigenvalues))]
+        table = aligned({"mode": modes, "eigenvalue": [f"{mu:#.7g}" for mu in self.eigenvalues]})
+        return f"{table}\n\np = {self.p:g}, with {self.unknowns:,} unknowns."
+
+    def eigenfunctions(self, points: ArrayLike) -> Floats:
+        """The eigenfunctions at points, with shape (n, modes)."""
+        return self._call("eigenfunctions", self._at(points, "points"))
+
+    def no_contact_probability(self, x0: ArrayLike, *, complete: bool = True) -> "fem.Expansion":
+        """P(ℓ = 0)."""
+        return self._call("no_contact_probability", self._at(x0), complete=complete)
+
+    def local_time_pdf(
+        self, ell: ArrayLike, x0: ArrayLike, *, complete: bool = True
+    ) -> "fem.Expansion":
+        """The density of ℓ beside its atom at zero, with a column for each value in `ell`."""
+        return self._call("local_time_pdf", ell, self._at(x0), complete=complete)
+
+    def local_time_cdf(
+        self, ell: ArrayLike, x0: ArrayLike, *, complete: bool = True
+    ) -> "fem.Expansion":
+        """P(ℓ ≤ ell), with a column for each value in `ell`."""
+        return self._call("local_time_cdf", ell, self._at(x0), complete=complete)
+
+    def local_time_moment(
+        self, order: int, x0: ArrayLike, *, complete: bool = True
+    ) -> "fem.Expansion":
+        """The mean of ℓ to the power `order`."""
+        return self._call("local_time_moment", order, self._at(x0), complete=complete)
+
+    def mean_local_time(self, x0: ArrayLike, *, complete: bool = True) -> "fem.Expansion":
+        """The mean of ℓ."""
+        return self.local_time_moment(1, x0, complete=complete)
+
+    def robin_solution(
+        self, points: ArrayLike, q: float, g: DataLike, *, complete: bool = True
+    ) -> "fem.Expansion":
+        """The solution of (p − DΔ)u = 0 with ∂u/∂n + q u = g on the parts, for a constant q."""
+        from robinmc.reference.bridge import fem_data
+
+        data = as_data(g, "g", self._domain, ("normals",))
+        if self._meshed.axis is not None and data.names & {"x", "y", "nx", "ny"}:
+            raise InputError("in the axisymmetric form, g may depend only on z and nz")
+        where, values = self._at(points, "points"), fem_data(data, self._meshed)
+        return self._call("robin_solution", where, q, values, complete=complete)
+
+    def spread_harmonic_measure(
+        self, x0: ArrayLike, q: float, *, complete: bool = True
+    ) -> "fem.BoundaryMeasure":
+        """Where a walker reacts with the parts, for each side of the finite-element mesh.
+
+        The result has `probability`, `density`, `areas`, `centers`, `corners` and `by_part`, and in
+        `facets` the domain's face that holds each side. The axisymmetric form's sides are rings,
+        given in (r, z).
+        """
+        measure = self._call("spread_harmonic_measure", self._at(x0), q, complete=complete)
+        domain, faces = self._domain, self._meshed.faces[measure.facets]
+        totals = np.bincount(faces, measure.probability, len(domain._face_areas))
+        shares = ((part, float(totals[domain.faces_of(part)].sum())) for part in domain.parts)
+        return replace(measure, facets=faces, by_part=ByPart(domain, shares))
+
+    def plot(self, path: str | Path | None = None, *, modes: Sequence[int] | None = None) -> Any:
+        """Draw the first six eigenfunctions, or those numbered in `modes`; return the figure."""
+        if path is None:
+            return self._call("plot", modes=modes)
+        with atomic_path(check_writable(path, PICTURES)) as temporary:
+            return self._call("plot", temporary, modes=modes)
+
+    def as_dict(self) -> dict[str, Any]:
+        """The eigenvalues as plain lists and numbers, fit for JSON."""
+        return plain({"eigenvalues": self.eigenvalues, "p": self.p, "unknowns": self.unknowns})
+
+    def save(self, path: str | Path) -> None:
+        """Write the eigenvalues (.csv, .json), or the eigenfunctions (.vtu or a picture)."""
+        suffix = check_writable(path, self.suffixes).suffix.lower()
+        if suffix == ".csv":
+            write_csv(path, {"mode": range(len(self.eigenvalues)), "eigenvalue": self.eigenvalues})
+        elif suffix == ".json":
+            write_json(path, self.as_dict())
+        elif suffix == ".vtu":
+            with atomic_path(path) as temporary:
+                self._spectrum.save(temporary)
+        else:
+            self.plot(path)
+
+    def _at(self, points: ArrayLike, label: str = "x0") -> Floats:
+        return self._meshed.in_mesh(self._domain._inside(points, label))
+
+    def _call(self, method: str, *arguments: Any, **options: Any) -> Any:
+        from robinmc.reference.bridge import translated_errors
+
+        with translated_errors():
+            return getattr(self._spectrum, method)(*arguments, **options)
