@@ -83,7 +83,7 @@ def walls_of(cells: Block) -> list[Block]:
     for rank, wall in enumerate((kind.faces or kind.edges).split()):
         columns = [int(corner) for corner in wall]
         if cells.is_curved:
-            rim = zip(wall, wall[1:] + wall[0], strict=True)
+            rim = zip(wall, wall[1:] + wall[0] * (cells.dim == 3), strict=False)
             columns += [kind.corners + edges.index({a, b}) for a, b in rim]
         if len(wall) == 4 and (middle := kind.corners + len(edges) + rank) < width:
             columns.append(middle)

@@ -6,6 +6,8 @@ from robinmc.arrays import Floats
 from robinmc.geometry.measures import generic_points, line_hits
 
 _TRIES = 8
+# Lines through the very middle of a regular mesh are apt to slip through its edges.
+_NEAR_HALF = 0.5 + 1e-4 * np.sqrt(2)
 
 
 def inner_point(corners: Floats, normals: Floats, areas: Floats) -> Floats:
@@ -20,14 +22,13 @@ def inner_point(corners: Floats, normals: Floats, areas: Floats) -> Floats:
         depths = -np.sign(normal[axis]) * np.delete(hits, np.abs(hits).argmin())
         if not (depths > 0).any():
             continue
-        point[axis] -= np.sign(normal[axis]) * depths[depths > 0].min() / 2
+        point[axis] -= np.sign(normal[axis]) * depths[depths > 0].min() * _NEAR_HALF
         room = np.inf
         for other in np.roll(np.arange(len(point)), -axis - 1).tolist():
             hits = lines.hits(point, other)
             if (hits < 0).any() and (hits > 0).any():
                 back, ahead = hits[hits < 0].max(), hits[hits > 0].min()
-                # Not quite the middle, where a line would be apt to pass through an edge.
-                point[other] += back + (ahead - back) * (0.5 + 1e-4 * np.sqrt(2 + other))
+                point[other] += back + (ahead - back) * _NEAR_HALF ** (1 + 1e-4 * other)
                 room = min(room, ahead - back)
         found.append((room if room < np.inf else 0.0, point))
     room, point = max(found, key=lambda entry: entry[0])
@@ -35,13 +36,13 @@ def inner_point(corners: Floats, normals: Floats, areas: Floats) -> Floats:
 
 
 def _with_few_digits(point: Floats, room: float, lines: "_Lines") -> Floats:
-    if room > 0:
-        digits = 1 - int(np.floor(np.log10(room)))
+    fewest = 1 - int(np.floor(np.log10(max(room, 1e-100))))
+    for digits in range(fewest, fewest + 3):
         rounded = np.array([round(value, digits) + 0.0 for value in point.tolist()])
         # Round numbers are in line with edges, so look from just beside them.
         beside = rounded + 1e-4 * room * np.sqrt([2.0, 3.0, 5.0])[: len(point)]
         hits = [lines.hits(beside, axis) for axis in range(len(point))]
-        if all((h > 0).sum() % 2 and np.abs(h).min() > room / 10 for h in hits):
+        if all((h > 0).sum() % 2 and np.abs(h).min() > room / 100 for h in hits):
             return rounded
     return point
 

@@ -12,6 +12,7 @@ from robinmc.geometry.measures import (
     cone_volumes,
     dot,
     generic_points,
+    length,
     line_hits,
     unit,
 )
@@ -85,7 +86,7 @@ def orient(draft: Draft) -> tuple[Bools, Ints, Ints, Ints]:
             " bottle, so it has no inside"
         )
     volumes = _volumes(draft, clusters, flip)
-    if np.abs(volumes).max() <= 1e-14:
+    if np.abs(volumes).max() <= 1e-14 * length(area_vectors(draft.corners)).sum():
         raise InputError("; ".join(["the boundary encloses no volume", *draft.report.warnings]))
     flip ^= (volumes < 0)[clusters]
     depths = np.bincount(_enclosures(draft, clusters)[:, 0], minlength=clusters.max() + 1)

@@ -85,6 +85,12 @@ def _flattened(raw: RawMesh, points: Floats, used: Bools, main: Sequence[Block])
             "the file is of a solid, but holds only one flat, open face of it and no volume."
             f" {raw.advice_if_open}"
         )
+    spare = Habit.UNUSED not in raw.report.usual and (~used).sum() >= used.sum()
+    if spare and in_plane(points, points) is None:
+        raise InputError(
+            "the faces cover only one flat, open side of a solid, and leave its other vertices"
+            " unused: the file may end early"
+        )
     if flat[1]:
         raw.report.repaired(flat[1])
     return flat[0]

@@ -54,6 +54,7 @@ def _parse(text: str, dim: int) -> Floats:
     separator = _separator(lines)
     rows = list(_rows(lines, separator))
     header, table = _split_header(rows, dim)
+    limits.check_count(len(table), limits.MAX_POINTS, "points")
     columns = _columns(header, table, dim, separator)
     cells = [_column(table, column) for column in columns]
     mark = _decimal_mark(cells, separator)
@@ -139,6 +140,8 @@ def _split_header(rows: list[Row], dim: int) -> tuple[list[str], list[Row]]:
             if not any(_count_numbers(above) == len(above) for _, above in rows[:rank]):
                 rows = rows[rank:]
             break
+    if len(rows) > 1 and rows[0][1] == ["", *map(str, range(len(rows[0][1]) - 1))]:
+        return rows[0][1], rows[1:]  # As pandas saves an array.
     start = next((k for k, (_, cells) in enumerate(rows) if _count_numbers(cells) >= 2), None)
     if start is None:
         raise InputError(f"there are no points: no line has {dim} numbers")

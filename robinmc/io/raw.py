@@ -47,8 +47,7 @@ class RawMesh:
         ids = self.count + np.arange(len(nodes)) if ids is None else ids
         if not len(nodes):
             return ids
-        self.count = max(self.count, int(ids.max()) + 1)
-        limits.check_count(self.count, limits.MAX_CELLS, "elements")
+        self._reserve(ids)
         if kind == "polygon":
             kind = {3: "triangle", 4: "quad"}.get(nodes.shape[1], kind)
         shape = KINDS[kind]
@@ -58,6 +57,10 @@ class RawMesh:
             nodes = self.corners_only(kind, nodes)
         self.blocks.append(Block(kind, nodes.astype(np.int64), ids))
         return ids
+
+    def _reserve(self, ids: Ints) -> None:
+        self.count = max(self.count, int(ids.max(initial=-1)) + 1)
+        limits.check_count(self.count, limits.MAX_CELLS, "elements")
 
     def corners_only(self, kind: str, nodes: np.ndarray) -> np.ndarray:
         """Drop the nodes of higher order, with a warning."""
@@ -84,6 +87,7 @@ class RawMesh:
 
     def add_tags(self, tags: Ints, ids: Ints, names: Mapping[int, str], prefix: str = "") -> None:
         """Group elements by a number each. A number without a name is its own name."""
+        self._reserve(ids)
         order = np.argsort(tags, kind="stable")
         values, starts = np.unique(tags[order], return_index=True)
         limits.check_count(len(values), limits.MAX_PARTS, "parts")
