@@ -63,7 +63,7 @@ def index_holes(centers: Floats, radii: Floats, half_side: float, first: int) ->
     corner = np.full(dim, -half_side)
     if dim not in _LISTED or count <= _LISTED[dim] + 1:
         root = np.full(1, ~0, np.int32)
-        everything = np.arange(first, first + count, dtype=np.int32)[None]
+        everything = np.arange(first, first + count, dtype=np.uint32)[None]
         return HoleIndex(corner, 0.0, 0, root, root, everything, np.full(1, 100 * half_side))
 
     levels, holes, beyond = _subdivide(centers, radii.copy(), half_side)
@@ -78,7 +78,15 @@ def index_holes(centers: Floats, radii: Floats, half_side: float, first: int) ->
             finer[tuple(slice(at, None, 2) for at in offsets)] = np.where(grid < 0, grid, below)
         grid = finer
     resolution = 2.0**_LEVELS / (2 * half_side)
-    return HoleIndex(corner, resolution, grid_level, grid.ravel(), nodes, holes + first, beyond)
+    return HoleIndex(
+        corner,
+        resolution,
+        grid_level,
+        grid.ravel(),
+        nodes,
+        (holes + first).astype(np.uint32),
+        beyond,
+    )
 
 
 def _subdivide(centers: Floats, radii: Floats, half_side: float) -> tuple[list[Ints], Ints, Floats]:

@@ -1,7 +1,7 @@
 """A disk, ball or box with round holes."""
 
 import itertools
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,6 +26,7 @@ MAX_HOLES = 1_000_000
 
 # A gap under this share of a hole's radius counts as a contact.
 _TOUCHING = 1e-9
+_NEIGHBOURS = 10
 
 
 class Perforated(Shape):
@@ -75,6 +76,21 @@ class Perforated(Shape):
     @property
     def _drawn(self) -> tuple[str, ...]:
         return (*self.outer.parts, "holes")
+
+    @cached_property
+    def _gaps(self) -> Floats:
+        """For each face, a lower bound on its distance from all other walls."""
+        from scipy.spatial import KDTree
+
+        gaps = self._outer_depth(self.centers) - self.radii
+        of_outer = np.full(self._first_hole, gaps.min())
+        if len(self.radii) > 1:
+            ranks = np.arange(2, min(len(self.radii), _NEIGHBOURS) + 1)
+            apart, others = KDTree(self.centers).query(self.centers, k=ranks)
+            radii = self.radii[others]
+            radii[:, -1] = self.radii.max()  # the last stands for all that are farther
+            gaps = np.minimum(gaps, (apart - radii).min(axis=1) - self.radii)
+        return np.concatenate([of_outer, gaps])
 
     def _outer_depth(self, points: Floats) -> Floats:
         if isinstance(self.outer, Ball):

@@ -22,11 +22,16 @@ from robinmc.geometry.spheres import (
 from robinmc.geometry.tube import Tube
 
 WIDEST = 0.5
-"""No width is more than this share of a radius of curvature, a diffusion length or 1/q."""
+"""No width is more than this share of a convex wall's radius, a diffusion length or 1/q."""
+
+# A layer around a hole has no centre to run into.
+_WIDEST_ON_HOLES = 0.75
 
 # Shares of the size of a face: the floor of the width at a border, and an absorbing shell.
 _FLOOR = 0.01
 _SHELL = 2e-5
+# The share of a wall's smallest gap that its layer may fill.
+_CLEAR = 0.9
 
 _indexes: WeakKeyDictionary[Domain, HoleIndex] = WeakKeyDictionary()
 
@@ -57,7 +62,7 @@ def compile_shape(shape: Domain, needs: Needs, shares: Shares) -> Spheres | Tube
     """The geometry of a built-in shape, with the widths that a rule and a problem call for."""
     if isinstance(shape, Torus):
         minor = np.array([shape.minor])
-        width = float(_widths(minor, shares.outer, needs, shares)[0])
+        width = min(float(_widths(shares.outer * minor, needs, shares)[0]), WIDEST * shape.minor)
         share = shares.hole if needs.width is None else WIDEST
         shell = float(_shells(minor, shape.major, needs)[0])
         axis_share = min(share * needs.scale, WIDEST)
@@ -75,12 +80,14 @@ def _spheres(shape: Domain, needs: Needs, shares: Shares) -> Spheres:
 
     count = len(shape._face_areas)
     centers, radii = np.zeros((count, shape.dim)), np.full(count, size)
-    holes = slice(0, 0)
+    holes, gaps = slice(0, 0), np.zeros(count)
     if isinstance(shape, Concentric):
         holes, radii[0] = slice(0, 1), shape.inner
+        gaps[:] = shape.outer - shape.inner
     elif isinstance(shape, Perforated):
         holes = slice(shape._first_hole, count)
         centers[holes], radii[holes] = shape.centers - origin, shape.radii
+        gaps = shape._gaps
     if shape not in _indexes:
         _indexes[shape] = index_holes(centers[holes], radii[holes], size, holes.start)
     curvatures = np.full(count, 0 if has_box else 1 / size)
@@ -90,8 +97,11 @@ def _spheres(shape: Domain, needs: Needs, shares: Shares) -> Spheres:
     lengths = radii / crowding(shape.dim)
     if has_box:
         lengths[: 2 * shape.dim] = 2 * min(size, 4 * half_sides.min())
-    fractions = np.where(curvatures < 0, shares.hole, shares.outer)
-    widths = _widths(lengths, fractions, needs, shares)
+    fractions = np.where(curvatures < 0, shares.hole, shares.outer) * crowding(shape.dim)
+    if not has_box:
+        fractions /= np.sqrt(shape.dim - 1)
+    widest = np.where(curvatures < 0, _WIDEST_ON_HOLES, WIDEST) * lengths
+    widths = np.minimum(_widths(fractions * lengths, needs, shares), widest)
     if has_box:
         sides = slice(0, 2 * shape.dim)
         with np.errstate(divide="ignore"):
@@ -123,19 +133,20 @@ def _spheres(shape: Domain, needs: Needs, shares: Shares) -> Spheres:
         radii=radii,
         curvatures=curvatures,
         widths=widths,
+        clear_widths=min(needs.scale, 1) * _CLEAR * gaps,
         shells=shells,
         grading=float(grading),
     )
 
 
-def _widths(lengths: Floats, fractions: Floats | float, needs: Needs, shares: Shares) -> Floats:
+def _widths(defaults: Floats, needs: Needs, shares: Shares) -> Floats:
     if needs.width is None:
-        widths = np.minimum(fractions * lengths, shares.outer * needs.diffusion_length)
+        widths = np.minimum(defaults, shares.outer * needs.diffusion_length)
     else:
-        widths = np.full(len(lengths), min(needs.width, WIDEST * needs.diffusion_length))
+        widths = np.full(len(defaults), min(needs.width, WIDEST * needs.diffusion_length))
     with np.errstate(divide="ignore"):
         widths = np.minimum(widths, WIDEST / needs.reactivity)
-    return np.where(needs.absorbing, 0.0, np.minimum(needs.scale * widths, WIDEST * lengths))
+    return np.where(needs.absorbing, 0.0, needs.scale * widths)
 
 
 def _shells(lengths: Floats, size: float, needs: Needs) -> Floats:

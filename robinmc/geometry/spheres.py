@@ -59,6 +59,8 @@ class Spheres(NamedTuple):
     curvatures: Floats
     """1/radius on the outer sphere, −1/radius on a hole, 0 on the side of a box."""
     widths: Floats
+    clear_widths: Floats
+    """A layer this wide meets no other wall, however far along its face a walker goes."""
     shells: Floats
     """The depth at which a face absorbs, or −inf."""
     grading: float
@@ -73,10 +75,16 @@ class Spheres(NamedTuple):
 
     def nearest(self, position: Vector) -> tuple[float, int, Vector, float]:
         near = _survey(self, position)
-        width = min(near.width, self.grading * near.second)
+        width = min(near.width, max(self.clear_widths[near.face], self.grading * near.second))
         if near.depth < self.shells[near.face]:
             width = -1.0
-        return near.depth, near.face, _normal(self, position, near.face), width
+        curvature = self.curvatures[near.face]
+        if curvature == 0:
+            return near.depth, near.face, _normal(self, position, near.face), width
+        # The depth gives the distance from the centre, which saves a square root.
+        offset = position - load(self.centers, near.face, position)
+        normal = offset * (curvature / max(1 - curvature * near.depth, _TINY))
+        return near.depth, near.face, normal, width
 
     def foot(self, position: Vector, face: int) -> tuple[Vector, Vector]:
         normal = _normal(self, position, face)
@@ -148,15 +156,16 @@ def _survey(walls: Spheres, position: Vector) -> Survey:
     leaf = walls.index.leaf_at(position)
     second = walls.index.beyond[leaf]
     span = min(max(depth, width), second)
+    outer_face = face
     for slot in range(walls.index.holes.shape[1]):
         hole = walls.index.holes[leaf, slot]
         distance = norm(position - load(walls.centers, hole, position)) - walls.radii[hole]
         span = min(span, max(distance, walls.widths[hole]))
         second = min(second, max(distance, depth))
-        nearer = distance < depth
-        face = hole if nearer else face
-        width = walls.widths[hole] if nearer else width
+        # Arithmetic, since no processor could predict a branch here.
+        face += (distance < depth) * (hole - face)
         depth = min(depth, distance)
+    width = min(walls.widths[face], width + (face != outer_face) * walls.size)
     if second < depth:  # the nearest hole may be one that the leaf omits
         return Survey(second, face, 0.0, second, second)
     return Survey(max(depth, 0.0), face, width, second, span)

@@ -2,15 +2,15 @@
 
 from typing import Any, NamedTuple, Protocol
 
-from robinmc.jit import compiled_methods, inline
+from robinmc.jit import compiled_methods
 from robinmc.vector import Vector, dot
-from robinmc.walk.escape import Layer, Spot, layer_step
+from robinmc.walk.escape import Spot, layer_step
+from robinmc.walk.layer import Layer
 from robinmc.walk.protocols import Geometry, Ledger
 from robinmc.walk.random import gaussian
 
-# Other walls are at least 2.5 widths from where an escape begins.
+# Other walls are outside the layer, or at least 2.5 widths from where the escape begins.
 _CLEAR_WIDTHS = 2.5
-_GAUSS_NODE = 0.15**0.5
 
 
 class SmoothGeometry(Geometry, Protocol):
@@ -44,7 +44,7 @@ class Curved(NamedTuple):
     def layer(self, geometry: SmoothGeometry, spot: Spot, width: float) -> Layer:
         point = spot.position + spot.depth * spot.normal
         first, other = geometry.bends(point, spot.normal, spot.face)
-        return curved_layer(spot.depth, width, first, other, len(point) - 2)
+        return Layer(width, first, other, len(point) - 2)
 
     def sidestep(
         self, geometry: SmoothGeometry, walker: Any, spot: Spot, depth: float, time: float
@@ -64,32 +64,3 @@ class Curved(NamedTuple):
 
     def is_absorbed(self, geometry: SmoothGeometry, spot: Spot) -> bool:
         return geometry.absorbs(spot.face)
-
-
-@inline
-def curved_layer(depth: float, width: float, first: float, other: float, others: int) -> Layer:
-    """The layer under a wall with the curvature `first`, and `others` more equal to `other`."""
-    whole = _resistance(width, first, other, others)
-    middle_first = first / (1 - first * width / 2)
-    middle_other = other / (1 - other * width / 2)
-    total = middle_first + others * middle_other
-    potential = total**2 / 4 - (middle_first**2 + others * middle_other**2) / 2
-    return Layer(_resistance(depth, first, other, others) / whole, whole, potential)
-
-
-@inline
-def _resistance(depth: float, first: float, other: float, others: int) -> float:
-    """s(y) = ∫₀ʸ dη / ∏(1 − κη), by the three-point Gauss rule."""
-    near = _area(depth * (0.5 - _GAUSS_NODE), first, other, others)
-    middle = _area(depth * 0.5, first, other, others)
-    far = _area(depth * (0.5 + _GAUSS_NODE), first, other, others)
-    return depth * (5 * middle * (near + far) + 8 * near * far) / (18 * near * middle * far)
-
-
-@inline
-def _area(depth: float, first: float, other: float, others: int) -> float:
-    """The area of the parallel surface at a depth, for a unit of the wall's."""
-    area = 1 - first * depth
-    for _ in range(others):
-        area *= 1 - other * depth
-    return area

@@ -11,6 +11,7 @@ import numpy as np
 
 from robinmc.jit import inline
 from robinmc.vector import Vector
+from robinmc.walk.layer import Layer
 from robinmc.walk.protocols import Geometry, Ledger
 from robinmc.walk.random import direction, exponential, uniform
 from robinmc.walk.walker import EXPIRED, WALKING
@@ -18,17 +19,6 @@ from robinmc.walk.walker import EXPIRED, WALKING
 # On a flat wall, this gives the event's duration its true variance, to 3%, from any depth.
 _PACE_VARIANCE = 0.15
 _PACE_RANGE = float(np.sqrt(12 * _PACE_VARIANCE))
-
-
-class Layer(NamedTuple):
-    """What the curvature of a wall does to an escape."""
-
-    miss_chance: float
-    """The chance of leaving the layer without a touch, π₀."""
-    mean_local_time: float
-    """That of an escape which does touch."""
-    potential: float
-    """V = (Σκ)²/4 − Σκ²/2, which acts on the times as a decay rate would."""
 
 
 class Spot(NamedTuple):
@@ -42,7 +32,7 @@ class Spot(NamedTuple):
 
 class LayerRule(Protocol):
     def layer(self, geometry: Any, spot: Spot, width: float) -> Layer:
-        """The law of an escape from this spot."""
+        """The layer that the rule takes to be at this spot."""
 
     def sidestep(self, geometry: Any, walker: Any, spot: Spot, depth: float, time: float) -> Spot:
         """Diffuse along the wall, at about this depth."""
@@ -77,40 +67,25 @@ def layer_step(
 
 
 @inline
-def mean_times(depth: float, width: float, potential: float) -> tuple[float, float, float, float]:
-    """The mean times of a miss, of an approach, of gathering a unit of ℓ, and of a departure."""
-    gathering = width / 3 * (1 - 2 * potential * width**2 / 15)
-    return (
-        _crossing(depth, width, potential),
-        _crossing(width - depth, width, potential),
-        gathering,
-        _crossing(0.0, width, potential),
-    )
-
-
-@inline
-def _crossing(start: float, width: float, potential: float) -> float:
-    """The mean time to one side of the layer, from `start` off the other, which is not touched."""
-    return (width**2 - start**2) / 6 * (1 - potential * (width**2 + start**2) / 15)
-
-
-@inline
 def _escape(
     rule: LayerRule, geometry: Geometry, ledger: Ledger, walker: Any, entry: Spot, width: float
 ) -> Vector:
     layer = rule.layer(geometry, entry, width)
-    miss, approach, gathering, departure = mean_times(entry.depth, width, layer.potential)
+    times = layer.mean_times(entry.depth)
+    resistance = layer.resistance(width)
     # The longer the gathering, the steadier its rate.
-    pace_range = _PACE_RANGE * 4 * width / (3 * width + layer.mean_local_time)
+    pace_range = _PACE_RANGE * 4 * width / (3 * width + resistance)
     pace = 1 + pace_range * (uniform(walker) - 0.5)
-    mean_depth = (width + entry.depth**2 / (width + entry.depth)) / 3
-    touches = uniform(walker) >= layer.miss_chance
+    mean_depth = layer.sideways_depth(entry.depth)
+    touches = uniform(walker) * resistance >= layer.resistance(entry.depth)
 
     spot = entry
-    unspread = ledger.wait(walker, entry.position, pace * (approach if touches else miss))
+    unspread = ledger.wait(
+        walker, entry.position, pace * (times.approach if touches else times.miss)
+    )
     if touches and walker.status == WALKING:
-        local_time = layer.mean_local_time * exponential(walker)
-        duration = pace * gathering * local_time
+        local_time = resistance * exponential(walker)
+        duration = pace * times.gathering * local_time
         share = ledger.contact_share(walker, entry.face, local_time, duration)
         spot = rule.sidestep(geometry, walker, entry, mean_depth, unspread + share * duration)
         point = spot.position + spot.depth * spot.normal
@@ -120,27 +95,15 @@ def _escape(
         ledger.gather(walker, point, spot.normal, spot.face, local_time, duration)
         if walker.status not in (WALKING, EXPIRED):
             return point
-        unspread = (1 - share) * duration + pace * departure if walker.status == WALKING else 0.0
+        unspread = (
+            (1 - share) * duration + pace * times.departure if walker.status == WALKING else 0.0
+        )
 
     spot = rule.sidestep(geometry, walker, spot, mean_depth, unspread)
     position = rule.lift(geometry, entry, spot, width)
     if touches and walker.status == WALKING:
         # Gathering was placed on the wall, too shallow; this is as much too deep.
-        ledger.wait(walker, position, pace * departure)
+        ledger.wait(walker, position, pace * times.departure)
     if walker.status == EXPIRED:
-        return rule.lift(geometry, entry, spot, _occupied_depth(walker, layer, entry.depth, width))
+        return rule.lift(geometry, entry, spot, layer.occupied_depth(walker, entry.depth))
     return position
-
-
-@inline
-def _occupied_depth(walker: Any, layer: Layer, start: float, width: float) -> float:
-    """A depth drawn by the time that an escape from `start` spends at it."""
-    # On a flat wall the density goes with ε − max(depth, start). Curvature tilts it by the
-    # area of the parallel surface, and the chance of leaving from there, to first order.
-    curvature = 2 * (layer.mean_local_time / width - 1) / width
-    while True:
-        depth = width * uniform(walker)
-        beyond = max(depth, start)
-        tilt = np.exp(curvature * ((beyond - start) / 2 - depth) + min(curvature, 0.0) * width)
-        if uniform(walker) * (width - start) < (width - beyond) * tilt:
-            return depth

@@ -9,7 +9,8 @@ import numpy as np
 
 from robinmc.jit import compiled_methods
 from robinmc.vector import Vector, dot, norm
-from robinmc.walk.escape import Layer, Spot, layer_step
+from robinmc.walk.escape import Spot, layer_step
+from robinmc.walk.layer import Layer
 from robinmc.walk.mirror import fold
 from robinmc.walk.protocols import Geometry, Ledger
 from robinmc.walk.random import gaussian
@@ -23,7 +24,7 @@ class Flat(NamedTuple):
         return layer_step(self, geometry, ledger, walker, position)
 
     def layer(self, geometry: Geometry, spot: Spot, width: float) -> Layer:
-        return Layer(spot.depth / width, width, 0.0)
+        return Layer(width, 0.0, 0.0, 0)
 
     def sidestep(
         self, geometry: Geometry, walker: Any, spot: Spot, depth: float, time: float
