@@ -21,6 +21,7 @@ from robinmc.io.text import read_text
 _MAX_BYTES = 16 * 1024**2
 _QUOTED_PATH = re.compile(r'\b(?:mesh|points|start|centers|radii|faces|vertices) *= *"[^"\n]*"')
 _SEPARATOR = re.compile(r"\\\\|\\(?!u[0-9a-fA-F]{4})")
+_HUGE_INTEGER = re.compile(r"(?<![\w.])(\d[\d_]{200}|0[xob]\w{200})")
 _SYNTAX_HINTS = (
     (r"[“”‘’„]", 'use straight quotes, as in "text"'),
     (r"\b(True|False|TRUE|FALSE)\b", "write true and false in lower case"),
@@ -134,6 +135,8 @@ def read_document(name: str) -> Table:
     text = read_text(path, limit=_MAX_BYTES).replace("\xa0", " ")
     # TOML would read the \n of a Windows path such as "meshes\new.msh" as a line end.
     text = _QUOTED_PATH.sub(lambda match: _SEPARATOR.sub("/", match[0]), text)
+    if _HUGE_INTEGER.search(text):
+        raise InputError(f"{path} holds a whole number of over 200 digits")
     try:
         return Table(tomllib.loads(text), "", [path])
     except RecursionError:

@@ -41,9 +41,10 @@ def read_domain(document: Table, top_keys: Collection[str]) -> Domain:
 
 
 def _read_shape(shape: Table, top_keys: Collection[str]) -> Any:
-    name = str(shape.entries.get("type")).lower()
+    name = shape.entries.get("type", "")
+    name = name.lower() if isinstance(name, str) else ""
     if name not in _SHAPES:
-        close = difflib.get_close_matches(name[:100], _SHAPES, n=1) if "type" in shape else []
+        close = difflib.get_close_matches(name[:100], _SHAPES, n=1)
         hint = f". Did you mean {close[0]!r}?" if close else ', as in type = "disk"'
         shape.fail(f"{shape.label('type')} must be one of {', '.join(_SHAPES)}{hint}")
     build, needed, optional = _SHAPES[name]
