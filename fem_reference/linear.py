@@ -16,7 +16,7 @@ PRECISION = 1e-10
 """The error that iteration leaves, relative to the largest value."""
 _MOST_ITERATIONS = 2000
 _MOST_FACTORISED_VERTICES = 8000
-_FACTORISED_FOR_ONE_SOLVE = 4000
+_ALWAYS_FACTORISED, _FACTORISED_PER_SOLVE = 3000, 700
 
 
 class Solver:
@@ -48,7 +48,7 @@ class Solver:
 def _worth_factorising(unknowns: int, solves: int) -> bool:
     """In 3D, factors take time as unknowns² and space as unknowns^(4/3); iteration is linear."""
     fits = 500 * unknowns ** (4 / 3) < memory() / 2
-    return fits and unknowns <= _FACTORISED_FOR_ONE_SOLVE * solves ** (2 / 3)
+    return fits and unknowns <= _ALWAYS_FACTORISED + _FACTORISED_PER_SOLVE * solves
 
 
 def _factorise(matrix: sparse.csr_matrix) -> _Inverse:

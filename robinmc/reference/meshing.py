@@ -97,7 +97,7 @@ def has_cells(domain: Domain) -> bool:
 
 
 def mesh_domain(domain: Domain, size: float | None = None, axisymmetric: bool = False) -> Meshed:
-    """Use the domain's own cells, or fill it. `size` is the length of the largest cells' edges."""
+    """Use the domain's own cells, or fill it. The largest cells have edges of about `size`."""
     if domain.dim > 3:
         raise InputError(f"finite elements need a domain of dimension 2 or 3, not {domain.dim}")
     if axisymmetric and (domain.dim != 3 or isinstance(domain, Mesh)):
@@ -147,10 +147,10 @@ def _own_cells(domain: Mesh, size: float | None) -> Meshed:
     points, simplices = domain._cells.vertices, domain._cells.simplices
     sides, faces = domain._cells.boundary_vertices[domain.faces], np.arange(len(domain.faces))
     if size is not None:
-        # Bisection leaves edges of about two thirds of the limit.
-        _plan(domain, size * 2 / 3)
+        _plan(domain, size)
         walls = _look_up(_sides_of(simplices), sides, faces).reshape(simplices.shape)
-        cells = shrink(Cells(points, simplices, walls), size)[0]
+        # Bisection leaves edges of about two thirds of its limit.
+        cells = shrink(Cells(points, simplices, walls), 1.5 * size)[0]
         points, simplices, on_wall = cells.points, cells.simplices, cells.walls.ravel() != INTERIOR
         sides, faces = _sides_of(simplices)[on_wall], cells.walls.ravel()[on_wall]
     return Meshed(*_assemble(points, simplices, sides, faces))
