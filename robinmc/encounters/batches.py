@@ -26,7 +26,7 @@ def run_walkers(
     runner: Runner,
     present: Callable[[Outcome], Result],
 ) -> Result:
-    """Follow `count` walkers, and make a result of their outcome, also of a part of it on Ctrl-C."""
+    """Follow `count` walkers, and present their outcome; on Ctrl-C, that of those so far."""
     dim, columns = job.stopping.domain.dim, len(job.tracked)
     remedy = "use fewer walkers" + (", or name fewer parts in `track`" if columns > 1 else "")
     check_memory(8 * count * (2 * dim + 6 + columns), f"{count:,} walkers", remedy)
@@ -41,21 +41,21 @@ def run_walkers(
     # The draws depend on where chunks begin, so that depends on nothing but the problem.
     largest = min(_LARGEST_CHUNK, _COUNTERS_IN_A_CHUNK // max(job.counter_count, 1))
     size = max(min(count // _FEWEST_CHUNKS, largest), _SMALLEST_CHUNK)
-    shared = starts is None or len(starts) == 1
-    chunks = (
-        Chunk(first, min(size, count - first), starts if shared else starts[first : first + size])  # type: ignore[index]
-        for first in range(0, count, size)
-    )
+
+    def chunk_at(first: int) -> Chunk:
+        own = starts if starts is None or len(starts) == 1 else starts[first : first + size]
+        return Chunk(first, min(size, count - first), own)
+
     done = steps = 0
     paths: list[Floats] = []
 
     def so_far() -> Result:
         report_lost(int(np.count_nonzero(ends.status[:done] == LOST)), done)
-        return present(Outcome(Ends(*(array[:done] for array in ends)), steps, paths))
+        return present(Outcome(Ends._make(array[:done] for array in ends), steps, paths))
 
     try:
         with runner:
-            for outcome in runner.map(job, chunks):
+            for outcome in runner.map(job, map(chunk_at, range(0, count, size))):
                 for whole, part in zip(ends, outcome.ends, strict=True):
                     whole[done : done + len(part)] = part
                 steps += outcome.steps

@@ -16,6 +16,7 @@ from robinmc.encounters.ledger import (
 )
 from robinmc.encounters.log import new_log, take
 from robinmc.encounters.stopping import Stopping
+from robinmc.geometry.shapes import Ball
 from robinmc.limits import check_memory
 from robinmc.run import check_cancelled
 from robinmc.walk.exit_times import exit_law
@@ -68,17 +69,20 @@ class Job:
         tracked: list[Ints] | None = None,
         recorded: int = 0,
     ) -> None:
-        """`tracked` has the faces of each part whose local time is wanted, or is None if none is."""
+        """`tracked` has the faces of each part whose local time is wanted; None for a map."""
         self.stopping, self.method, self.seed = stopping, method, seed
         self._wants_law, self._recorded = tracked is not None, recorded
         self.tracked = tracked or []
+        # Thinner layers resolve how reactions vary along a wall. On a plain ball they vary only
+        # because of the start, towards which the ledger narrows the layers itself.
+        domain = stopping.domain
+        unmapped = tracked is not None and not stopping.thresholds
+        plain = isinstance(domain, Ball) and not domain.caps and not stopping.varying
+        needs = stopping.needs(width, self.tracked)
         self._rule, self._geometry = plan_walk(
-            stopping.domain,
-            method,
-            stopping.needs(width, self.tracked),
-            uniform_walls=tracked is not None and not stopping.thresholds,
+            domain, method, needs, uniform_walls=unmapped or plain
         )
-        self._exit_law = exit_law(stopping.domain.dim)
+        self._exit_law = exit_law(domain.dim)
 
         face_count = len(stopping.reactivity)
         counted = [faces for faces, _ in stopping.thresholds] + self.tracked
@@ -134,7 +138,7 @@ class Job:
 
         walk(self._rule, self._geometry, ledger, walkers, positions, between_calls)
         ends = self._ends(walkers, positions, lifetimes, ledger.counters)
-        paths = self._paths(trail, starts[: ledger.recorded], ends)
+        paths = self._paths(trail, starts[: ledger.recorded], ends) if ledger.recorded else []
         return Outcome(ends, int(walkers["steps"].sum()), paths)
 
     def _draw_limits(self, generator: np.random.Generator, size: int) -> Floats:
@@ -178,7 +182,7 @@ class Job:
         points: Floats,
         normals: Floats,
     ) -> None:
-        """Evaluate q at logged contacts, and take back each walker to the one that it reacted at."""
+        """Evaluate q at logged contacts, and take each walker back to the one it reacted at."""
         owners, faces, local_times = contacts["walker"], contacts["face"], contacts["local_time"]
         walls, q = self._varying_wall[faces], np.empty(len(contacts))
         for index in np.flatnonzero(np.bincount(walls)):

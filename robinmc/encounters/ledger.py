@@ -7,7 +7,7 @@ import numpy as np
 from robinmc.arrays import Bools, Floats, Ints
 from robinmc.encounters.log import Log, is_full, note
 from robinmc.jit import compiled_methods, inline
-from robinmc.vector import Vector, load, norm
+from robinmc.vector import Vector, dot, load
 from robinmc.walk.protocols import Geometry
 from robinmc.walk.walker import ABSORBED, EXPIRED, REACTED, WALKING
 
@@ -20,7 +20,8 @@ FIELDS = [
     ("noted", np.int64),  # its entries in the log
 ]
 
-# The density of reactions is smooth on the scale of the distance from the start.
+# The density of reactions is smooth on the scale of the distance from the start, or of the
+# distance that walkers have had time to go.
 _SHARE_OF_DISTANCE = 0.2
 # How deep a flight may cross a wall at the least, as a share of the local width.
 _SHALLOWEST = 0.005
@@ -73,8 +74,9 @@ class EncounterLedger(NamedTuple):
     def width_cap(self, walker: Any, position: Vector) -> float:
         cap = _longest_step(self, walker)
         if self.start_radius > 0:
-            distance = norm(position - load(self.starts, walker.number, position))
-            cap = min(cap, _SHARE_OF_DISTANCE * max(distance, self.start_radius))
+            offset = position - load(self.starts, walker.number, position)
+            spread = max(dot(offset, offset), 4 * walker.time, self.start_radius**2)
+            cap = min(cap, _SHARE_OF_DISTANCE * np.sqrt(spread))
         return cap
 
     def jump(
