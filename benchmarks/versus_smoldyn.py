@@ -82,9 +82,13 @@ def cases() -> list[Case]:
         truth = rmc.exact.mean_reaction_time(ball, inside, q)
         found.append(Case("ball", ball, inside, "outer", q, truth, "back", unit))
     truth = rmc.exact.mean_reaction_time(shell, between, 10, part="inner")
-    found.append(Case("shell, inner wall", shell, between, "inner", 10, truth, "front", unit, (double,)))
+    found.append(
+        Case("shell, inner wall", shell, between, "inner", 10, truth, "front", unit, (double,))
+    )
     inert = (*low[1:], *high)
-    found.append(Case("cube, one side", cube, middle, "xmin", 10, 3 / 8 + 1 / 10, "front", low[0], inert))
+    found.append(
+        Case("cube, one side", cube, middle, "xmin", 10, 3 / 8 + 1 / 10, "front", low[0], inert)
+    )
     return found
 
 
@@ -138,7 +142,9 @@ def main() -> None:
     parser.add_argument("--walkers", type=int, default=100_000)
     parser.add_argument("--python", default=sys.executable, help="an interpreter that has Smoldyn")
     options = parser.parse_args()
-    print("| case | q | Smoldyn's step | its bias, % | µs a walker | our bias, % | µs a walker | ratio |")
+    print(
+        "| case | q | Smoldyn's step | its bias, % | µs a walker | our bias, % | µs a walker | ratio |"
+    )
     print("|---|---|---|---|---|---|---|---|")
     for case in cases():
         for step in TIME_STEPS:
@@ -147,7 +153,9 @@ def main() -> None:
                 break
         ours = with_robinmc(case, 4 * options.walkers)
         ratio = theirs.microseconds / ours.microseconds
-        print(f"| {case.name} | {case.q} | {step:g} | {theirs} | {ours} | {ratio:.1f} |", flush=True)
+        print(
+            f"| {case.name} | {case.q} | {step:g} | {theirs} | {ours} | {ratio:.1f} |", flush=True
+        )
 
 
 if __name__ == "__main__":

@@ -26,7 +26,7 @@ def draw_facets(
     facets: Ints,
     colours: Floats,
     *,
-    linewidth: float = 2.5,
+    linewidth: float | Floats = 2.5,
     view: View | None = None,
     cutaway: bool | None = None,
 ) -> None:

@@ -12,7 +12,7 @@ from robinmc.arrays import Floats, Ints
 from robinmc.plot.canvas import finish, get_axes, plain
 from robinmc.plot.facets import View, area_vectors, draw_facets, in_cavity, view_from
 
-_NO_VALUE = "#c4c4c4"
+_NO_VALUE = "#b0b0b0"
 
 
 def draw_face_values(
@@ -40,7 +40,8 @@ def draw_face_values(
     ax = get_axes(dim, path, ax)
     scale, extend = _colour_scale(values, limits, log, cmap)
     shown = np.maximum(values, scale.norm.vmin) if log else values
-    draw_facets(ax, vertices, facets, scale.to_rgba(shown), linewidth=_weight(facets), view=view)
+    weights = np.where(np.isnan(values), 1.2, _weight(facets))
+    draw_facets(ax, vertices, facets, scale.to_rgba(shown), linewidth=weights, view=view)
     if start is not None and dim == 2:
         ax.plot(*start, marker="*", color="crimson", markersize=11, markeredgewidth=0)
     shape = {"shrink": 0.7, "pad": 0.08} if dim == 3 else {"shrink": 0.9}

@@ -1,0 +1,31 @@
+"""Where does a lobed cell's membrane take up a signal? Writes cell_membrane_map.png and .vtu.
+
+Molecules are released at the centre. On a fast membrane they react where they first arrive, in the
+valleys between the lobes; on a slow one they have time to spread to the tips.
+"""
+
+import argparse
+
+import numpy as np
+import trimesh
+from matplotlib.figure import Figure
+
+import robinmc as rmc
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("--quick", action="store_true", help="few walkers on a coarse mesh")
+quick = parser.parse_args().quick
+
+sphere = trimesh.creation.icosphere(2 if quick else 4)
+lobes = trimesh.creation.icosahedron().vertices
+radii = 0.8 + 0.4 * np.exp(14 * (sphere.vertices @ lobes.T - 1)).sum(axis=1)
+cell = rmc.Mesh(radii[:, None] * sphere.vertices, sphere.faces)
+
+figure = Figure(figsize=(10, 4.4), layout="constrained")
+for panel, q in enumerate((50, 2), start=1):
+    hits = rmc.reaction_map(cell, (0, 0, 0), q=q, walkers=3000 if quick else 2_000_000, seed=1)
+    print(f"q = {q}: mean reaction time {hits.times.mean():.4f}")
+    ax = figure.add_subplot(1, 2, panel, projection="3d", title=f"$q = {q}$")
+    hits.plot(ax=ax, limits=(0, 0.15), view=(20, -55))
+figure.savefig("cell_membrane_map.png", dpi=200)
+hits.save("cell_membrane_map.vtu")
