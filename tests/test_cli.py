@@ -116,7 +116,8 @@ def test_an_untagged_stl_with_parts_by_formula_and_files_of_data(run):
     Path("flux.txt").write_text("flux\n" + "1\n" * 12)
     text = (
         "# Größe in mm\r\nmesh = \"new\\the cube.stl\"\r\npoints = 'new\\points.csv'\r\n"
-        'control_variates = false\r\nwalkers = 4000\r\nseed = 1\r\n[parts]\r\nleft = "x < 1e-6"\r\nright = "x > 1 - 1e-6"\r\n'
+        'control_variates = false\r\nwalkers = "4000"\r\nseed = "1"\r\n'
+        '[parts]\r\nleft = "x < 1e-6"\r\nright = "x > 1 - 1e-6"\r\n'
         '[boundary.left]\r\ndirichlet = 1\r\n[boundary.right]\r\nneumann.faces = "flux.txt"\r\n'
     )
     results = [

@@ -20,7 +20,7 @@ MAP_KEYS = ("bin_size", *WALK_KEYS)
 
 _PLACES = ("points", "grid", "line", "slice")
 _CONDITIONS = ("robin", "neumann", "dirichlet")
-_NUMBERS = ("tol", "time_limit", "width", "size", "bin_size")
+_NUMBERS = ("tol", "walkers", "time", "time_limit", "width", "size", "bin_size")
 _KEYS = (
     *("mesh", "shape", "parts", "boundary", "source", "decay", "diffusivity", "initial"),
     *(*_PLACES, "start", "size", "bin_size", *SOLVE_KEYS),
@@ -85,17 +85,20 @@ class ProblemFile:
         options = {key: value for key, value in given.items() if value is not None}
         # Either of these options replaces both keys.
         replaced = {"tol", "walkers"} if options.keys() & {"tol", "walkers"} else set()
-        settings = {
-            key: document.number(key) if key in _NUMBERS else document[key]
-            for key in given
-            if key in document and key not in replaced
-        } | options
+        from_file = [key for key in given if key in document and key not in replaced]
+        settings = {key: self._setting(key) for key in from_file} | options
         if isinstance(settings.get("walkers"), float) and settings["walkers"].is_integer():
             settings["walkers"] = int(settings["walkers"])
-        for key in ("gradient", "control_variates"):
-            if key in document:
-                document.typed(key, bool, "true or false")
         return settings
+
+    def _setting(self, key: str) -> Any:
+        """The value of a key. A number may stand in quotes."""
+        value = self._document[key]
+        if not isinstance(value, str):
+            return value
+        if key in ("seed", "workers") and value.isdecimal():
+            return int(value)
+        return self._document.number(key) if key in _NUMBERS else value
 
     def _points(self, key: str) -> Any:
         document = self._document
