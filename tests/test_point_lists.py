@@ -54,6 +54,7 @@ def test_an_ordinary_list_gives_its_points(tmp_path, text):
 def test_extra_columns_and_grouped_thousands(tmp_path):
     assert read(tmp_path, "0.5,1,2,300\n1,2,3,310", dim=3) == [[0.5, 1, 2], [1, 2, 3]]
     assert read(tmp_path, "1,234.5\t2.5") == read(tmp_path, "1.234,5;2,5") == [[1234.5, 2.5]]
+    assert read(tmp_path, "1\xa0234,5;2,5") == [[1234.5, 2.5]]
     assert read(tmp_path, "x (µm);y (µm)\n1,234;2".encode("cp1252")) == [[1.234, 2]]
 
 
@@ -76,6 +77,7 @@ def test_extra_columns_and_grouped_thousands(tmp_path):
         ("0,5,0,25\n0,7,0,75", 2, "commas may be decimal"),
         ("x,y\n0,5,0,25", 2, "more numbers than the header"),
         ("1,234\t5,678", 2, "thousands"),
+        ("name,x,y\na,1,2\nTotal,1,2", 2, "line 3 is a total"),
         ("0,5;0.25", 2, "mixed"),
         ("x_old,x_new,y\n1,2,3", 2, "several columns"),
         ("\0\1\2\0\0\3", 2, "binary"),

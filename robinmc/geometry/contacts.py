@@ -33,6 +33,7 @@ class Contacts:
 def find_contacts(draft: Draft, pieces: Ints, flipped: Bools) -> Contacts:
     """Test all faces, given each one's piece, and the flips that wind each piece one way."""
     normals = unit(area_vectors(draft.corners)) * np.where(flipped, -1.0, 1.0)[:, None]
+    offsets = dot(normals, draft.corners[:, 0])
     columns = np.ascontiguousarray(draft.faces.T)
     none: Ints = np.empty((0, 2), dtype=np.int64)
     meeting, sides, stacked = [none], [none], [none]
@@ -44,14 +45,21 @@ def find_contacts(draft: Draft, pieces: Ints, flipped: Bools) -> Contacts:
             break
         same = columns.take(first, axis=1)[:, None] == columns.take(second, axis=1)
         shared = same.sum(axis=(0, 1), dtype=np.int8)
-        together = pieces[first] == pieces[second]
-        # Neighbours in a gently curved sheet, which are most pairs, cannot be in each other's way.
-        smooth = dot(normals.take(first, axis=0), normals.take(second, axis=0)) > _SMOOTH_COSINE
-        suspect = ~((shared > 0) & together & smooth)
-        pairs = np.column_stack([first[suspect], second[suspect]])
+        together = pieces.take(first) == pieces.take(second)
         tolerance = draft.resolution + np.where(
-            together[suspect], _TOLERANCE_WITHIN_A_PIECE, _TOLERANCE_BETWEEN_PIECES
+            together, _TOLERANCE_WITHIN_A_PIECE, _TOLERANCE_BETWEEN_PIECES
         )
+        # Neighbours in a gently curved sheet, which are most pairs, cannot be in each other's way.
+        plane = normals.take(second, axis=0)
+        smooth = dot(normals.take(first, axis=0), plane) > _SMOOTH_COSINE
+        suspect = np.flatnonzero(~((shared > 0) & together & smooth))
+        # Most of the others keep clear of the other face's plane.
+        levels = dot(draft.corners.take(first[suspect], axis=0), plane[suspect, None]).T.copy()
+        levels -= offsets.take(second[suspect])
+        gaps = np.maximum(levels.min(axis=0), -levels.max(axis=0))
+        suspect = suspect[gaps <= tolerance[suspect]]
+
+        pairs, tolerance = np.column_stack([first, second])[suspect], tolerance[suspect]
         corners, planes = draft.corners[pairs], normals[pairs]
         heights = dot(corners - corners[:, ::-1, :1], planes[:, ::-1, None])
         heights[np.abs(heights) <= tolerance[:, None, None]] = 0

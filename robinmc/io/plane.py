@@ -16,8 +16,9 @@ def in_plane(points: Floats, used: Floats) -> tuple[Floats, str] | None:
     """
     if points.shape[1] == 2:
         return points, ""
-    extents = np.ptp(used, axis=0)
-    rounding = 4 * np.spacing(np.abs(used).max(axis=0))
+    columns = used.T.copy()
+    extents = np.ptp(columns, axis=1)
+    rounding = 4 * np.spacing(np.abs(columns).max(axis=1))
     for axis in (2, 1, 0):
         if extents[axis] <= _FLAT * extents.max() + rounding[axis]:
             first, second = (name for name in "xyz" if name != "xyz"[axis])
@@ -26,7 +27,7 @@ def in_plane(points: Floats, used: Floats) -> tuple[Floats, str] | None:
                 f" 2D, with its {first} and {second} as x and y"
             )
             return np.delete(points, axis, axis=1), "" if axis == 2 else note
-    arms = used - used.mean(axis=0)
+    arms = (columns - columns.mean(axis=1, keepdims=True)).T
     normal = np.linalg.eigh(arms.T @ arms)[1][:, 0]
     if np.ptp(arms @ normal) > _FLAT_IF_TILTED * extents.max() + rounding.max():
         return None

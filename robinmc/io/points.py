@@ -30,6 +30,8 @@ _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
 }
+_SPACED = re.compile(r"[+-]?[1-9]\d{0,2}( \d{3})+([.,]\d*)?")
+_SUMMARY = re.compile(r"(grand )?totals?:?|sum:?|average:?", re.IGNORECASE)
 _UNIT = re.compile(r"\s*(\([^()]*\)|\[[^][]*\]|/\s*\w+)")
 _COUNTER = re.compile(r"(|#|n|no\.?|nr\.?|number|id|idx|index|point|node|row|label|name|\w+[ _]id)")
 
@@ -55,6 +57,8 @@ def _parse(text: str, dim: int) -> Floats:
     rows = list(_rows(lines, separator))
     header, table = _split_header(rows, dim)
     limits.check_count(len(table), limits.MAX_POINTS, "points")
+    if _SUMMARY.fullmatch(table[-1][1][0]):
+        raise InputError(f"line {table[-1][0]} is a total, not a point: remove it")
     columns = _columns(header, table, dim, separator)
     cells = [_column(table, column) for column in columns]
     mark = _decimal_mark(cells, separator)
@@ -74,6 +78,8 @@ def _rows(lines: list[str], separator: str) -> Iterator[Row]:
     for cells in reader:
         if separator == " ":
             cells = [piece for cell in cells for piece in cell.split("\t") if piece]
+        elif separator != ",":
+            cells = [c.replace(" ", "") if _SPACED.fullmatch(c) else c for c in cells]
         cells = [cell.strip() for cell in cells]
         while cells and not cells[-1]:
             cells.pop()
@@ -157,11 +163,13 @@ def _split_header(rows: list[Row], dim: int) -> tuple[list[str], list[Row]]:
         cells for cells in above if _axis_column(cells, "x") not in (None, _axis_column(cells, "y"))
     ]
     header = (named or [cells for cells in above if len(cells) >= width] or [[]])[-1]
-    return [cell for cell in header if not _UNIT.fullmatch(cell)], table
+    return header, table
 
 
 def _columns(header: list[str], table: list[Row], dim: int, separator: str) -> list[int]:
     """The columns of the coordinates, and after them any z that a 2D domain needs constant."""
+    if separator == " ":
+        header = [word for word in header if not _UNIT.fullmatch(word)]
     widest = max(table, key=lambda row: len(row[1]))
     named = [_axis_column(header, axis) for axis in "xyz"]
     if named[0] is not None and named[1] is not None and named[0] != named[1] and dim <= 3:
