@@ -1,5 +1,6 @@
 """Every example, and every block of Python in the README and the manual, runs."""
 
+import inspect
 import re
 import runpy
 import shutil
@@ -10,6 +11,7 @@ import matplotlib
 import matplotlib.pyplot as plt
 import pytest
 
+import robinmc as rmc
 from robinmc.cli import main
 
 ROOT = Path(__file__).parent.parent
@@ -86,3 +88,10 @@ def test_the_problem_files_of_the_manual_run(folder):
         (folder / "problem.toml").write_text(block, encoding="utf-8")
         command = "map" if block.count("\nstart =") > block.count("[line]") else "solve"
         assert main([command, "problem.toml", "--walkers", "100"]) == 0, block
+
+
+def test_the_api_page_names_every_export_and_every_parameter_of_a_function():
+    words = set(re.findall(r"\w+", text_of(ROOT / "docs" / "api.md")))
+    functions = filter(inspect.isfunction, (getattr(rmc, name) for name in rmc.__all__))
+    parameters = {name for each in functions for name in inspect.signature(each).parameters}
+    assert {*rmc.__all__, *parameters} - words == set()

@@ -30,7 +30,7 @@ def build_parser() -> argparse.ArgumentParser:
         group, "compare", commands.compare, "Monte Carlo beside finite elements", problem
     )
     _accuracy_options(compare)
-    compare.add_argument("--size", type=float, help="the size of the finite elements")
+    _element_options(compare)
     _walk_options(compare)
 
     reactions = _command(
@@ -47,7 +47,7 @@ def build_parser() -> argparse.ArgumentParser:
     steklov.add_argument("-p", "--p", type=float, help="the rate p in (p - D Laplacian) V = 0 (0)")
     steklov.add_argument("--diffusivity", type=float, metavar="D", help="D (1)")
     steklov.add_argument("--modes", type=int, metavar="N", help="how many eigenvalues (21)")
-    steklov.add_argument("--size", type=float, help="the size of the finite elements")
+    _element_options(steklov)
     steklov.add_argument(
         "--axisymmetric", action="store_true", help="only the modes symmetric about the z axis"
     )
@@ -78,6 +78,11 @@ def _accuracy_options(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--time-limit", type=float, metavar="SECONDS", help="stop then, with the answer so far"
     )
+
+
+def _element_options(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--size", type=float, help="the size of the finite elements")
+    command.add_argument("--max-unknowns", type=int, metavar="N", help="refine up to about this")
 
 
 def _walk_options(command: argparse.ArgumentParser) -> None:

@@ -97,7 +97,16 @@ def reaction_map(arguments: argparse.Namespace) -> None:
 def steklov(arguments: argparse.Namespace) -> None:
     domain, inputs = open_domain(arguments.file)
     report.check_outputs(arguments, rmc.Spectrum.suffixes, inputs)
-    keys = ("parts", "absorbing", "p", "diffusivity", "modes", "size", "axisymmetric")
+    keys = (
+        "parts",
+        "absorbing",
+        "p",
+        "diffusivity",
+        "modes",
+        "size",
+        "max_unknowns",
+        "axisymmetric",
+    )
     given = {key: getattr(arguments, key) for key in keys if getattr(arguments, key) is not None}
     spectrum = rmc.steklov(domain, **given)
     report.deliver(arguments, spectrum.__str__, spectrum.as_dict, spectrum.save)

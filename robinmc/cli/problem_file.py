@@ -15,15 +15,15 @@ from robinmc.pde.conditions import Condition
 
 WALK_KEYS = ("walkers", "method", "width", "seed", "workers", "executor", "progress")
 SOLVE_KEYS = ("tol", "time", "time_limit", "gradient", "control_variates", *WALK_KEYS)
-COMPARE_KEYS = ("tol", "time", "time_limit", "size", *WALK_KEYS)
+COMPARE_KEYS = ("tol", "time", "time_limit", "size", "max_unknowns", "control_variates", *WALK_KEYS)
 MAP_KEYS = ("bin_size", *WALK_KEYS)
 
 _PLACES = ("points", "grid", "line", "slice")
 _CONDITIONS = ("robin", "neumann", "dirichlet")
-_NUMBERS = ("tol", "walkers", "time", "time_limit", "width", "size", "bin_size")
+_NUMBERS = ("tol", "walkers", "time", "time_limit", "width", "size", "max_unknowns", "bin_size")
 _KEYS = (
     *("mesh", "shape", "parts", "boundary", "source", "decay", "diffusivity", "initial"),
-    *(*_PLACES, "start", "size", "bin_size", *SOLVE_KEYS),
+    *(*_PLACES, "start", "size", "max_unknowns", "bin_size", *SOLVE_KEYS),
 )
 
 
@@ -87,8 +87,9 @@ class ProblemFile:
         replaced = {"tol", "walkers"} if options.keys() & {"tol", "walkers"} else set()
         from_file = [key for key in given if key in document and key not in replaced]
         settings = {key: self._setting(key) for key in from_file} | options
-        if isinstance(settings.get("walkers"), float) and settings["walkers"].is_integer():
-            settings["walkers"] = int(settings["walkers"])
+        for key in ("walkers", "max_unknowns"):
+            if isinstance(settings.get(key), float) and settings[key].is_integer():
+                settings[key] = int(settings[key])
         return settings
 
     def _setting(self, key: str) -> Any:
