@@ -39,7 +39,7 @@ def mortal(domain, start, walkers, **options):
 @pytest.mark.parametrize("edge", [0.9, 1.1], ids=["convex", "concave"])
 @pytest.mark.parametrize("share", [0.1, 0.45])
 def test_the_layer_meets_the_closed_forms_for_a_circle(edge, share):
-    """Those of Ye, Chaigneau and Grebenkov for a wall of radius 1 and a layer that ends at `edge`."""
+    """Those of Ye, Chaigneau and Grebenkov, for a layer from the radius 1 to `edge`."""
     start, sign, span = 1 + share * (edge - 1), np.sign(1 - edge), np.log(1 / edge)
     miss = (edge**2 - start**2 + (1 - start**2) / np.log(1 / start) - (1 - edge**2) / span) / 4
     gathering = sign * (1 - edge**2 + 2 * span * (span - 1)) / (4 * span**2)

@@ -142,6 +142,9 @@ def _spheres(shape: Domain, needs: Needs, shares: Shares) -> Spheres:
 def _widths(defaults: Floats, needs: Needs, shares: Shares) -> Floats:
     if needs.width is None:
         widths = np.minimum(defaults, shares.outer * needs.diffusion_length)
+        if needs.data_lengths is not None:
+            # Data with a jump has no length of its own, and must not bring the walk to a halt.
+            widths = np.clip(2 * shares.outer * needs.data_lengths, widths / 8, widths)
     else:
         widths = np.full(len(defaults), min(needs.width, WIDEST * needs.diffusion_length))
     with np.errstate(divide="ignore"):

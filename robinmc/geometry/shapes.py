@@ -251,7 +251,11 @@ class Torus(Shape):
 
     def _boundary_nodes(self, count: float) -> BoundaryRule:
         around = max(8, round(math.sqrt(count * self.minor / self.major)))
-        points, normals = self._surface(max(8, round(count / around)), around)
+        along = max(8, round(count / around))
+        # In helices, so that both angles change from node to node.
+        start, step = np.divmod(np.arange(along * around), around)
+        order = (start + step) % along * around + step
+        points, normals = (array[order] for array in self._surface(along, around))
         faces = np.zeros(len(points), dtype=np.int64)
         return points, normals, faces, np.hypot(points[:, 0], points[:, 1])
 

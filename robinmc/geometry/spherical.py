@@ -70,7 +70,9 @@ def sphere_rule(dim: int, order: int) -> Rule:
     from scipy.special import roots_gegenbauer
 
     heights, weights = roots_gegenbauer(order, (dim - 2) / 2)
-    return _revolved(np.eye(dim)[0], np.arccos(heights), weights, sphere_rule(dim - 1, order))
+    # About a skew axis, data that depends on one coordinate still changes from node to node.
+    axis = np.sqrt(np.arange(1, dim + 1) / (dim * (dim + 1) / 2))
+    return _revolved(axis, np.arccos(heights), weights, sphere_rule(dim - 1, order))
 
 
 def cap_rule(cap: Patch, order: int) -> Rule:
