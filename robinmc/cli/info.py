@@ -104,5 +104,20 @@ def _save(domain: Domain, record: dict[str, Any], name: str) -> None:
         vertices, facets, owners = domain._outline()
         members = {part: np.isin(owners, domain.faces_of(part)) for part in domain._drawn}
         write_vtu(name, vertices, facets, cell_data=members)
-    else:
+    elif domain.dim == 2:
         domain.plot(name)
+    else:
+        _draw_both_sides(domain, name)
+
+
+def _draw_both_sides(domain: Domain, name: str) -> None:
+    """A picture cannot be turned, and from any one side some part is hidden."""
+    from robinmc.plot.canvas import new_figure, save_figure
+
+    figure = new_figure(name, (11.0, 4.8))
+    front, back = figure.subplots(1, 2, subplot_kw={"projection": "3d"})
+    for ax in (front, back):
+        domain.plot(ax=ax)
+    back.view_init(-front.elev, front.azim + 180)
+    front.get_legend().remove()
+    save_figure(figure, name)
