@@ -32,7 +32,9 @@ def solution_text(solution: Any) -> str:
     }
     if solution.time is not None:
         columns["t"] = [f"{time:.10g}" for time in np.tile(times, count)]
-    columns |= {"value": _values(value, stderr), "stderr": _errors(stderr)}
+    # Where all walkers score alike, stderr is far under the error and would show false digits.
+    rough = stderr if solution.error is None else np.maximum(stderr, np.ravel(solution.error) / 4)
+    columns |= {"value": _values(value, rough), "stderr": _errors(stderr)}
     if solution.error is not None:
         columns["error (95%)"] = _errors(np.ravel(solution.error))
     if solution.gradient is not None:
