@@ -20,6 +20,7 @@ from typing import Any
 import numba
 from numba.core import types
 from numba.core.caching import CompileResultCacheImpl, NullCache
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 _PACKAGE = Path(__file__).parent
@@ -40,7 +41,8 @@ class KernelCache(NullCache):
             return None
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
+        # numba's cache also loads all its registries here, which only compiling needs.
+        rtsys.initialize(target_context)
         if self._store is not None:
             stamp = self._stamp(sig)
             with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):

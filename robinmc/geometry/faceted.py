@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-
 from robinmc.arrays import Bools, Floats, Ints
 from robinmc.geometry.domain import Domain
 from robinmc.geometry.facets import Facets, build_facets

@@ -27,6 +27,7 @@ _SIDES = 0b1110
 # and a ray stops short by far more than that, so that it never ends outside.
 _OVERLAP = 1e-11
 _SKIN = 1e-9
+_ROUNDING = 4e-15
 
 
 @compiled_methods
@@ -87,8 +88,11 @@ class Facets(NamedTuple):
         """How far along a ray it meets a facet, or infinity."""
         overlap = _OVERLAP * self.size
         heights, rates = self.heights(facet, position), self.rates(facet, heading)
-        distance = max(-heights[0] / rates[0], 0.0)
-        within = at_most(heights + distance * rates, overlap) & _SIDES == _SIDES
+        per_height = 1 / rates[0]
+        distance = max(-heights[0] * per_height, 0.0)
+        # Rounding in the height moves the crossing of a grazing ray by far more than the overlap.
+        margin = overlap + _ROUNDING * self.size * abs(per_height)
+        within = at_most(heights + distance * rates, margin) & _SIDES == _SIDES
         leaving = rates[0] > 0
         # From inside, only a surface that crosses itself is met from the back. It is a wall too,
         # but where two facets coincide, the one that faces the ray comes first.

@@ -6,7 +6,7 @@ import numpy as np
 
 from robinmc.arrays import Floats, Ints
 from robinmc.jit import inline, kernel
-from robinmc.vector import Vector, load, maximum, minimum, scratch, store, vector
+from robinmc.vector import Vector, load, minimum, scratch, store, vector
 
 BRANCHES = 8
 _BINS = 16

@@ -16,6 +16,8 @@ from robinmc.geometry.needs import Needs
 _OF_SIZE = 0.08
 _OF_SIZE_WHERE_EXACT = 0.5
 _OF_DIFFUSION_LENGTH = 0.25
+# The user's width may be this many times the two defaults above, but no more.
+_MOST_ASKED = 2.5
 _OF_COOLING_LENGTH = 0.16
 _OF_REACTION_LENGTH = 2.0
 _OF_DATA_LENGTH = 0.25
@@ -67,12 +69,9 @@ def piece_widths(mesh: Survey, needs: Needs) -> PieceWidths:
     size = float(mesh.body_sizes.max())
     # A width below the default asks for more accuracy at corners too.
     refinement = min(1.0, (needs.width or np.inf) / (_OF_SIZE * size)) * needs.scale
-    usual = (
-        _OF_SIZE * mesh.body_sizes if needs.width is None else np.full(len(mesh.areas), needs.width)
-    )
-    usual = np.minimum(
-        usual, np.minimum(mesh.body_sizes, _OF_DIFFUSION_LENGTH * needs.diffusion_length)
-    )
+    usual = np.minimum(_OF_SIZE * mesh.body_sizes, _OF_DIFFUSION_LENGTH * needs.diffusion_length)
+    if needs.width is not None:
+        usual = np.minimum(needs.width, _MOST_ASKED * usual)
     usual = usual * needs.scale
 
     faces = usual.copy()

@@ -220,7 +220,7 @@ class Estimate:
 
     def _warn_of_silence(self) -> None:
         """All walkers scoring alike is no proof of an exact answer, unless they start on a wall."""
-        silent = (self._tally.squares[:, 0] == 0) & (self._tally.counts > 1)
+        silent = np.sqrt(self._tally.variances[:, 0]) <= 1e-12 * np.abs(self._tally.means[:, 0])
         if not silent.any():
             return
         largest = self._largest_score()

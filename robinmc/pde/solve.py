@@ -1,6 +1,5 @@
 """`solve`: check the request, estimate body by body and time by time, and gather the results."""
 
-import numbers
 import time as clock
 import warnings
 from typing import Any
@@ -103,8 +102,8 @@ def _check_request(walkers: Any, tol: Any, gradient: Any, control_variates: Any)
     if walkers is not None and tol is not None:
         raise InputError("give tol or walkers, not both: tol chooses the number of walkers")
     if walkers is not None and not (
-        isinstance(walkers, numbers.Real)
-        and 2 <= float(min(walkers, 2 * _MOST_WALKERS)) <= _MOST_WALKERS
+        isinstance(walkers, int | float | np.integer | np.floating)
+        and 2 <= walkers <= _MOST_WALKERS
         and walkers % 1 == 0
     ):
         raise InputError(f"walkers must be a whole number from 2 to 1e15, not {walkers!r}")

@@ -18,12 +18,14 @@ from robinmc.walk.walker import ABSORBED, EXPIRED, RETIRED, WALKING
 WALKER_FIELDS = (
     ("weight", np.float64),
     ("exposure", np.float64),  # ∫w dt since it was last noted
+    ("near_wall", np.bool_),  # whether it started with a wall in reach
     ("unsettled", np.int64),  # contacts with a varying q that the weight does not yet reflect
 )
 
 _ROULETTE = 0.25
 """A walker whose weight falls below this is retired, or has it raised to twice this."""
 _BESSEL_TERMS = 9
+_GENTLE_STEPS = 12
 
 
 @compiled_methods
@@ -55,6 +57,14 @@ class Weights(NamedTuple):
         self, geometry: Geometry, walker: Any, position: Vector, radius: float, clearance: float
     ) -> float:
         radius = min(radius, self.largest_radius)
+        if walker.steps < _GENTLE_STEPS:
+            # In a corner a folded jump has errors that cancel elsewhere. They matter only to a
+            # walker that starts there, so such a one gets under way in shorter jumps.
+            walker.near_wall |= walker.steps == 0 and radius > 3 * clearance
+            if walker.near_wall:
+                radius = max(
+                    min(radius, clearance), radius * (walker.steps + 2) / (_GENTLE_STEPS + 2)
+                )
         if self.notes_visits:
             self.visit_ball(geometry, walker, position, radius, clearance)
         if self.end_time < np.inf:
