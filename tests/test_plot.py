@@ -37,6 +37,13 @@ def test_a_small_body_shows_in_front_of_a_large_face_and_not_behind_it():
         assert colour_at(ax, np.add(lower, 0.3)).argmax() == seen
 
 
+def test_the_camera_finds_the_largest_values(tmp_path):
+    cube = rmc.Box((0, 0, 0), (1, 1, 1))
+    underside = (cube.normals[:, 2] < 0).astype(float)
+    path = tmp_path / "cube.png"
+    assert draw_face_values(cube.vertices, cube.faces, underside, "u", path=path).elev < 0
+
+
 def test_a_cavity_is_cut_open():
     ax = rmc.Shell().plot(ax=new_axes(3))
     assert colour_at(ax, (0, 0, 0)).argmax() == BLUE

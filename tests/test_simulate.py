@@ -138,6 +138,13 @@ def test_local_time_until_absorption():
     assert_mean(walks.time, exact.mean_reaction_time(rmc.Annulus(), (2, 0), np.inf, part="inner"))
 
 
+def test_lifetimes_of_very_different_lengths():
+    law = stats.rv_discrete(values=([0, 1e-6, 1], [0.1, 0.3, 0.6]))()
+    walks = simulate(rmc.Disk(), (1, 0), 20_000, time=law)
+    assert walks.position[walks.time == 0, 0] == pytest.approx(1)
+    assert_mean(walks.total_local_time[walks.time == 1e-6], 2e-3 / np.sqrt(np.pi), bias=0.02)
+
+
 def test_zero_stops_at_once():
     walks = simulate(SQUARE, (0.3, 0.4), 10, time=0)
     assert walks.position == pytest.approx(np.tile((0.3, 0.4), (10, 1)))
@@ -240,8 +247,14 @@ def test_only_the_bodies_that_walkers_start_in_must_stop_them():
 SOMETIMES_INFINITE = stats.rv_discrete(values=([1, np.inf], [0.9, 0.1]))
 
 
-def test_a_threshold_may_be_infinite_if_something_else_stops_the_walker():
-    walks = simulate(rmc.Disk(), (0, 0), 5000, threshold=SOMETIMES_INFINITE, time=10)
+class Passivation(stats.rv_continuous):
+    def _cdf(self, ell):
+        return 0.9 * (1 - np.exp(-ell))
+
+
+@pytest.mark.parametrize("law", [SOMETIMES_INFINITE, Passivation(a=0)])
+def test_a_threshold_may_be_infinite_if_something_else_stops_the_walker(law):
+    walks = simulate(rmc.Disk(), (0, 0), 2000, threshold=law, time=10)
     assert_mean(walks.stopped_by == "time", 0.1)
 
 
@@ -251,6 +264,7 @@ def test_a_threshold_may_be_infinite_if_something_else_stops_the_walker():
         ({}, "could never stop"),
         ({"time": np.inf, "threshold": {"outer": np.inf}, "absorbing": []}, "could never stop"),
         ({"threshold": SOMETIMES_INFINITE}, "threshold may be infinite"),
+        ({"threshold": Passivation(a=0)()}, "threshold may be infinite"),
         ({"threshold": stats.pareto(0.1)}, "in practice never stop"),
         ({"time": 1e30}, "in practice never stop"),
         ({"time": -1}, "negative"),

@@ -108,7 +108,8 @@ class Domes(Chart):
         across /= np.linalg.norm(across, axis=1, keepdims=True)
         self._frames = np.stack([across, np.cross(axes, across), axes], axis=1)
         self._heights = 2 * np.sin(angles / 2) ** 2
-        self.faces, self.fewest = faces.repeat(6), 3
+        # A cap gets more rings than a hole, since reactions crowd at its rim.
+        self.faces, self.fewest = faces.repeat(6), 3 if len(faces) == 2 * len(set(faces)) else 6
         self.areas = (_TURN / 6 * radii**2 * self._heights).repeat(6)
         self.lengths = (np.abs(radii) * angles).repeat(6)
 

@@ -110,7 +110,9 @@ class Job:
         lifetimes = stopping.time.draw(generator, (size,))
         if stopping.decay:
             lifetimes = np.minimum(lifetimes, generator.standard_exponential(size) / stopping.decay)
-        walkers["end"] = stopping.diffusivity * lifetimes
+        walkers["end"] = ends_at = stopping.diffusivity * lifetimes
+        walkers["widest"] = np.sqrt(ends_at)
+        walkers["status"][ends_at == 0] = EXPIRED
         if self._has_q:
             walkers["budget"] = generator.standard_exponential(size)
         budgets = generator.standard_exponential(size if stopping.varying else 0)

@@ -22,6 +22,7 @@ class Law:
         self.label = label
         self.fixed: float | None = None
         self._given = given
+        self._finite = 1.0
         if isinstance(given, numbers.Number | np.ndarray):
             self.fixed = as_number(given, label, infinite=True)
         elif not any(hasattr(given, name) for name in ("ppf", "icdf")):
@@ -29,6 +30,8 @@ class Law:
                 f"{label} must be a number or a scipy.stats distribution, such as"
                 f" expon(scale=2), not {reprlib.repr(given)}"
             )
+        else:
+            self._finite = _finite_share(given)
         if self.quantile(_NEGLIGIBLE) < 0:
             cause = "can be" if self.fixed is None else f"is {self.fixed:g}, which is"
             raise InputError(f"{label} {cause} negative: it must be zero or more")
@@ -42,9 +45,11 @@ class Law:
         """The value that this share of the draws stays under."""
         if self.fixed is not None:
             return self.fixed
+        if level >= self._finite:
+            return math.inf
         try:
             with np.errstate(all="ignore"):
-                value = np.asarray((getattr(self._given, "ppf", None) or self._given.icdf)(level))
+                value = np.asarray(self._inverse_cdf(level))
         except (TypeError, ValueError, RuntimeError, OverflowError) as error:
             raise InputError(
                 f"{self.label}: the distribution has no quantile at {level:.12g} ({error})."
@@ -67,14 +72,33 @@ class Law:
         """Independent values."""
         if self.fixed is not None:
             return np.full(shape, self.fixed)
-        if hasattr(self._given, "rvs") and not hasattr(self._given, "xk"):
+        # `rvs` rounds a law of listed values to integers, and fails on one that may be infinite.
+        listed = hasattr(getattr(self._given, "dist", self._given), "xk")
+        if hasattr(self._given, "rvs") and not listed and self._finite == 1:
             values = self._given.rvs(size=shape, random_state=generator)
-        elif hasattr(self._given, "sample"):
+        elif hasattr(self._given, "sample") and self._finite == 1:
             values = self._given.sample(shape, rng=generator)
         else:
-            # The `rvs` of a law with listed values would round them to integers.
-            values = self._given.ppf(1 - generator.random(shape))
+            levels, values = 1 - generator.random(shape), np.full(shape, math.inf)
+            values[levels < self._finite] = self._inverse_cdf(levels[levels < self._finite])
         values = np.asarray(values, dtype=np.float64).reshape(shape)
         if not (values >= 0).all():
             raise InputError(f"{self.label} drew {values.min():g}: it must be zero or more")
         return values
+
+    def _inverse_cdf(self, levels: Any) -> Any:
+        return (getattr(self._given, "ppf", None) or self._given.icdf)(levels)
+
+
+def _finite_share(law: Any) -> float:
+    """The limit of a cdf that was written to stop short of 1, as for a wall that is passivated."""
+    kind = type(getattr(law, "dist", law))
+    # SciPy's own laws all reach 1, and a cdf that it integrates is of no use so far out.
+    if kind.__module__.startswith("scipy.") or "_cdf" not in vars(kind):
+        return 1.0
+    try:
+        with np.errstate(all="ignore"):
+            limit = float(law.cdf(1e100))
+    except (TypeError, ValueError):
+        return 1.0  # `quantile` says what is wrong with it.
+    return limit if limit < 1 - _NEGLIGIBLE else 1.0

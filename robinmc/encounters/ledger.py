@@ -13,6 +13,7 @@ from robinmc.walk.walker import ABSORBED, EXPIRED, REACTED, WALKING
 
 FIELDS = [
     ("end", np.float64),  # the time at which it expires
+    ("widest", np.float64),  # a short life needs thin layers
     ("budget", np.float64),  # what is left of an exponential number, to be spent as ∫q dℓ
     ("local_time", np.float64),
     ("jump_start", np.float64),  # the time at which its last jump began
@@ -72,7 +73,7 @@ class EncounterLedger(NamedTuple):
         return in_step and not is_full(self.log)
 
     def width_cap(self, walker: Any, position: Vector) -> float:
-        cap = _longest_step(self, walker)
+        cap = min(walker.widest, _longest_step(self, walker))
         if self.start_radius > 0:
             offset = position - load(self.starts, walker.number, position)
             spread = max(dot(offset, offset), 4 * walker.time, self.start_radius**2)

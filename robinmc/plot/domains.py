@@ -11,7 +11,8 @@ from matplotlib.patches import Patch
 
 from robinmc.arrays import Floats, Ints
 from robinmc.plot.canvas import add_legend, finish, get_axes
-from robinmc.plot.facets import View, draw_facets
+from robinmc.plot.facets import draw_facets
+from robinmc.plot.views import View
 
 _NO_PART = to_rgba("#b8b8b8")
 _PAIRS = to_rgba_array([colormaps["tab20"](index) for index in range(20) if index // 2 != 7])

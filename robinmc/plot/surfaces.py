@@ -10,7 +10,8 @@ from matplotlib.colors import LogNorm, Normalize
 
 from robinmc.arrays import Floats, Ints
 from robinmc.plot.canvas import finish, get_axes, plain
-from robinmc.plot.facets import View, area_vectors, draw_facets, in_cavity, view_from
+from robinmc.plot.facets import draw_facets
+from robinmc.plot.views import View, best_view
 
 _NO_VALUE = "#b0b0b0"
 
@@ -36,7 +37,7 @@ def draw_face_values(
     """
     dim = vertices.shape[1]
     if dim == 3 and view is None and ax is None:
-        view = _best_view(vertices, facets, values)
+        view = best_view(vertices, facets, values)
     ax = get_axes(dim, path, ax)
     scale, extend = _colour_scale(values, limits, log, cmap)
     shown = np.maximum(values, scale.norm.vmin) if log else values
@@ -70,13 +71,3 @@ def _colour_scale(
     norm = LogNorm(low, high) if log else Normalize(low, high)
     extend = ("neither", "min", "max", "both")[int(least < low) + 2 * int(most > high)]
     return ScalarMappable(norm, colours), extend
-
-
-def _best_view(vertices: Floats, facets: Ints, values: Floats) -> View | None:
-    """Look at the side that has the largest values, if there is such a side."""
-    weighted = area_vectors(vertices[facets]) * np.nan_to_num(values)[:, None] ** 2
-    direction = weighted.sum(axis=0)
-    if np.linalg.norm(direction) <= 0.05 * np.linalg.norm(weighted, axis=1).sum():
-        return None
-    # A domain with cavities is cut open, and its walls are seen from the inside.
-    return view_from(-direction if in_cavity(vertices, facets).any() else direction)
