@@ -29,6 +29,7 @@ _DEEPEST = 0.5
 # Shares of the domain's size.
 _NEAREST_TO_START = 1e-3
 _RECORDED_STEP = 1 / 150
+_WIDEST_FOR_LAWS = 0.08  # Longer folded jumps keep the mean local time, but not its law.
 
 
 class Chunk(NamedTuple):
@@ -82,6 +83,8 @@ class Job:
         self._rule, self._geometry = plan_walk(
             domain, method, needs, uniform_walls=unmapped or plain
         )
+        lumpy = self._wants_law and method == "mirror" and width is None
+        self._widest = _WIDEST_FOR_LAWS * stopping.size if lumpy else np.inf
         self._exit_law = exit_law(domain.dim)
 
         face_count = len(stopping.reactivity)
@@ -111,7 +114,7 @@ class Job:
         if stopping.decay:
             lifetimes = np.minimum(lifetimes, generator.standard_exponential(size) / stopping.decay)
         walkers["end"] = ends_at = stopping.diffusivity * lifetimes
-        walkers["widest"] = np.sqrt(ends_at)
+        walkers["widest"] = np.minimum(np.sqrt(ends_at), self._widest)
         walkers["status"][ends_at == 0] = EXPIRED
         if self._has_q:
             walkers["budget"] = generator.standard_exponential(size)
