@@ -17,6 +17,10 @@ MAX_FORMULA_LENGTH = 10_000
 MIN_SIZE = 1e-30
 MAX_COORDINATE = 1e30
 
+# About what loading and indexing take at their peak.
+BYTES_PER_FACE = 1000
+BYTES_PER_CELL_CORNER = 200
+
 _MEMORY_IF_UNKNOWN = 16 * 1024**3
 
 

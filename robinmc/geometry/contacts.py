@@ -6,7 +6,7 @@ import numpy as np
 
 from robinmc.arrays import Bools, Floats, Ints
 from robinmc.geometry.draft import Draft
-from robinmc.geometry.measures import area_vectors, dot, unit
+from robinmc.geometry.measures import dot, unit
 
 # Separate pieces touch if only single precision parts them. One piece may be a much thinner film.
 _TOLERANCE_BETWEEN_PIECES = 1e-6
@@ -15,6 +15,7 @@ _SMOOTH_COSINE = 0.5
 # Thousands of long, thin faces through one spot would take quadratic time.
 _PAIRS_FOR_EACH_FACE = 100
 _PAIRS_AT_LEAST = 100_000_000
+_COST_OF_A_MEETING = 200  # In pairs, so that the search of a hopeless tangle ends soon.
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Contacts:
 
 def find_contacts(draft: Draft, pieces: Ints, flipped: Bools) -> Contacts:
     """Test all faces, given each one's piece, and the flips that wind each piece one way."""
-    normals = unit(area_vectors(draft.corners)) * np.where(flipped, -1.0, 1.0)[:, None]
+    normals = unit(draft.area_vectors) * np.where(flipped, -1.0, 1.0)[:, None]
     offsets = dot(normals, draft.corners[:, 0])
     columns = np.ascontiguousarray(draft.faces.T)
     none: Ints = np.empty((0, 2), dtype=np.int64)
@@ -66,6 +67,7 @@ def find_contacts(draft: Draft, pieces: Ints, flipped: Bools) -> Contacts:
         stacked.append(pairs[_stacked(corners, planes, heights, tolerance)])
         rows, where = _meeting(corners, planes, heights, tolerance)
         unjoined = shared[suspect][rows] < draft.dim - 1
+        budget -= _COST_OF_A_MEETING * int(unjoined.sum())
         meeting.append(pairs[rows[unjoined]])
         sides.append(_side(heights[rows[unjoined]]))
         places.append(where[unjoined])
@@ -141,6 +143,8 @@ def _overlap_in_plane(corners: Floats, plane: Floats, tolerance: Floats) -> Bool
     overlap = np.ones(len(corners), dtype=bool)
     for face, side in np.ndindex(corners.shape[1:3]):
         left = np.flatnonzero(overlap)
+        if not left.size:
+            break
         along = dot(corners[left], axes[left, face, side][:, None, None])
         shared = along.max(axis=2).min(axis=1) - along.min(axis=2).max(axis=1)
         overlap[left] = shared > tolerance[left]

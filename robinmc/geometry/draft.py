@@ -11,6 +11,7 @@ import numpy as np
 
 from robinmc.arrays import Bools, Floats, Ints, show_point
 from robinmc.errors import MeshWarning
+from robinmc.geometry.measures import area_vectors, length
 from robinmc.geometry.overlaps import Overlaps
 from robinmc.geometry.topology import label_rows, sides_of
 
@@ -71,7 +72,14 @@ class Draft:
 
     def replace(self, faces: Ints, origin: Ints) -> None:
         self.faces, self.origin = faces, origin
-        for derived in ("corners", "side_labels", "side_uses", "overlaps"):
+        for derived in (
+            "corners",
+            "area_vectors",
+            "side_lengths",
+            "side_labels",
+            "side_uses",
+            "overlaps",
+        ):
             self.__dict__.pop(derived, None)
 
     def remove(self, unwanted: Bools) -> None:
@@ -90,7 +98,18 @@ class Draft:
 
     @cached_property
     def corners(self) -> Floats:
-        return self.points[self.faces]
+        return self.points.take(self.faces, axis=0)
+
+    @cached_property
+    def area_vectors(self) -> Floats:
+        return area_vectors(self.corners)
+
+    @cached_property
+    def side_lengths(self) -> Floats:
+        """Shaped (dim, faces). In 2D, each row is the segments' lengths."""
+        return np.array(
+            [length(self.corners[:, k] - self.corners[:, k - 1]) for k in range(self.dim)]
+        )
 
     @cached_property
     def side_labels(self) -> Ints:

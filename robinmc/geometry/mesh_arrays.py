@@ -38,6 +38,9 @@ def as_faces(faces: ArrayLike, vertices: Floats) -> Ints:
             f" shape (m, {dim}), not {given.shape}. For other cells, load a meshio.Mesh"
         )
     limits.check_count(len(given), limits.MAX_FACES, "faces")
+    limits.check_memory(
+        limits.BYTES_PER_FACE * len(given), f"{len(given):,} faces", "use a coarser mesh"
+    )
     numbers = _as_numbers(given, len(vertices), "a face", "vertex")
     size = np.ptp(vertices[np.bincount(numbers.ravel(), minlength=len(vertices)) > 0], axis=0).max()
     if size < limits.MIN_SIZE:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from robinmc import limits
-from robinmc.arrays import Floats, Ints, show_point
+from robinmc.arrays import Bools, Floats, Ints, show_point
 from robinmc.errors import InputError
 from robinmc.geometry.measures import cross_2d, dot, length, unit
 
@@ -63,32 +63,42 @@ def _split_quadrilaterals(quads: Ints, corners: Floats) -> Ints:
 
 def _clip_ears(flat: Floats) -> Ints | None:
     """Triangulate one anticlockwise polygon, which may run to a hole and back along a bridge."""
-    ring = list(range(len(flat)))
+    count = len(flat)
+    links = {corner: [(corner - 1) % count, (corner + 1) % count] for corner in range(count)}
     # Only a corner that is not convex can be the first to reach into an ear.
     sides = unit(np.roll(flat, -1, axis=0) - flat)
     obstacles = cross_2d(np.roll(sides, 1, axis=0), sides) <= _STRAIGHT
-    ears = []
-    position = misses = 0
-    while len(ring) > 2:
-        position %= len(ring)
-        ear = [ring[position - 1], ring[position], ring[(position + 1) % len(ring)]]
+    columns = flat.T.copy()
+    ears: list[list[int]] = []
+    idle_rounds = 0
+    while len(links) > 2 and idle_rounds < 2:
         # After a whole round without an ear, corners without area may go; after two, give up.
-        if _is_ear(flat[ear], flat[obstacles], allow_empty=misses >= len(ring)):
-            ears.append(ear)
-            obstacles[ring.pop(position)] = False
-            misses = 0
-        elif (misses := misses + 1) > 2 * len(ring):
-            return None
-        position += 1
-    return np.array(ears)
+        idle_rounds += 1
+        waiting = dict.fromkeys(links)
+        while waiting and len(links) > 2:
+            del waiting[corner := next(iter(waiting))]
+            before, after = links[corner]
+            ear = [before, corner, after]
+            if _is_ear(flat[ear], columns, obstacles, allow_empty=idle_rounds == 2):
+                ears.append(ear)
+                del links[corner]
+                links[before][1], links[after][0] = after, before
+                obstacles[corner], idle_rounds = False, 0
+                # Neighbours go to the back of the queue, which keeps the triangles from fanning.
+                for neighbour in (before, after):
+                    waiting[neighbour] = waiting.pop(neighbour, None)
+    return np.array(ears) if len(links) == 2 else None
 
 
-def _is_ear(corners: Floats, obstacles: Floats, allow_empty: bool) -> bool:
+def _is_ear(corners: Floats, columns: Floats, obstacles: Bools, allow_empty: bool) -> bool:
     sides = unit(corners[[1, 2, 0]] - corners)
     turn = cross_2d(sides[0], sides[1])
     if turn <= _STRAIGHT:
         return not sides.any(axis=1).all() or (allow_empty and bool(turn >= -_STRAIGHT))
-    arms = obstacles[:, None] - corners
+    lower, upper = corners.min(axis=0)[:, None], corners.max(axis=0)[:, None]
+    margin = _STRAIGHT * (upper - lower).max()
+    near = obstacles & ((columns >= lower - margin) & (columns <= upper + margin)).all(axis=0)
+    arms = columns.T[near][:, None] - corners
     distances = length(arms)
     within = (cross_2d(sides, arms) >= -_STRAIGHT * distances).all(axis=1)
     return not (within & distances.all(axis=1)).any()

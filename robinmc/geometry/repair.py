@@ -1,6 +1,7 @@
 """From faces as they were given to a closed surface that is wound outwards, or to a refusal."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from robinmc.arrays import Bools, Floats, Ints
 from robinmc.errors import InputError
 from robinmc.geometry.contacts import Contacts, find_contacts
 from robinmc.geometry.draft import Draft, Habit, Report, counted
-from robinmc.geometry.measures import area_vectors, length
+from robinmc.geometry.measures import length
 from robinmc.geometry.shells import following_sides, orient, remove_inner_walls
 from robinmc.geometry.stitching import split_at_junctions, weld
 from robinmc.geometry.topology import (
@@ -85,17 +86,16 @@ def merge_equal(vertices: Floats, used: Bools, report: Report) -> Ints:
     return kept
 
 
-def _heights(draft: Draft) -> tuple[Floats, Floats]:
-    """Each face's smallest height (in 2D, its length), and the lengths of its sides."""
-    sides = length(draft.corners - np.roll(draft.corners, 1, axis=1))
+def _heights(draft: Draft) -> Floats:
+    """Each face's smallest height; in 2D, its length."""
+    longest = draft.side_lengths.max(axis=0)
     if draft.dim == 2:
-        return sides[:, 0], sides
-    longest = np.maximum(sides.max(axis=1), np.finfo(float).tiny)
-    return 2 * length(area_vectors(draft.corners)) / longest, sides
+        return longest
+    return 2 * length(draft.area_vectors) / np.maximum(longest, np.finfo(float).tiny)
 
 
 def _remove_degenerate(draft: Draft) -> None:
-    degenerate = _heights(draft)[0] <= draft.resolution
+    degenerate = _heights(draft) <= draft.resolution
     if degenerate.all():
         raise InputError("no face has any extent, so there is no domain")
     if degenerate.any():
@@ -106,8 +106,8 @@ def _remove_degenerate(draft: Draft) -> None:
 
 def _remove_slivers(draft: Draft) -> None:
     """Take out triangles that are straight but for rounding, since their normals are noise."""
-    heights, sides = _heights(draft)
-    slivers = heights < np.minimum(_SLIVER_HEIGHT, _SLIVER_ANGLE * sides.min(axis=1))
+    shortest = draft.side_lengths.min(axis=0)
+    slivers = _heights(draft) < np.minimum(_SLIVER_HEIGHT, _SLIVER_ANGLE * shortest)
     if not slivers.any():
         return
     trial = draft.trial()
@@ -155,8 +155,9 @@ def _note_joined(draft: Draft, walls: Bools) -> None:
 
 
 def _close_cracks(draft: Draft) -> None:
-    for width in _CRACK_WIDTHS:
-        for mend in (weld, split_at_junctions):
+    """Welding goes first, since a vertex that is merely astray may look like a T-junction."""
+    for widths in (_CRACK_WIDTHS[:1], _CRACK_WIDTHS[1:]):
+        for mend, width in product((weld, split_at_junctions), widths):
             if draft.is_closed or not len(draft.faces):
                 return
             if mend(draft, width + draft.resolution) and len(draft.faces):
@@ -216,7 +217,7 @@ def _settle_contacts(draft: Draft) -> None:
         contacts, pieces = _contacts(draft)
     if not contacts.complete:
         draft.report.warnings.append(
-            "too many long, thin faces crowd together to check all of them for crossings"
+            "too many faces crowd together to check all of them for crossings"
         )
     pairs = np.r_[contacts.crossing, contacts.stacked]
     if not len(pairs):
@@ -233,7 +234,7 @@ def _settle_contacts(draft: Draft) -> None:
             " (a Boolean union; in Gmsh, BooleanFragments), or move them apart"
         )
     draft.report.warnings.append(
-        f"the boundary crosses itself (intersects itself) at {counted(len(pairs), 'pair')} of faces"
+        f"the boundary crosses itself, with a self-intersection at {counted(len(pairs), 'pair')} of faces"
         f" between {draft.show(places.min(axis=0))} and {draft.show(places.max(axis=0))}, such as"
         f" at {draft.show(places[0])}: the volume, and results near there, are not to be trusted"
     )

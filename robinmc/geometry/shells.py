@@ -8,7 +8,6 @@ from robinmc.arrays import Bools, Floats, Ints
 from robinmc.errors import InputError
 from robinmc.geometry.draft import Draft, counted
 from robinmc.geometry.measures import (
-    area_vectors,
     cone_volumes,
     dot,
     generic_points,
@@ -86,7 +85,7 @@ def orient(draft: Draft) -> tuple[Bools, Ints, Ints, Ints]:
             " bottle, so it has no inside"
         )
     volumes = _volumes(draft, clusters, flip)
-    if np.abs(volumes).max() <= 1e-14 * length(area_vectors(draft.corners)).sum():
+    if np.abs(volumes).max() <= 1e-14 * length(draft.area_vectors).sum():
         raise InputError("; ".join(["the boundary encloses no volume", *draft.report.warnings]))
     flip ^= (volumes < 0)[clusters]
     depths = np.bincount(_enclosures(draft, clusters)[:, 0], minlength=clusters.max() + 1)
@@ -122,7 +121,7 @@ def _refuse_overlap_along_edges(draft: Draft, flip: Bools) -> None:
 
 def _volumes(draft: Draft, groups: Ints, flip: Bools) -> Floats:
     apexes = draft.corners[first_of_each(groups), 0]
-    cones = cone_volumes(draft.corners, apexes[groups])
+    cones = dot(draft.area_vectors, draft.corners[:, 0] - apexes[groups]) / draft.dim
     return np.bincount(groups, np.where(flip, -cones, cones)).astype(float)
 
 
@@ -131,7 +130,7 @@ def _enclosures(draft: Draft, groups: Ints) -> Ints:
     if groups.max() == 0:
         return np.empty((0, 2), dtype=np.int64)
     # Rays along x start from the face of each group that they are the least likely to graze.
-    order = np.argsort(-np.abs(area_vectors(draft.corners)[:, 0]))
+    order = np.argsort(-np.abs(draft.area_vectors[:, 0]))
     starts = generic_points(draft.corners[order[first_of_each(groups[order])]])
     ends = starts.copy()
     ends[:, 0] = 1

@@ -11,6 +11,7 @@ from robinmc.geometry.overlaps import Overlaps
 from robinmc.geometry.topology import components, has_distinct_corners, sides_of
 
 _NEAREST = 6
+_MOST_CANDIDATES = 20_000_000  # Beyond this, the faces are a tangle, and no cracked surface.
 _SMALL_BESIDE_AN_EDGE = 0.05
 
 
@@ -24,7 +25,7 @@ def weld(draft: Draft, tolerance: float) -> int:
     gaps, others = search.query(points, k=_NEAREST, distance_upper_bound=tolerance)
     # A gap as wide as the faces beside it is a feature of the shape, however small.
     reach = np.zeros(len(draft.points))
-    longest = length(draft.corners - np.roll(draft.corners, 1, axis=1)).max(axis=1)
+    longest = draft.side_lengths.max(axis=0)
     np.maximum.at(reach, draft.faces.ravel(), np.repeat(longest, draft.dim))
     first, rank = np.nonzero(gaps < _SMALL_BESIDE_AN_EDGE * reach[loose, None])
     kept = np.arange(len(draft.points))
@@ -51,8 +52,10 @@ def split_at_junctions(draft: Draft, tolerance: float) -> int:
     ends = draft.points[edges]
     boxes = Overlaps(draft.points[loose], draft.points[loose], tolerance)
     stops: dict[int, dict[int, list[tuple[float, int]]]] = defaultdict(lambda: defaultdict(list))
-    cuts = 0
+    cuts = candidates = 0
     for edge, candidate in boxes.meeting(ends.min(axis=1), ends.max(axis=1)):
+        if (candidates := candidates + len(edge)) > _MOST_CANDIDATES:
+            return 0
         vertex = loose[candidate]
         share = _share_along(ends[edge], draft.points[vertex], tolerance)
         foreign = (draft.faces[rows[edge] // 3] != vertex[:, None]).all(axis=1)

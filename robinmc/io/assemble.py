@@ -129,6 +129,8 @@ def _from_boundary(raw: RawMesh, points: Floats, blocks: Sequence[Block]) -> Mes
 
 def _from_cells(raw: RawMesh, points: Floats, used: Bools, blocks: Sequence[Block]) -> Mesh:
     report, dim = raw.report, points.shape[1]
+    size = limits.BYTES_PER_CELL_CORNER * sum(block.corners.size for block in blocks)
+    limits.check_memory(size, "these cells", "use a coarser mesh, or only its surface")
     walls = _joined([block for block in raw.blocks if block.dim == dim - 1])
     if not used.all():
         unused = counted((~used).sum(), "unused vertex", "unused vertices")
