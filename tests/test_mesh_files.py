@@ -222,7 +222,7 @@ def test_a_broken_file_is_refused_with_its_name_and_the_cause(tmp_path, capfd, n
     assert capfd.readouterr() == ("", "")
 
 
-def test_what_is_no_readable_file_is_refused(tmp_path, monkeypatch):
+def test_what_is_missing_or_too_large_is_refused(tmp_path, monkeypatch):
     for source, cause in (
         (tmp_path / "a.stl", "no file"),
         (tmp_path, "folder"),
@@ -230,6 +230,10 @@ def test_what_is_no_readable_file_is_refused(tmp_path, monkeypatch):
     ):
         with pytest.raises(rmc.InputError, match=cause):
             rmc.load(source)
+    monkeypatch.setattr(limits, "memory_limit", lambda: 1000)
+    for name, content in (("a.obj", obj()), ("a.msh", gmsh())):
+        with pytest.raises(rmc.InputError, match="coarser mesh"):
+            load(tmp_path, name, content)
     monkeypatch.setattr(limits, "MAX_FILE_BYTES", 100)
     with pytest.raises(rmc.InputError, match="over the limit of 100"):
         load(tmp_path, "a.obj", obj())

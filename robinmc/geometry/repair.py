@@ -234,9 +234,10 @@ def _settle_contacts(draft: Draft) -> None:
             " (a Boolean union; in Gmsh, BooleanFragments), or move them apart"
         )
     draft.report.warnings.append(
-        f"the boundary crosses itself, with a self-intersection at {counted(len(pairs), 'pair')} of faces"
-        f" between {draft.show(places.min(axis=0))} and {draft.show(places.max(axis=0))}, such as"
-        f" at {draft.show(places[0])}: the volume, and results near there, are not to be trusted"
+        f"the boundary crosses itself at {draft.show(places[0])}, with"
+        f" {counted(len(pairs), 'pair')} of intersecting faces between"
+        f" {draft.show(places.min(axis=0))} and {draft.show(places.max(axis=0))}: the volume, and"
+        " results near there, are not to be trusted"
     )
 
 
