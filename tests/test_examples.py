@@ -95,3 +95,8 @@ def test_the_api_page_names_every_export_and_every_parameter_of_a_function():
     functions = filter(inspect.isfunction, (getattr(rmc, name) for name in rmc.__all__))
     parameters = {name for each in functions for name in inspect.signature(each).parameters}
     assert {*rmc.__all__, *parameters} - words == set()
+
+
+def test_the_readme_lists_every_page():
+    readme = text_of(ROOT / "README.md")
+    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
