@@ -51,7 +51,8 @@ def coverage(cases, seeds):
         deviations, errors = np.array([(u.value[0] - exact, u.error[0]) for u in runs]).T
         covered.append(np.mean(np.abs(deviations) <= errors))
         print(
-            f"| {name} | {tol:g} | {covered[-1]:.0%} | {errors.max() / tol:.2f} | {deviations.mean() / tol:+.2f} |",
+            f"| {name} | {tol:g} | {covered[-1]:.0%} | {errors.max() / tol:.2f}"
+            f" | {deviations.mean() / tol:+.2f} |",
             flush=True,
         )
     print(f"\nOverall, {np.mean(covered):.1%} of {seeds * len(cases)} results are within `error`.")
@@ -94,7 +95,8 @@ def cost(cases, seeds):
             elif trying and trying < 0.2 and 1.3 * best < found < np.inf:
                 break  # narrower only costs more
         print(
-            f"| {name} | {tol:g} | {steps:.1e} | {width or 'default'} | {best:.1e} | {steps / best:.1f} |",
+            f"| {name} | {tol:g} | {steps:.1e} | {width or 'default'}"
+            f" | {best:.1e} | {steps / best:.1f} |",
             flush=True,
         )
 

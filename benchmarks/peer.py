@@ -91,7 +91,10 @@ def main():
     args = parser.parse_args()
     options = {"control_variates": not args.plain}
 
-    print("| case | bias | steps per walk | ns per step | σ | seconds | peer | faster | tol=0.02, whole call |")
+    print(
+        "| case | bias | steps per walk | ns per step | σ | seconds | peer | faster"
+        " | tol=0.02, whole call |"
+    )
     print("|---|---|---|---|---|---|---|---|---|")
     ratios = []
     for name, cases in PEER_SECONDS.items():

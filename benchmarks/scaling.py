@@ -56,7 +56,8 @@ def faces(walkers):
             problem = rmc.Problem(as_mesh(surface), rmc.Robin(1), source=1)
             costs.append(best_seconds(problem, point, walkers, repeats=2) / walkers)
             print(
-                f"| {name} | {len(surface.faces):,} | {1e6 * costs[-1]:.1f} | {costs[-1] / costs[0]:.2f} |",
+                f"| {name} | {len(surface.faces):,} | {1e6 * costs[-1]:.1f}"
+                f" | {costs[-1] / costs[0]:.2f} |",
                 flush=True,
             )
 
@@ -68,7 +69,8 @@ def points(sphere, walkers):
         inside = np.random.default_rng(0).uniform(-0.5, 0.5, (count, 3))
         each = max(walkers // count, 2)
         print(
-            f"| {count:,} | {each:,} | {1e6 * best_seconds(problem, inside, each) / (count * each):.1f} |",
+            f"| {count:,} | {each:,}"
+            f" | {1e6 * best_seconds(problem, inside, each) / (count * each):.1f} |",
             flush=True,
         )
 

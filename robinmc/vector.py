@@ -196,6 +196,20 @@ def zero(typer: Any, like: Any) -> Any:
     return kind(like), generate
 
 
+@intrinsic
+def floor(typer: Any, source: Any) -> Any:
+    """Round each component down."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind, name = arguments[0].type, f"llvm.floor.v{source.count}f{source.dtype.bitwidth}"
+        function = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(kind, [kind]), name
+        )
+        return builder.call(function, arguments)
+
+    return source(source), generate
+
+
 @inline
 def norm(source: Vector) -> float:
     """The Euclidean length."""

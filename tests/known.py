@@ -216,7 +216,7 @@ def corner_flow(q):
 
 
 def assert_close(solution, exact, *, bias=0.0, sigmas=4.0, stderr_below):
-    """Within `sigmas` standard errors plus `bias`, with noise small enough for that to be a test."""
+    """Within `sigmas` standard errors plus `bias`, with noise small enough to tell."""
     assert np.all(solution.stderr < stderr_below)
     assert np.all(np.abs(solution.value - exact) <= sigmas * solution.stderr + bias), (
         solution,

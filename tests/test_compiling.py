@@ -62,7 +62,8 @@ def test_the_cache_is_used_until_a_method_in_another_file_changes(tmp_path):
     def run(factor):
         (tmp_path / "part.py").write_text(
             "from typing import NamedTuple\nfrom robinmc.jit import compiled_methods\n"
-            f"@compiled_methods\nclass Part(NamedTuple):\n    a: int\n    def answer(self):\n        return {factor} * self.a\n"
+            f"@compiled_methods\nclass Part(NamedTuple):\n    a: int\n"
+            f"    def answer(self):\n        return {factor} * self.a\n"
         )
         root = str(Path(robinmc.__file__).parents[1])
         program = f"import sys; sys.path[:0] = ['.', {root!r}]; import top"

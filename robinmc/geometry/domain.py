@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from robinmc.arrays import Bools, Floats, Ints, as_points, show_point
 from robinmc.errors import InputError
 from robinmc.geometry.needs import Needs
+from robinmc.geometry.quadrature import BoundaryRule
 
 _PARTS_LISTED = 20
 
@@ -115,6 +116,10 @@ class Domain(ABC):
     @abstractmethod
     def _contains(self, points: Floats) -> Bools:
         """`contains`, for points that are already checked."""
+
+    @abstractmethod
+    def _boundary_rule(self, count: int) -> BoundaryRule:
+        """A quadrature of the boundary with about `count` nodes, and some on every face."""
 
     @abstractmethod
     def _outline(self) -> tuple[Floats, Ints, Ints]:

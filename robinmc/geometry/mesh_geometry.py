@@ -9,7 +9,7 @@ from robinmc.geometry.facets import Facets, Segments
 from robinmc.geometry.tree import Widths, attach_widths, build_tree, least_reach
 from robinmc.geometry.widths import PieceWidths
 from robinmc.jit import compiled_methods
-from robinmc.vector import Vector, at_most, dot, load, maximum, norm, replaced, store, vector
+from robinmc.vector import Vector, at_most, dot, floor, load, maximum, norm, replaced, store, vector
 
 _CELL = (np.float32(0),) * 4
 _CELL_COUNTS = {2: 2**15, 3: 2**17}
@@ -51,18 +51,33 @@ class MeshGeometry(NamedTuple):
             cell = replaced(cell, lane, width / self.spacing)
         return maximum(cell * (1 - 1e-6), 1e-30)
 
+    def cell_of(self, position: Vector) -> tuple[int, Vector]:
+        """The cell that holds a position, and the way from its centre there, in cells."""
+        scaled = (position + vector(self.half_extent)) * (1 / self.spacing)
+        whole = floor(scaled)
+        return int(dot(whole, vector(self.strides))), scaled - whole - 0.5
+
+    def centre_of(self, index: int, like: Vector) -> Vector:
+        """From the index alone, so that a cell is the same whichever walker fills it."""
+        for axis in range(len(like) - 1, -1, -1):
+            whole, index = divmod(index, int(self.strides[axis]))
+            like = replaced(like, axis, (whole + 0.5) * self.spacing - self.half_extent[axis])
+        return like
+
+    def known_clearance(self, position: Vector) -> float:
+        """A lower bound on the distance to the walls, from the grid as it is, or less than 0."""
+        index, offset = self.cell_of(position)
+        if self.has_lost(position):
+            return -1.0
+        return (self.cells[np.uint64(index), 0] - norm(offset)) * self.spacing
+
     def reach(self, position: Vector) -> tuple[float, float, int]:
-        corner = vector(self.half_extent)
-        scaled = (position + corner) * (1 / self.spacing)
-        whole = scaled
-        for axis in range(len(position)):
-            whole = replaced(whole, axis, np.floor(scaled[axis]))
-        index = int(dot(whole, vector(self.strides)))
+        index, way = self.cell_of(position)
         cell = load(self.cells, index, _CELL)
         if at_most(cell, 0.0):
-            cell = self.survey_cell((whole + 0.5) * self.spacing - corner)
+            cell = self.survey_cell(self.centre_of(index, position))
             store(self.cells, index, cell)
-        offset = norm(scaled - whole - 0.5)
+        offset = norm(way)
         clearance = (cell[0] - offset) * self.spacing
         lower = max(cell[1] - offset, cell[2]) * self.spacing
         upper = min(cell[1] + offset, cell[3]) * self.spacing
@@ -76,6 +91,10 @@ class MeshGeometry(NamedTuple):
     def first_hit(
         self, position: Vector, heading: Vector, length: float
     ) -> tuple[float, int, Vector]:
+        # Most rays hit nothing, and the clear balls around their two ends often show it.
+        ahead = self.known_clearance(position + length * heading)
+        if ahead > 0 and ahead + self.known_clearance(position) > length:
+            return length, -1, heading
         return self.facets.first_hit(position, heading, length)
 
     def foot(self, position: Vector, face: int) -> tuple[Vector, Vector]:

@@ -30,7 +30,7 @@ def facet_rule(corners: Floats, normals: Floats, areas: Floats, count: int) -> B
 
 
 def _simplex_rule(dim: int, order: int) -> tuple[Floats, Floats]:
-    """Barycentric nodes and weights that sum to 1. A triangle is a square with one side collapsed."""
+    """Barycentric nodes and weights that sum to 1. A triangle is a collapsed square."""
     if order == 1:
         return np.full((1, dim), 1 / dim), np.ones(1)
     nodes, weights = np.polynomial.legendre.leggauss(order)

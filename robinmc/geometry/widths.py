@@ -1,7 +1,8 @@
 """The rules that give each piece of a mesh's boundary its width.
 
 A jump of length r may touch only pieces whose width is at least r. Every rule is a ratio of
-lengths of the problem, so none depends on units or orientation. docs/mathematics.md has the reasons.
+lengths of the problem, so none depends on units or orientation.
+docs/mathematics.md has the reasons.
 """
 
 from dataclasses import dataclass

@@ -143,8 +143,9 @@ def balancing_source(problem: Problem, body: Body) -> float:
     if abs(imbalance) > _IMBALANCE_ALLOWED * total + uncertainty:
         where = f" in body {body.number + 1}" if domain._face_bodies.any() else ""
         raise InputError(
-            f"the data does not balance{where}: with only Neumann walls and no decay, a steady state"
-            f" needs ∫source + D·∮g = 0, but the imbalance is {problem.diffusivity * imbalance:.6g}"
+            f"the data does not balance{where}: with only Neumann walls and no decay, a steady"
+            " state needs ∫source + D·∮g = 0, but the imbalance is"
+            f" {problem.diffusivity * imbalance:.6g}"
             f" (source {problem.diffusivity * source:.6g}, walls {problem.diffusivity * flux:.6g})."
             " Correct the data, or add a Robin or Dirichlet wall or a decay"
         )

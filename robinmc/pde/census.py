@@ -30,7 +30,8 @@ class Nodes(NamedTuple):
     """(time, node), like q."""
 
     def take(self, chosen: Bools) -> "Nodes":
-        return Nodes(*(field[chosen] for field in self[:-2]), self.q[:, chosen], self.g[:, chosen])
+        by_node = [field[chosen] for field in self[:-2]]
+        return Nodes._make([*by_node, self.q[:, chosen], self.g[:, chosen]])
 
 
 @dataclass(frozen=True)

@@ -57,7 +57,7 @@ def choose_control(
     table = table.reshape(-1, _GROUP, table.shape[1])
     table -= table.mean(axis=1, keepdims=True)
 
-    spaces = [np.eye(len(basis.parents), 1)]
+    spaces: list[Floats] = [np.eye(len(basis.parents), 1)]
     spaces += [
         _space(basis, degree, general=job.problem._source.constant is None or body.decay > 0)
         for degree in degrees
@@ -91,7 +91,7 @@ def choose_control(
 
 
 def _space(basis: Monomials, degree: int, general: bool) -> Floats:
-    """Columns of coefficients that span the polynomials of a degree, or those of constant Laplacian.
+    """Coefficients that span the polynomials of a degree, or those of constant Laplacian.
 
     The latter need no samples of a source, which halves the cost of a step.
     """

@@ -175,7 +175,7 @@ class Estimate:
         refinement.run(self._sampler, self._setting, self._starts, tol)
 
     def _range(self, largest_score: float) -> float:
-        """The solution's range in the body, from a few walkers at points inside and on each wall."""
+        """The solution's range, from a few walkers at points inside and on each wall."""
         body, nodes = self._body, self._body.nodes
         extremes = [
             pick(column)
@@ -229,8 +229,8 @@ class Estimate:
             bound = 3 * largest / self._tally.counts[silent].min()
             warnings.warn(
                 f"at {silent.sum()} of the points every walker scored the same, so stderr is 0"
-                f" there, but a rare event may have been missed: the error can be up to {bound:.2g}."
-                " Use more walkers, or tol",
+                f" there, but a rare event may have been missed: the error can be up to"
+                f" {bound:.2g}. Use more walkers, or tol",
                 AccuracyWarning,
                 stacklevel=5,
             )

@@ -79,7 +79,9 @@ class Grid(Layout):
             for given, default in zip((self.lower, self.upper), domain.bounds, strict=True)
         )
         counts = _counts(self.shape, domain.dim, "shape")
-        ticks = dict(zip("xyz", map(np.linspace, lower, upper, counts), strict=False))
+        ticks: dict[str, Floats] = dict(
+            zip("xyz", map(np.linspace, lower, upper, counts), strict=False)
+        )
         return _product(list(ticks.values())), ticks
 
 
@@ -103,7 +105,8 @@ class Slice(Layout):
             raise InputError("a slice needs exactly one of x, y and z")
         if domain.dim != 3:
             raise InputError(
-                f"a slice needs a 3D domain, and this one has dimension {domain.dim}: use a Grid or a Line"
+                f"a slice needs a 3D domain, and this one has dimension {domain.dim}:"
+                " use a Grid or a Line"
             )
         counts = iter(_counts(self.shape, 2, "shape"))
         axes = {
@@ -126,7 +129,7 @@ class Field(Solution):
         return tuple(map(len, self._ticks.values()))
 
     def plot(self, path: str | Path | None = None) -> Any:
-        """Draw the value beside its error, save the picture to `path` if given, and return the axes."""
+        """Draw the value beside its error, save it to `path` if given, and return the axes."""
         from robinmc.plot.fields import draw_images, draw_profiles
 
         if len(self.shape) == 3:

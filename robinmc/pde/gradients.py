@@ -1,4 +1,4 @@
-"""Gradients, from the values on a sphere: the mean of ∇u in a ball is d/r times that of u·direction.
+"""Gradients: the mean of ∇u in a ball is d/r times that of u·direction on its sphere.
 
 Near a wall the ball would be small and the noise large, so the gradient is extrapolated from two
 balls farther in. That works alike for every condition, rule and kind of problem.

@@ -102,7 +102,7 @@ class Job:
         walkers = new_walkers(chunk.key, labels, numbers, WALKER_FIELDS)
         scores = self._walk(chunk, walkers, positions)
         if chunk.wants_ends:
-            result = positions
+            result: Any = positions
         elif chunk.monomials is not None:
             result = scores
         elif chunk.radii is not None:

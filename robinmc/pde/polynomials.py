@@ -39,7 +39,7 @@ class Monomials(NamedTuple):
         return exponents
 
     def derivatives(self) -> Floats:
-        """For each axis, the matrix that turns a polynomial's coefficients into its derivative's."""
+        """For each axis, the matrix that differentiates a polynomial's coefficients."""
         exponents = self.exponents()
         place = {tuple(row): index for index, row in enumerate(exponents.tolist())}
         matrices = np.zeros((len(self.centre), len(place), len(place)))
@@ -50,7 +50,8 @@ class Monomials(NamedTuple):
         return matrices
 
     def laplacian(self) -> Floats:
-        return sum(matrix @ matrix for matrix in self.derivatives())
+        derivatives = self.derivatives()
+        return (derivatives @ derivatives).sum(axis=0)
 
 
 class Polynomial(NamedTuple):
@@ -87,7 +88,7 @@ def _family(dim: int, degree: int) -> tuple[Ints, Ints]:
 
 
 def workspace(basis: Monomials) -> Floats:
-    """Rows for eight events' coordinates and monomials, each with its derivative along the normal."""
+    """Rows for eight events' coordinates and monomials, each with its normal derivative."""
     return np.zeros((len(basis.centre) + len(basis.parents), 2, len(_LANES)))
 
 

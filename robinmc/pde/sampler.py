@@ -49,7 +49,7 @@ class Sampler:
 
     def each_walker(self, setting: Setting, starts: Floats, count: int, **request: Any) -> Floats:
         """One row for each of `count` walkers from each start. See `Chunk` for the requests."""
-        rows = np.arange(len(starts))
+        rows: Ints = np.arange(len(starts))
         passes = [(np.zeros_like(rows), np.full_like(rows, count))]
         before = self.account.steps
         results = [

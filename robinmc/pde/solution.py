@@ -15,7 +15,7 @@ _ROWS_SHOWN = 20
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Solution:
-    """The solution at n points. If several times were asked for, arrays have a second axis for them."""
+    """The solution at n points. For a list of times, arrays have a second axis."""
 
     points: Floats
     value: Floats
@@ -78,7 +78,7 @@ class Solution:
 
     def _columns(self) -> dict[str, Any]:
         """A table with a row for each point and time."""
-        rows, times = self.value.size, np.size(self.time)
+        rows, times = self.value.size, self.value.size // len(self.points)
         columns = dict(zip(self._axes, np.repeat(self.points, times, axis=0).T, strict=True))
         if self.time is not None:
             columns["time"] = np.resize(self.time, rows)
@@ -93,7 +93,7 @@ class Solution:
     def _save_vtu(self, path: str | Path, cells: Ints) -> None:
         data = self._results()
         if self.value.ndim == 2:
-            times = np.ravel(self.time or 0.0) if np.ndim(self.time) == 0 else np.asarray(self.time)
+            times = np.asarray(self.time)
             data = {
                 f"{name} at t={t:.12g}": v[:, i]
                 for name, v in data.items()

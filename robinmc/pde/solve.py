@@ -71,7 +71,7 @@ def solve(
     parts: list[Part] = []
 
     def gather() -> Solution:
-        solution = _gather(problem, inside, times, np.ndim(time), parts, request, account)
+        solution = _gather(problem, inside, times, np.asarray(time).ndim, parts, request, account)
         return as_field(solution, layout) if layout else solution
 
     with Runner(workers, executor, progress) as runner:
@@ -123,7 +123,8 @@ def _check_times(problem: Problem, time: Any) -> list[float | None]:
     if time is None:
         if problem._initial is not None:
             raise InputError(
-                "the problem has an initial value, so give `time`; for the steady state, leave `initial` out"
+                "the problem has an initial value, so give `time`;"
+                " for the steady state, leave `initial` out"
             )
         return [None]
     if problem._initial is None:
@@ -147,7 +148,8 @@ def _set_up(
     width: float | None,
     account: Account,
 ) -> list[Part]:
-    bodies, parts = problem.domain._bodies_of(points), []
+    bodies = problem.domain._bodies_of(points)
+    parts: list[Part] = []
     for column, time in enumerate(times):
         if time == 0:
             continue

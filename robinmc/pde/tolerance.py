@@ -41,9 +41,10 @@ class Refinement:
         return bias + noise + self._truncation
 
     def run(self, sampler: Sampler, setting: Setting, starts: Floats, tol: float) -> None:
-        """Go on until every error is within `tol`, the time is up, or the widths can go no finer."""
+        """Go on until all errors are within `tol`, time is up, or the widths can go no finer."""
         first = 256 if len(starts) <= 64 else 96
-        rows, wanted = np.arange(len(starts)), np.full(len(starts), first)
+        rows: Ints = np.arange(len(starts))
+        wanted: Ints = np.full(len(starts), first)
         self.goal[:] = first
         while len(rows):
             levels = (

@@ -88,7 +88,7 @@ class Weights(NamedTuple):
     def visit_ball(
         self, geometry: Geometry, walker: Any, position: Vector, radius: float, clearance: float
     ) -> None:
-        """Sample the source once, from the time that the walker spends at each place in the ball."""
+        """Sample the source once, by the time that the walker spends at each place."""
         dim = len(position)
         weight, delay = walker.weight * radius**2 / (2 * dim), 0.0
         if self.decay > 0 or self.end_time < np.inf:

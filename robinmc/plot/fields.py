@@ -42,7 +42,10 @@ def draw_images(
 ) -> Any:
     """A row of two images for each time. `values` and `errors` have shape (across, up, time)."""
     (across_name, across), (up_name, up) = ticks.items()
-    height = float(np.clip(3.9 * np.ptp(up) / max(np.ptp(across), 1e-300), 1.2, 6.0)) + 0.8
+    height = (
+        float(np.clip(3.9 * abs(up[-1] - up[0]) / (abs(across[-1] - across[0]) + 1e-300), 1.2, 6.0))
+        + 0.8
+    )
     axes = new_figure(path, (10.4, height * len(titles))).subplots(len(titles), 2, squeeze=False)
     for index, (title, row) in enumerate(zip(titles, axes, strict=True)):
         panels = ((values, "$u$", "inferno", None), (errors, label, "Blues", 0.0))
