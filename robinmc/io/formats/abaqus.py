@@ -13,6 +13,7 @@ from robinmc.errors import InputError
 from robinmc.geometry.draft import Habit
 from robinmc.geometry.elements import KINDS
 from robinmc.geometry.measures import unit
+from robinmc.geometry.mesh_arrays import as_vertices
 from robinmc.io.raw import RawMesh
 from robinmc.io.scanning import LabelIndex, ends_early, integers, numbers, ragged
 from robinmc.io.text import decode
@@ -110,7 +111,7 @@ def read(data: bytes) -> RawMesh:
     nodes = _read_nodes(raw, cards["node"], node_sets)
     elements = _read_elements(raw, cards["element"], nodes, element_sets)
     for card in cards["instance"]:
-        raw.points = _placed(raw.points, card)
+        raw.points = _placed(as_vertices(raw.points), card)
     for card in cards["nset"]:
         node_sets.add_card(card)
     for card in cards["elset"]:
