@@ -197,6 +197,11 @@ def test_steklov(run):
         (SLAB + "neumann = 1", "not robin and neumann"),
         ('mesh = "a.msh"' + SLAB, "not mesh and shape"),
         ('mesh = "a.msh"\npoints = [0, 0]', "no file a.msh"),
+        (SLAB.replace('"1 + x^2"', "[1, 2]"), "faces = "),
+        (
+            f"mesh = '{ROOT / 'examples/heat_sink.msh'}'\nboundary.neumann.faces = {[1] * 1424}",
+            "no order in its file",
+        ),
         ("gradient = 'no'" + SLAB, "true or false"),
         (WALLS, "one of points, grid"),
         ("a = " + "[" * 5000, "nested"),

@@ -152,10 +152,13 @@ def _read_condition(wall: Table) -> Condition:
 
 
 def _read_data(owner: Table, key: str) -> Any:
+    if isinstance(owner[key], list):
+        owner.fail(f"{owner.label(key)}: write {{ faces = [...] }} or {{ vertices = [...] }}")
     if not isinstance(owner[key], dict):
         return owner[key]
     values = owner.table(key)
     values.allow(("faces", "vertices", "numbering"))
     items = values.one_of(("faces", "vertices"))
     kind = rmc.FaceValues if items == "faces" else rmc.VertexValues
-    return kind(values.column(items), numbering=values.entries.get("numbering"))
+    # Here the user sees the mesh's file, and not the arrays that were made from it.
+    return kind(values.column(items), numbering=values.entries.get("numbering", "given"))

@@ -36,6 +36,12 @@ class _Values:
                 f" order the values have: {type(self).__name__}(values, numbering='given') or,"
                 f" for that of mesh.{self._items}, numbering='mesh'"
             )
+        if self._numbering == "given" and origin.min() < 0:
+            raise InputError(
+                f"{label}: the faces of a volume mesh are found from its cells, so they have no"
+                " order in its file. Give values on the vertices, or follow mesh.faces (as"
+                " `robinmc info --out faces.vtu` writes them) and say numbering = 'mesh'"
+            )
         if not fits_mesh and not fits_given:
             raise InputError(f"{label} has {count} values, but {_counts(mesh)}")
         return self._values if fits_mesh else self._values[origin]
