@@ -98,8 +98,15 @@ def compare(arguments):
         cases.append((make.__name__, case.problem, case.point, 0.02 * case.exact, case.exact))
     cases += [(path.name, *problem_on(rmc.load(path)), 0.01, None) for path in arguments.files]
     head(
-        "Problem", "Monte Carlo", "Finite elements", "Their true error", "Agree", "Unknowns",
-        "Walks (s)", "Meshing (s)", "Solving (s)",
+        "Problem",
+        "Monte Carlo",
+        "Finite elements",
+        "Their true error",
+        "Agree",
+        "Unknowns",
+        "Walks (s)",
+        "Meshing (s)",
+        "Solving (s)",
     )
     for name, problem, points, tol, truth in cases:
         rmc.solve(problem, points, walkers=10, progress=False)  # Compiling is not to be timed.
@@ -132,7 +139,9 @@ def large(arguments):
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
     tables = {table.__name__: table for table in (eigenvalues, paper, compare, large)}
     parser.add_argument("table", choices=tables)
     parser.add_argument("files", nargs="*", type=Path, metavar="FILE")

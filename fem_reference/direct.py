@@ -20,6 +20,7 @@ from fem_reference.checks import (
 )
 from fem_reference.conditions import Conditions, Data, Sampled, resolve_walls
 from fem_reference.equation import Equation, Problem, Steady, evolve
+from fem_reference.jumps import doubtful_load
 from fem_reference.linear import PRECISION, Solver
 from fem_reference.output import write_vtu
 from fem_reference.probes import Probes
@@ -28,9 +29,9 @@ from fem_reference.space import Projection, Space
 _DEFAULT_RTOL = 1e-4
 _STEPS = 4
 _LEAST_HALVINGS_FOR_VARYING_DATA = 4
-_MOST_HALVINGS = 8
+_MOST_HALVINGS = {2: 8, 3: 6}
 _BALANCE = 1e-3
-_WITHIN_CELL = 0.05
+_WITHIN_CELL = 0.1
 """The error of a value in a cell is at most about this × the cell's size × its gradient's error."""
 
 
@@ -157,11 +158,11 @@ class _Level:
 
 class _Steady:
     def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+        self.problem, self.horizon = problem, 0.0
         self._imbalances: list[float] = []
 
     def solve(self, space: Space, probes: Probes | None) -> _Level:
-        equation = Equation(space, self._problem)
+        equation = Equation(space, self.problem)
         inverse, load = Steady(equation), equation.load()
         self._imbalances.append(inverse.imbalance(load))
         return _Level(inverse(load, equation.wall_values())[:, None], inverse)
@@ -180,15 +181,15 @@ class _Transient:
     """Chooses the time step on the first mesh, where it is cheap, and keeps it."""
 
     def __init__(self, problem: Problem, times: Floats, tolerance: _Tolerance) -> None:
-        self._problem, self._tolerance = problem, tolerance
+        self.problem, self._tolerance = problem, tolerance
         self._times, self._columns = np.unique(np.ravel(times), return_inverse=True)
         self._later = self._times[self._times > 0]
+        self.horizon = float(self._later[-1]) if self._later.size else 1.0
         self._halvings: int | None = None
         self._time_error: Floats | float = 0.0
 
     def solve(self, space: Space, probes: Probes | None) -> _Level:
-        horizon = self._later[0] if self._later.size else 1.0
-        equation = Equation(space, self._problem, horizon)
+        equation = Equation(space, self.problem, self.horizon)
         if self._halvings is None:
             nodal = self._choose_step(equation, probes)
         else:
@@ -196,7 +197,7 @@ class _Transient:
 
         def adjoint(load: Floats) -> Floats:
             # One implicit step spreads a point's influence about as far as the true adjoint does.
-            matrix = equation.matrix(horizon, shift=1 / self._later.max(initial=horizon))
+            matrix = equation.matrix(self.horizon, shift=1 / self.horizon)
             return Solver(space, matrix, equation.fixed)(load)
 
         return _Level(nodal, adjoint, self._time_error)
@@ -213,12 +214,12 @@ class _Transient:
             return np.abs(one - other if probes is None else probes.matrix @ (one - other))
 
         least = _LEAST_HALVINGS_FOR_VARYING_DATA if equation.varies else 1
-        for halvings in range(1, _MOST_HALVINGS + 1):
+        for halvings in range(1, _MOST_HALVINGS[equation.space.dim] + 1):
             runs.append(self._evolve(equation, halvings))
             doubt = apart(runs[-1], runs[-2])
             if equation.varies and halvings > 1:
                 # Data that jumps in time converges erratically, so the change before counts too.
-                doubt = np.maximum(doubt, apart(runs[-2], runs[-3]) / 2)
+                doubt = np.maximum(doubt, apart(runs[-2], runs[-3]))
             if halvings >= least and (doubt <= allowed).all():
                 break
         errors = [apart(run, runs[-1]) + doubt for run in runs]
@@ -230,9 +231,9 @@ class _Transient:
     def _evolve(self, equation: Equation, halvings: int) -> Floats:
         columns = []
         if self._times[0] == 0:
-            assert self._problem.initial is not None
+            assert self.problem.initial is not None
             columns.append(
-                Sampled(self._problem.initial, "initial", equation.space.nodes[:, None])(0)
+                Sampled(self.problem.initial, "initial", equation.space.nodes[:, None])(0)
             )
         if self._later.size:
             columns.append(evolve(equation, self._later, _STEPS, halvings))
@@ -271,5 +272,7 @@ def _refine(
         urgency = np.sqrt((error / np.maximum(allowed, 1e-150)).max(axis=1))
         influence = level.adjoint(probes.matrix.T @ (urgency / max(urgency.max(), 1e-150)))
         harm = np.max([roughness.harm(u, influence) for u in level.nodal.T], axis=0)
+        doubt = doubtful_load(space, method.problem, level.nodal[:, -1], method.horizon)
+        harm = method.problem.diffusivity * harm + doubt * np.abs(influence[space.dofs]).max(axis=1)
         del level, roughness
         space = adapt.refine(space, harm)

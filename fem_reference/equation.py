@@ -149,6 +149,8 @@ def evolve(equation: Equation, times: Floats, steps: int, halvings: int) -> Floa
     solver, solver_step, results = None, math.nan, []
     for start, end in zip([0.0, *times[:-1]], times, strict=True):
         count = math.ceil(steps * (end - start) / end) << halvings
+        # Steps that nest would all miss a jump in the data by the same amount.
+        count += halvings * equation.varies
         step = (end - start) / count
         for now in start + step * np.arange(count):
             slopes: list[Floats] = []

@@ -138,6 +138,19 @@ def test_the_error_covers_the_truth_everywhere_around_a_crack_like_junction():
     assert np.median(u.error / wrong) < 100
 
 
+@pytest.mark.parametrize("edge", [0.05, 0.2, 0.31, 0.47, 0.66])
+def test_data_that_jumps_inside_cells_is_found_and_refined(edge):
+    """At the centre of a disk with q = 1, u is the mean of g."""
+    wall = fem.Robin(1, lambda at: at.x[1] > edge)
+    u = fem.solve(skfem.MeshTri.init_circle(2), wall, (0, 0), tol=1e-3, project=to_circle)
+    assert abs(u.value - np.arccos(edge) / np.pi) <= u.error <= 1e-3
+
+
+def test_a_source_that_stops_between_time_steps_counts_in_the_error():
+    u = fem.solve(cube(2, 1), {}, (0, 0), source=lambda at: at.t < 0.13, initial=0, time=1, tol=0.05)
+    assert abs(u.value - 0.13) <= u.error <= 0.05
+
+
 def test_pure_neumann_has_zero_mean_on_each_body_beside_one_that_is_held():
     ticks = np.linspace(0, 5, 11)
     mesh = grid(

@@ -1,0 +1,55 @@
+"""Cells in which the data jumps, as `x < 0.3` does, so that quadrature gets its integral wrong.
+
+The solution can be smooth enough there to hide the error from the usual estimate.
+"""
+
+import numpy as np
+from skfem.quadrature import get_quadrature
+
+from fem_reference.checks import Floats
+from fem_reference.conditions import Data, Dirichlet, Robin, Sampled
+from fem_reference.elements import ELEMENTS, MASS_ORDER, Quadrature
+from fem_reference.equation import Problem
+from fem_reference.space import Space
+
+_INSET = 0.02
+_JUMP = 0.03
+"""Data jumps if a quadratic misses it by this share of its range in the cell."""
+
+
+def doubtful_load(space: Space, problem: Problem, u: Floats, time: float) -> Floats:
+    """For each cell, about how wrong its share of the load may be. `time` is 0 if steady."""
+    doubt = np.zeros(len(space.dofs))
+    for data, factor in ((problem.source, 1.0), (problem.initial, 1 / time if time else 0.0)):
+        if callable(data):
+            rule = Quadrature(
+                space.nodes, space.dofs, space.boundary.axisymmetric, _rule(space.dim)
+            )
+            doubt += factor * _misfit(rule, Sampled(data, "the data", rule.points, time=time)(time))
+    for wall in problem.walls:
+        sides, condition = space.sides_of(wall.facets), wall.condition
+        terms: list[tuple[Data, Floats | float]] = [(condition.g, 1.0)]
+        if isinstance(condition, Robin):
+            terms.append((condition.q, np.abs(u[space.side_dofs[sides]]).max(axis=1)))
+        for data, scale in terms:
+            if callable(data) and not isinstance(condition, Dirichlet):
+                rule = space.wall(sides, _rule(space.dim - 1))
+                where = rule.points, rule.normals(space.behind(sides)), space.side_facets[sides]
+                values = Sampled(data, f"the data on {wall.name!r}", *where, time=time)(time)
+                misfit = problem.diffusivity * scale * _misfit(rule, values)
+                np.add.at(doubt, space.side_cells[sides], misfit)
+    return doubt
+
+
+def _rule(dim: int) -> tuple[Floats, Floats]:
+    """The usual rule, and with no weight a point near each corner, where it sees nothing."""
+    local, weights = get_quadrature(ELEMENTS[dim].refdom, MASS_ORDER)
+    corners = ELEMENTS[dim].doflocs[: dim + 1]
+    inset = corners + _INSET * (corners.mean(axis=0) - corners)
+    return np.hstack([local, inset.T]), np.append(weights, np.zeros(dim + 1))
+
+
+def _misfit(rule: Quadrature, values: Floats) -> Floats:
+    fitted = values @ (rule.shapes @ np.linalg.pinv(rule.shapes))
+    misfit = np.abs(values - fitted).mean(axis=1)
+    return rule.weights.sum(axis=1) * misfit * (misfit > _JUMP * np.ptp(values, axis=1))
