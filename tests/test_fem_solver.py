@@ -147,7 +147,9 @@ def test_data_that_jumps_inside_cells_is_found_and_refined(edge):
 
 
 def test_a_source_that_stops_between_time_steps_counts_in_the_error():
-    u = fem.solve(cube(2, 1), {}, (0, 0), source=lambda at: at.t < 0.13, initial=0, time=1, tol=0.05)
+    u = fem.solve(
+        cube(2, 1), {}, (0, 0), source=lambda at: at.t < 0.13, initial=0, time=1, tol=0.05
+    )
     assert abs(u.value - 0.13) <= u.error <= 0.05
 
 
