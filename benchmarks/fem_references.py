@@ -109,7 +109,6 @@ def compare(arguments):
         "Solving (s)",
     )
     for name, problem, points, tol, truth in cases:
-        rmc.solve(problem, points, walkers=10, progress=False)  # Compiling is not to be timed.
         table = rmc.compare(problem, points, tol=tol, seed=1, workers=1, progress=False)
         row(
             name,
@@ -118,7 +117,10 @@ def compare(arguments):
             "" if truth is None else f"{abs(table.fem[0] - truth):.2g}",
             "yes" if table.agree.all() else "NO",
             f"{table.unknowns:,}",
-            *(f"{seconds:.2f}" for seconds in table.seconds.values()),
+            *(
+                f"{seconds:.2f}"
+                for seconds in map(table.seconds.get, ("monte_carlo", "meshing", "fem"))
+            ),
         )
 
 

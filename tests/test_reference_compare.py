@@ -22,7 +22,7 @@ SQUARE = rmc.load(skfem.MeshTri.init_tensor(TICKS, TICKS)).with_parts(
 
 @pytest.mark.parametrize("make", [known.lshape2d, known.patch2d])
 def test_corners_agree_and_the_fem_error_covers_the_truth(make):
-    case = make(known.Placement(1e-6, seed=1))
+    case = make(known.Placement(seed=1))
     table = rmc.compare(case.problem, case.point, tol=0.03 * case.exact, **QUIET)
     assert table.agree.all()
     # The reference values have an error of their own, in the last digit.
@@ -133,7 +133,7 @@ def test_a_reaction_map_agrees_patch_by_patch_unless_the_layer_is_crude(tmp_path
     table = rmc.compare_reaction_map(SQUARE, start, q, **options)
     assert table.places[:3] == ("left", "right", "patch 0")
     assert table.agree.all()
-    assert (table.allowed[2:] < 0.5 * table.fem[2:]).all()
+    assert table.allowed[2:].max() < 0.25 * table.fem[2:].mean()
     assert table.fem[2:].sum() == pytest.approx(table.fem[:2].sum())
     table.save(tmp_path / "map.png")
     assert imread(tmp_path / "map.png")[..., :3].min() < 0.5

@@ -8,7 +8,8 @@ from matplotlib.ticker import MaxNLocator
 
 from robinmc.arrays import Floats, Ints
 from robinmc.plot.canvas import new_figure, save_figure
-from robinmc.plot.surfaces import _best_view, draw_face_values
+from robinmc.plot.surfaces import draw_face_values
+from robinmc.plot.views import best_view
 
 Map: TypeAlias = tuple[Floats, Ints, Floats]
 """Vertices, facets, and a value on each facet."""
@@ -88,7 +89,7 @@ def draw_maps(
     dim = fem_map[0].shape[1]
     # The elements resolve a singular peak that the bins average out, so the bins set the scale.
     limits = (0.0, float(np.nanmax(walked_map[2])))
-    view = _best_view(*walked_map) if dim == 3 else None
+    view = best_view(*walked_map) if dim == 3 else None
     label = f"probability per unit {'length' if dim == 2 else 'area'}"
     for column, (title, shown) in enumerate(
         (("Monte Carlo", walked_map), ("finite elements", fem_map))

@@ -71,6 +71,3 @@ def _colour_scale(
     norm = LogNorm(low, high) if log else Normalize(low, high)
     extend = ("neither", "min", "max", "both")[int(least < low) + 2 * int(most > high)]
     return ScalarMappable(norm, colours), extend
-
-
-_best_view = best_view

@@ -44,7 +44,7 @@ def wall_faces(problem: Problem) -> dict[str, Ints]:
 
 
 def solve_directly(
-    problem: Problem, meshed: Meshed, points: Floats, **options: Any
+    problem: Problem, meshed: Meshed, points: Floats | None, **options: Any
 ) -> fem.Solution:
     """`fem_reference.solve` on a mesh of the problem's domain."""
 

@@ -11,6 +11,7 @@ from statistics import NormalDist
 from typing import Any, ClassVar
 
 import numpy as np
+from numba.core.event import install_timer
 
 from robinmc.arrays import Bools, Floats
 from robinmc.io.output import check_writable, plain, write_csv, write_json
@@ -36,16 +37,20 @@ def counting_noise(probability: Floats, walkers: int, rows: int) -> Floats:
 
 
 class Stopwatch:
-    """The seconds spent on each kind of work."""
+    """The seconds spent on each kind of work, with compiling kept apart."""
 
     def __init__(self) -> None:
-        self.seconds = {"monte_carlo": 0.0, "meshing": 0.0, "fem": 0.0}
+        self.seconds = {"monte_carlo": 0.0, "meshing": 0.0, "fem": 0.0, "compiling": 0.0}
 
     @contextmanager
     def timing(self, work: str) -> Iterator[None]:
         start = time.perf_counter()
-        yield
-        self.seconds[work] += time.perf_counter() - start
+        compiling: list[float] = []
+        # One thread at a time holds this lock, whether it compiles or loads from the cache.
+        with install_timer("numba:compiler_lock", compiling.append):
+            yield
+        self.seconds["compiling"] += sum(compiling)
+        self.seconds[work] += max(time.perf_counter() - start - sum(compiling), 0)
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -61,7 +66,7 @@ class Table(ABC):
     allowed: Floats
     """The largest difference that noise, the layers' bias and `fem_error` can explain."""
     seconds: Mapping[str, float]
-    """The time taken by "monte_carlo", by "meshing", and by "fem" once it had a mesh."""
+    """The time taken by "monte_carlo", "meshing", "fem" once it had a mesh, and "compiling"."""
     unknowns: int
     """Of the finest finite-element mesh."""
     seed: int
@@ -129,8 +134,10 @@ class Table(ABC):
 
     def _summary(self) -> list[str]:
         seconds, failures = self.seconds, int((~self.agree).sum())
+        once = f", after {seconds['compiling']:.0f} s of compiling" * (seconds["compiling"] > 3)
         lines = [
-            f"Monte Carlo took {seconds['monte_carlo']:.2f} s. Finite elements took"
+            f"Monte Carlo took {seconds['monte_carlo']:.2f} s{once}.",
+            "Finite elements took"
             f" {seconds['meshing'] + seconds['fem']:.2f} s, with {self.unknowns:,} unknowns"
             f" ({seconds['meshing']:.2f} s of it meshing).",
             f"They DISAGREE on {failures:,} of {self.agree.size:,} values."
