@@ -127,7 +127,7 @@ def test_the_local_time_of_one_part_until_another_absorbs():
     assert_allclose(table.fem[:2], [0.75, 0.25], 1e-6)
 
 
-def test_a_reaction_map_agrees_patch_by_patch_unless_the_layer_is_crude(tmp_path):
+def test_a_reaction_map_agrees_patch_by_patch(tmp_path):
     q, start = {"left": np.inf, "right": "10 * y"}, (0.8, 0.3)
     options = {"decay": 1, "diffusivity": 2, "walkers": 50_000, "max_unknowns": 6000, **QUIET}
     table = rmc.compare_reaction_map(SQUARE, start, q, **options)
@@ -138,8 +138,14 @@ def test_a_reaction_map_agrees_patch_by_patch_unless_the_layer_is_crude(tmp_path
     table.save(tmp_path / "map.png")
     assert imread(tmp_path / "map.png")[..., :3].min() < 0.5
 
-    # Every walker reacts, so only the patches can tell.
-    options = {"walkers": 50_000, "max_unknowns": 6000, "method": "flat", "width": 0.3, **QUIET}
-    crude = rmc.compare_reaction_map(rmc.Disk(), (0.8, 0), 1, **options)
-    assert crude.agree[0]
-    assert not crude.agree[1:].all()
+
+def test_patches_show_a_fault_that_leaves_the_total_right(monkeypatch):
+    def twice_as_reactive(domain, start, q, walkers, **options):
+        return rmc.reaction_map(domain, start, 2 * q, walkers, **options)
+
+    monkeypatch.setattr("robinmc.reference.reactions.reaction_map", twice_as_reactive)
+    options = {"walkers": 50_000, "max_unknowns": 6000, **QUIET}
+    table = rmc.compare_reaction_map(SQUARE, (0.8, 0.3), 2, **options)
+    assert table.agree[0]
+    assert not table.agree[1:].all()
+    assert "patch" in str(table).splitlines()[2]
