@@ -44,11 +44,9 @@ def laws(walkers: int, workers: int | None) -> None:
             domain, start, walkers, time=stats.expon(), workers=workers, **SETTINGS
         )
         local_time = walks.total_local_time
-        print(
-            f"| {name} | {kolmogorov_distance(local_time, law):.4f} |"
-            f" {(local_time == 0).mean() - law.atom:+.4f} | {percent_error(local_time, law.mean)} |",
-            flush=True,
-        )
+        distance, atom = kolmogorov_distance(local_time, law), (local_time == 0).mean()
+        mean = percent_error(local_time, law.mean)
+        print(f"| {name} | {distance:.4f} | {atom - law.atom:+.4f} | {mean} |", flush=True)
     print(f"\nExact draws stay under {1.36 / np.sqrt(walkers):.4f} 19 times in 20.\n")
 
 

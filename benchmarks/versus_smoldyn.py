@@ -1,10 +1,10 @@
 """Mean reaction times from `reaction_map` and from Smoldyn, at equal bias, on one core.
 
     pip install smoldyn==2.74
-    python benchmarks/versus_smoldyn.py [--walkers 100000] [--python OTHER_ENVIRONMENT/bin/python]
+    python benchmarks/versus_smoldyn.py [--walkers 50000] [--python OTHER_ENVIRONMENT/bin/python]
 
 Smoldyn's time step is halved until its bias is not detectably over the limit, by two standard
-errors. robinmc runs at its default settings. Smoldyn's set-up and robinmc's compiling are not timed.
+errors. robinmc runs at its default settings. Loading and compiling are not timed.
 """
 
 import argparse
@@ -20,7 +20,7 @@ import numpy as np
 import robinmc as rmc
 
 BIAS = 0.005
-TIME_STEPS = 0.064 / 2 ** np.arange(11)
+TIME_STEPS = 0.256 / 2 ** np.arange(15)
 
 RUN = """
 import time, smoldyn
@@ -40,7 +40,7 @@ boxsize 5
 species A
 difc A 1
 time_start 0
-time_stop 1000
+time_stop 10000
 time_step {step}
 start_surface reactive
 action all both reflect
@@ -78,7 +78,7 @@ def cases() -> list[Case]:
     high = ["panel rect -x 1 0 0 1 1", "panel rect -y 0 1 0 1 1", "panel rect -z 0 0 1 1 1"]
     inside, between, middle = (0.5, 0.0, 0.0), (1.5, 0.0, 0.0), (0.5, 0.5, 0.5)
     found = []
-    for q in (1, 10, 100):
+    for q in (0.1, 1, 10, 100):
         truth = rmc.exact.mean_reaction_time(ball, inside, q)
         found.append(Case("ball", ball, inside, "outer", q, truth, "back", unit))
     truth = rmc.exact.mean_reaction_time(shell, between, 10, part="inner")
@@ -139,19 +139,17 @@ def with_robinmc(case: Case, walkers: int) -> Measured:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--walkers", type=int, default=100_000)
+    parser.add_argument("--walkers", type=int, default=50_000)
     parser.add_argument("--python", default=sys.executable, help="an interpreter that has Smoldyn")
     options = parser.parse_args()
-    print(
-        "| case | q | Smoldyn's step | its bias, % | µs a walker | our bias, % | µs a walker | ratio |"
-    )
+    print("| case | q | Smoldyn: step | bias, % | µs a walk | ours: bias, % | µs a walk | ratio |")
     print("|---|---|---|---|---|---|---|---|")
     for case in cases():
         for step in TIME_STEPS:
             theirs = with_smoldyn(case, step, options.walkers, options.python)
             if abs(theirs.bias) - 2 * theirs.stderr <= BIAS:
                 break
-        ours = with_robinmc(case, 4 * options.walkers)
+        ours = with_robinmc(case, 2 * options.walkers)
         ratio = theirs.microseconds / ours.microseconds
         print(
             f"| {case.name} | {case.q} | {step:g} | {theirs} | {ours} | {ratio:.1f} |", flush=True

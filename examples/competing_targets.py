@@ -47,5 +47,5 @@ for part, label in (("hole0", "near target"), ("hole1", "far target"), ("holes",
 predicted = [1 - np.exp(-q * (near + far)).mean() for q in reactivities]
 contest.plot(reactivities, predicted, "k+", markersize=11, label="from the local times")
 contest.set(xlabel="$q$", ylabel="probability", ylim=(0, 1), title="reactions within a lifetime")
-contest.legend(frameon=False, loc="center right", bbox_to_anchor=(1, 0.38), fontsize="small")
+contest.legend(frameon=False, loc="upper left", fontsize="small")
 figure.savefig("competing_targets.png", dpi=200)
