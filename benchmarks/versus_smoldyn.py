@@ -1,7 +1,7 @@
 """Mean reaction times from `reaction_map` and from Smoldyn, at equal bias, on one core.
 
     pip install smoldyn==2.74
-    python benchmarks/versus_smoldyn.py [--walkers 50000] [--python OTHER_ENVIRONMENT/bin/python]
+    python benchmarks/versus_smoldyn.py [--walkers 100000] [--python OTHER_ENVIRONMENT/bin/python]
 
 Smoldyn's time step is halved until its bias is not detectably over the limit, by two standard
 errors. robinmc runs at its default settings. Loading and compiling are not timed.
@@ -97,6 +97,9 @@ class Measured(NamedTuple):
     stderr: float
     microseconds: float
 
+    def may_fit(self) -> bool:
+        return abs(self.bias) - 2 * self.stderr <= BIAS
+
     def __str__(self) -> str:
         return f"{100 * self.bias:+.2f} ± {100 * self.stderr:.2f} | {self.microseconds:.1f}"
 
@@ -139,17 +142,21 @@ def with_robinmc(case: Case, walkers: int) -> Measured:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--walkers", type=int, default=50_000)
+    parser.add_argument("--walkers", type=int, default=100_000)
     parser.add_argument("--python", default=sys.executable, help="an interpreter that has Smoldyn")
     options = parser.parse_args()
     print("| case | q | Smoldyn: step | bias, % | µs a walk | ours: bias, % | µs a walk | ratio |")
     print("|---|---|---|---|---|---|---|---|")
     for case in cases():
         for step in TIME_STEPS:
-            theirs = with_smoldyn(case, step, options.walkers, options.python)
-            if abs(theirs.bias) - 2 * theirs.stderr <= BIAS:
-                break
-        ours = with_robinmc(case, 2 * options.walkers)
+            # A small run rules out most steps cheaply.
+            if with_smoldyn(case, step, options.walkers // 10, options.python).may_fit():
+                theirs = with_smoldyn(case, step, options.walkers, options.python)
+                if theirs.may_fit():
+                    break
+        else:
+            raise SystemExit(f"no time step was small enough for the {case.name}")
+        ours = with_robinmc(case, options.walkers)
         ratio = theirs.microseconds / ours.microseconds
         print(
             f"| {case.name} | {case.q} | {step:g} | {theirs} | {ours} | {ratio:.1f} |", flush=True

@@ -79,7 +79,7 @@ class Job:
         domain = stopping.domain
         unmapped = tracked is not None and not stopping.thresholds
         plain = isinstance(domain, Ball) and not domain.caps and not stopping.varying
-        needs = stopping.needs(width, self.tracked)
+        needs = stopping.needs(width, tracked)
         self._rule, self._geometry = plan_walk(
             domain, method, needs, uniform_walls=unmapped or plain
         )

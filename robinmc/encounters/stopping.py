@@ -123,8 +123,11 @@ class Stopping:
         lifetime = min(self.time.typical or math.inf, 1 / self.decay if self.decay else math.inf)
         return math.sqrt(self.diffusivity * lifetime)
 
-    def needs(self, width: float | None, tracked: list[Ints]) -> Needs:
-        """What the widths must resolve. That includes the borders of a few tracked parts."""
+    def needs(self, width: float | None, tracked: list[Ints] | None) -> Needs:
+        """What the widths must resolve. That includes the borders of a few tracked parts.
+
+        `tracked` is None if no local time is wanted, so that inert walls only have to reflect.
+        """
         absorbing = self.absorbing | self.instant
         reactivity = self.largest_q.copy()
         for faces, law in self.thresholds:
@@ -133,10 +136,13 @@ class Stopping:
 
         labels = np.unique(self.reactivity, return_inverse=True)[1]
         told_apart = [faces for faces, _ in (*self.thresholds, *self.varying)]
-        for faces in told_apart + (tracked if len(tracked) <= _MOST_TOLD_APART else []):
+        if tracked is not None and len(tracked) <= _MOST_TOLD_APART:
+            told_apart += tracked
+        for faces in told_apart:
             labels[faces] = labels.max() + 1 + np.unique(labels[faces], return_inverse=True)[1]
         labels = np.unique(np.where(absorbing, -1, labels), return_inverse=True)[1]
-        return Needs(absorbing, reactivity, labels, self.diffusion_length, width)
+        plain = ~self.reactive if tracked is None else None
+        return Needs(absorbing, reactivity, labels, self.diffusion_length, width, plain=plain)
 
     def refuse_endless(self, starts: Floats | None, walkers: int, remedy: str) -> None:
         """Refuse a run in which some walker would never stop, or not in any useful time."""
