@@ -64,6 +64,15 @@ def test_boundary_rule_meets_the_divergence_theorem(shape):
     assert abs(weights @ harmonic) < 1e-6 * (weights @ abs(harmonic))
 
 
+def test_boundary_rule_around_many_caps():
+    ball = rmc.Ball()
+    for turn in range(60):
+        ball = ball.with_cap(f"cap{turn}", (np.cos(turn), np.sin(turn), turn / 20 - 1.5), 0.03)
+    points, _, _, weights = ball._boundary_rule(4000)
+    assert len(points) < 40_000
+    assert weights @ np.exp(points[:, 0]) == pytest.approx(4 * math.pi * math.sinh(1), rel=1e-5)
+
+
 def test_the_boundary_is_inside_and_beyond_it_is_not(shape):
     points, normals, _, _ = shape._boundary_rule(300)
     copy = pickle.loads(pickle.dumps(shape))

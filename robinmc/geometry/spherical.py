@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cache
 from itertools import pairwise
 from typing import TypeAlias
 
@@ -17,6 +18,9 @@ Rule: TypeAlias = tuple[Floats, Floats]
 
 _FEWEST_NODES = 4
 _MOST_SLICED_CAPS = 3
+_MANY_BANDS = 40
+
+_legendre = cache(np.polynomial.legendre.leggauss)
 
 
 def sphere_area(dim: int) -> float:
@@ -48,7 +52,7 @@ def sample_between(
 def gauss(lower: float, upper: float, count: int) -> tuple[Floats, Floats]:
     """Gauss–Legendre nodes and weights on an interval, in panels if there are many."""
     panels = -(-count // 32)
-    nodes, weights = np.polynomial.legendre.leggauss(-(-count // panels))
+    nodes, weights = _legendre(-(-count // panels))
     length = (upper - lower) / panels
     places = lower + length * (np.arange(panels)[:, None] + (nodes + 1) / 2)
     return places.ravel(), np.tile(weights * length / 2, panels)
@@ -104,16 +108,21 @@ def remainder_rule(dim: int, caps: Sequence[Patch], order: int) -> Rule:
     rims = [abs(tilt + sign * angle) for tilt, _, angle in others for sign in (-1, 1)]
     rims = [min(rim, 2 * np.pi - rim) for rim in rims]
     pieces: list[Rule] = [(np.empty((0, dim)), np.empty(0))]
-    for lower, upper in pairwise(np.unique(np.clip([0, np.pi, *rims], first_angle, np.pi))):
-        count = max(2 * dim, math.ceil(1.5 * order * (upper - lower) / np.pi))
+    edges = np.unique(np.clip([0, np.pi, *rims], first_angle, np.pi))
+    fewest = 2 * dim if len(edges) < _MANY_BANDS else 4
+    # Many caps force many parallels, so each gets fewer nodes.
+    order_around = min(order, math.ceil(4 * order**2 / (fewest * len(edges))))
+    for lower, upper in pairwise(edges):
+        near = [cap for cap in others if abs(cap[0] - (lower + upper) / 2) < cap[2]]
+        count = max(fewest, math.ceil(1.5 * order * (upper - lower) / np.pi))
         # Crowding the nodes at both ends removes the square root with which a cap sets in.
         phase, weights = gauss(0, np.pi, count)
         polars = lower + (upper - lower) * np.sin(phase / 2) ** 2
         weights = weights * (upper - lower) / 2 * np.sin(phase) * np.sin(polars) ** (dim - 2)
         for polar, weight in zip(polars, weights, strict=True):
-            cut = _caps_on_parallel(others, polar)
+            cut = _caps_on_parallel(near, polar)
             if cut is not None:
-                around = remainder_rule(dim - 1, cut, order)
+                around = remainder_rule(dim - 1, cut, max(order_around, min(order, 8)))
                 pieces.append(_revolved(axis, np.array([polar]), np.array([weight]), around))
     return np.concatenate([p[0] for p in pieces]), np.concatenate([p[1] for p in pieces])
 
