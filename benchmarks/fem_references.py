@@ -44,7 +44,7 @@ def eigenvalues(arguments):
     cases = [
         ("disk", rmc.Disk(), waves, 0.2, 2),
         ("annulus", rmc.Annulus(), waves / 2 * (4.0**waves - 1) / (4.0**waves + 1), 0.4, 2),
-        ("ball", rmc.Ball(), np.repeat([0, 1, 2, 3], [1, 3, 5, 7]), 0.3, 1.6),
+        ("ball", rmc.Ball(), np.repeat([0, 1, 2, 3], [1, 3, 5, 7]), 0.2, 1.45),
     ]
     head("Domain", "Modes", "Unknowns", "Largest error", "Order")
     for name, domain, exact, size, ratio in cases:

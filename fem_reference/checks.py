@@ -13,8 +13,8 @@ Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
 
-# Peak memory for each unknown, by dimension, rounded up from runs of benchmarks/fem_references.py.
-_BYTES_PER_UNKNOWN = {2: 3000, 3: 5000}
+# Peak memory for each unknown, by dimension, rounded up from solves with 300,000 of them.
+_BYTES_PER_UNKNOWN = {2: 4000, 3: 5000}
 _ASSUMED_MEMORY = 16 * 2**30
 
 
