@@ -91,7 +91,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    parser.add_argument("--levels", type=int, default=3, help="how many geometries of each kind")
+    parser.add_argument("--levels", type=int, default=2, help="how many geometries of each kind")
     finer_geometry(parser.parse_args().levels)
     print()
     more_answers()
