@@ -87,7 +87,7 @@ def _spheres(shape: Domain, needs: Needs, shares: Shares) -> Spheres:
     elif isinstance(shape, Perforated):
         holes = slice(shape._first_hole, count)
         centers[holes], radii[holes] = shape.centers - origin, shape.radii
-        gaps = shape._gaps
+        gaps[:] = shape._gaps
     if shape not in _indexes:
         _indexes[shape] = index_holes(centers[holes], radii[holes], size, holes.start)
     curvatures = np.full(count, 0 if has_box else 1 / size)
