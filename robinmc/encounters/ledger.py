@@ -98,7 +98,7 @@ class EncounterLedger(NamedTuple):
         return radius * self.exit_law.survivor_radius(walker, left / (radius * radius))
 
     def bounce(
-        self, walker: Any, point: Vector, normal: Vector, face: int, local_time: float
+        self, walker: Any, point: Vector, normal: Vector, face: int, local_time: float, rest: Vector
     ) -> bool:
         if self.logging and (self.varying[face] or walker.number < self.recorded):
             note(self.log, walker, point, normal, face, local_time, walker.time - walker.jump_start)

@@ -122,7 +122,10 @@ class Facets(NamedTuple):
                     length, first = distance, ~node
         if first < 0:
             return length, -1, heading
-        return max(length - _SKIN * self.size, 0.0), first, self.normal_of(first, heading)
+        normal = self.normal_of(first, heading)
+        if dot(normal, heading) < 0:  # met from the back
+            normal = -normal
+        return max(length - _SKIN * self.size, 0.0), first, normal
 
 
 @compiled_methods

@@ -15,9 +15,9 @@ SHARP = 0.5
 _SMOOTH_SAMPLES = 8000
 # The bias of a jump of length h that sees the wall turn by Θ beside a passage of size p goes with
 # h·Θ²/p at corners and holes, and with (h·Θ/p)² where a narrow channel changes its section.
-_CORNER_SHARE = 0.06
-_TAPER_SHARE = 0.25
-_FULL_TURN = 2.2
+_CORNER_SHARE = 0.09
+_TAPER_SHARE = 0.14
+_FULL_TURN = 2.8
 
 
 class Edges(NamedTuple):

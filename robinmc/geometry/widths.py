@@ -21,6 +21,7 @@ _OF_DIFFUSION_LENGTH = 0.25
 _MOST_ASKED = 2.5
 _OF_COOLING_LENGTH = 0.16
 _OF_REACTION_LENGTH = 2.0
+_OF_REACTIVE_PATCH = 0.2
 _OF_DATA_LENGTH = 0.25
 _LEAST_FOR_DATA = 1e-3
 _THICKNESSES = 30
@@ -59,7 +60,7 @@ def survey(facets: Facets, neighbours: Ints, areas: Floats, bodies: Ints) -> Sur
     edges = find_edges(facets, neighbours)
     body_sizes = _diameters(facets.corners, areas, bodies)
     shell_sizes = _diameters(facets.corners, areas, _connected(edges.faces, len(areas)))
-    corners, corner_widths = re_entrant_widths(facets, neighbours, edges, 1.5 * shell_sizes)
+    corners, corner_widths = re_entrant_widths(facets, neighbours, edges, 0.75 * shell_sizes)
     square = (np.abs(edges.turning) < 1e-5) | (np.abs(edges.turning + np.pi / 2) < 1e-5)
     unfolds = np.ones(len(areas), bool)
     unfolds[edges.faces[~square & (edges.turning < SHARP)]] = False
@@ -68,39 +69,23 @@ def survey(facets: Facets, neighbours: Ints, areas: Floats, bodies: Ints) -> Sur
 
 def piece_widths(mesh: Survey, needs: Needs) -> PieceWidths:
     size = float(mesh.body_sizes.max())
-    # A width below the default asks for more accuracy at corners too.
-    refinement = min(1.0, (needs.width or np.inf) / (_OF_SIZE * size)) * needs.scale
     usual = np.minimum(_OF_SIZE * mesh.body_sizes, _OF_DIFFUSION_LENGTH * needs.diffusion_length)
     if needs.width is not None:
         usual = np.minimum(needs.width, _MOST_ASKED * usual)
     usual = usual * needs.scale
-
-    faces = usual.copy()
-    if needs.data_lengths is not None and needs.width is None:
-        for_data = np.maximum(_OF_DATA_LENGTH * needs.data_lengths, _LEAST_FOR_DATA * size)
-        faces = np.minimum(faces, _rounded_down(for_data, size) * needs.scale)
-    if needs.plain is not None and needs.width is None:
-        exact = needs.plain & mesh.unfolds
-        longest = np.minimum(_OF_SIZE_WHERE_EXACT * mesh.body_sizes, needs.diffusion_length)
-        faces[exact] = np.maximum(faces, longest)[exact]
-    faces = np.minimum(faces, _rounded_down(_reactive_widths(mesh, needs), size) * needs.scale)
-    faces = np.minimum(faces, _rounded_down(_THICKNESSES * mesh.thickness, size))
-    faces = np.where(needs.absorbing, 0.0, np.maximum(faces, _SMALLEST * size))
-
     borders = mesh.edges.take(np.ptp(needs.labels[mesh.edges.faces], axis=1) > 0)
     patches = _patch_sizes(mesh, needs.labels, borders)
-    # The error at a singularity is of first order or so, so its floor must shrink faster.
+    faces = _face_widths(mesh, needs, usual, patches)
+
+    # A width below the default asks for more accuracy at corners too. The error at a singularity
+    # is of first order or so, so its floor must shrink faster than the other widths.
+    refinement = min(1.0, (needs.width or np.inf) / (_OF_SIZE * size)) * needs.scale
     order = 1 + np.minimum(mesh.corners.turning / np.pi, 0.5) * 1.5
-    floors = np.concatenate(
-        [
-            mesh.corner_widths * refinement**order,
-            _border_widths(mesh, needs, borders, patches) * refinement**1.5,
-        ]
-    )
+    at_corners = mesh.corner_widths * refinement**order
+    at_borders = _border_widths(mesh, needs, borders, patches) * refinement**1.5
     beside = np.concatenate([mesh.corners.faces, borders.faces])
-    floors = np.minimum(
-        np.maximum(_rounded_down(floors, size), _SMALLEST * size), usual[beside[:, 0]]
-    )
+    floors = _rounded_down(np.concatenate([at_corners, at_borders]), size)
+    floors = np.minimum(np.maximum(floors, _SMALLEST * size), usual[beside[:, 0]])
     matters = floors < faces[beside].min(axis=1)
     ends = np.concatenate([mesh.corners.ends, borders.ends])
 
@@ -109,6 +94,23 @@ def piece_widths(mesh: Survey, needs: Needs) -> PieceWidths:
     return PieceWidths(
         faces, ends[matters], floors[matters], max(float(shell), _SMALLEST * size / 2)
     )
+
+
+def _face_widths(mesh: Survey, needs: Needs, usual: Floats, patches: Floats) -> Floats:
+    size = float(mesh.body_sizes.max())
+    # Only a wall without q is exact at any length, so grading by distance alone is not enough.
+    limits = np.where(needs.reactivity > 0, _OF_REACTIVE_PATCH * patches, np.inf)
+    limits = np.minimum(limits, _reactive_widths(mesh, needs))
+    if needs.width is None and needs.data_lengths is not None:
+        limits = np.minimum(
+            limits, np.maximum(_OF_DATA_LENGTH * needs.data_lengths, _LEAST_FOR_DATA * size)
+        )
+    if needs.width is None and needs.plain is not None:
+        longest = np.minimum(_OF_SIZE_WHERE_EXACT * mesh.body_sizes, needs.diffusion_length)
+        usual = np.where(needs.plain & mesh.unfolds, np.maximum(usual, longest), usual)
+    faces = np.minimum(usual, _rounded_down(limits, size) * needs.scale)
+    faces = np.minimum(faces, _rounded_down(_THICKNESSES * mesh.thickness, size))
+    return np.where(needs.absorbing, 0.0, np.maximum(faces, _SMALLEST * size))
 
 
 def _reactive_widths(mesh: Survey, needs: Needs) -> Floats:

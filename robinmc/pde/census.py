@@ -42,6 +42,8 @@ class Faces:
     q: Floats
     """Its value, or its mean where it varies."""
     q_varies: Bools
+    plain: Bools
+    """q is 0 and g is constant."""
     insulated: Bools
 
 
@@ -98,7 +100,7 @@ def describe_faces(
         plain=plain,
         data_lengths=_data_lengths(nodes, count) if (q_varies | g_varies).any() else None,
     )
-    return Faces(needs, (least_q + most_q) / 2, q_varies, plain & (most_g == 0))
+    return Faces(needs, (least_q + most_q) / 2, q_varies, plain, plain & (most_g == 0))
 
 
 def _extremes(values: Floats, faces: Ints, count: int) -> tuple[Floats, Floats]:

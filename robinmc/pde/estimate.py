@@ -54,7 +54,7 @@ class Estimate:
         self._setting = replace(
             constant_control(body, self._origin, body.level()),
             end_time=np.inf if time is None else time * job.problem.diffusivity,
-            long_jumps=job.method == "mirror" and bool(np.any(job.faces.needs.plain)),
+            long_jumps=job.method == "mirror" and bool(job.faces.plain.any()),
         )
         self._mixing_time = 0.0
         self._tally = Tally.empty(len(points))

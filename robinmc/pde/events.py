@@ -18,7 +18,7 @@ BOUNCE, CONTACT, ABSORPTION, SOURCE, INITIAL = range(5)
 
 BATCH = 12288
 """Events are scored when there are this many: few enough to stay in the cache."""
-_ONE_STEP = MAX_BOUNCES + 16
+_ONE_STEP = 2 * MAX_BOUNCES + 16
 
 _NOTE = np.dtype(
     [

@@ -80,11 +80,6 @@ class Job:
             self._plans[scale, long_jumps] = plan_walk(self.problem.domain, self.method, needs)
         return self._plans[scale, long_jumps]
 
-    def notes_visits(self, control: Polynomial) -> bool:
-        """Whether the source, less the control's, differs from place to place."""
-        curved = self.problem.decay > 0 and len(control.coefficients) > 1
-        return self.problem._source.constant is None or curved
-
     def __call__(self, chunk: Chunk) -> Outcome:
         owners = np.repeat(np.arange(len(chunk.counts)), chunk.counts)
         offsets = chunk.firsts - (np.cumsum(chunk.counts) - chunk.counts)
@@ -149,14 +144,11 @@ class Job:
     def _ledger(self, chunk: Chunk) -> Weights:
         problem, faces, setting = self.problem, self.faces, chunk.setting
         dim, decay = problem.domain.dim, problem.decay / problem.diffusivity
-        fitting = chunk.monomials is not None and len(chunk.monomials.parents) > 1
-        notes_visits = not chunk.wants_ends and (
-            self.notes_visits(setting.control) or (fitting and decay > 0)
-        )
-        if chunk.wants_ends:
-            noted = np.zeros_like(faces.insulated)
-        else:
-            noted = ~faces.insulated | fitting | (len(setting.control.coefficients) > 1)
+        basis = setting.control.monomials if chunk.monomials is None else chunk.monomials
+        scored = not chunk.wants_ends
+        polynomial = scored and len(basis.parents) > 1
+        # Whether the source, less the control's, differs from place to place.
+        notes_visits = (scored and problem._source.constant is None) or (polynomial and decay > 0)
         timed = setting.end_time < np.inf
         # A larger sphere would outlast the walker, and its one sample of the source would be noisy.
         longest_time = min(setting.end_time, 1 / decay if decay else np.inf)
@@ -164,7 +156,8 @@ class Job:
             events=new_events(dim),
             q=faces.q,
             q_varies=faces.q_varies,
-            noted=noted,
+            noted=(~faces.insulated | polynomial) & scored,
+            straddled=faces.plain & (polynomial and not notes_visits),
             decay=float(decay),
             bessel=bessel_series(dim),
             largest_radius=float(np.sqrt(2 * dim * longest_time)),

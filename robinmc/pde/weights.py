@@ -8,7 +8,7 @@ import numpy as np
 from robinmc.arrays import Bools, Floats
 from robinmc.jit import compiled_methods, inline
 from robinmc.pde.events import ABSORPTION, BATCH, BOUNCE, CONTACT, INITIAL, SOURCE, Events
-from robinmc.vector import Vector, zero
+from robinmc.vector import Vector, dot, zero
 from robinmc.walk.exit_times import ExitLaw
 from robinmc.walk.mirror import fold
 from robinmc.walk.protocols import Geometry
@@ -26,6 +26,7 @@ _ROULETTE = 0.25
 """A walker whose weight falls below this is retired, or has it raised to twice this."""
 _BESSEL_TERMS = 9
 _GENTLE_STEPS = 12
+_GAUSS_NODE = 0.5 / math.sqrt(3)
 
 
 @compiled_methods
@@ -36,6 +37,9 @@ class Weights(NamedTuple):
     q_varies: Bools
     noted: Bools
     """The faces whose contacts are scored."""
+    straddled: Bools
+    """Faces with constant Neumann data, where folding may be exact. So that the control does not
+    spoil that, its flux is taken across the wall, not at the bounce."""
     decay: float
     bessel: tuple[float, ...]
     largest_radius: float
@@ -149,9 +153,15 @@ class Weights(NamedTuple):
         walker.weight *= survival
 
     def bounce(
-        self, walker: Any, point: Vector, normal: Vector, face: int, local_time: float
+        self, walker: Any, point: Vector, normal: Vector, face: int, local_time: float, rest: Vector
     ) -> bool:
-        if self.noted[face]:
+        if self.straddled[face]:
+            # What the control gains between the free end and its mirror image, by Gauss's rule.
+            middle = point + rest - dot(rest, normal) * normal
+            for node in (-_GAUSS_NODE, _GAUSS_NODE):
+                place = middle + node * local_time * normal
+                self.meet_wall(BOUNCE, walker, place, normal, face, local_time / 2, 0.0)
+        elif self.noted[face]:
             # With decay, the profile across a wall is made of sinh and cosh, not of lines.
             x = self.decay * local_time**2 / 4
             sinh_share, cosh = 1 + x * (1 / 6 + x / 120), 1 + x * (1 / 2 + x / 24)

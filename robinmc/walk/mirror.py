@@ -35,7 +35,7 @@ class _Unrecorded(NamedTuple):
     name: int = 0
 
     def bounce(
-        self, walker: Any, point: Vector, normal: Vector, face: int, local_time: float
+        self, walker: Any, point: Vector, normal: Vector, face: int, local_time: float, rest: Vector
     ) -> bool:
         return False
 
@@ -58,7 +58,9 @@ def _fly(
         length -= distance
         incidence = dot(heading, normal)
         # Skorokhod's equation: the local time is the push that puts the end point back inside.
-        if ledger.bounce(walker, position, normal, face, 2 * abs(incidence) * length):
+        if ledger.bounce(
+            walker, position, normal, face, 2 * abs(incidence) * length, length * heading
+        ):
             break
         heading = heading - 2 * incidence * normal
     return position

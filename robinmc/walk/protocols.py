@@ -67,9 +67,12 @@ class Ledger(Protocol):
         """
 
     def bounce(
-        self, walker: Any, point: Vector, normal: Vector, face: int, local_time: float
+        self, walker: Any, point: Vector, normal: Vector, face: int, local_time: float, rest: Vector
     ) -> bool:
-        """Take note of one reflection of a flight. Return whether the walker stops there."""
+        """Take note of one reflection of a flight. Return whether the walker stops there.
+
+        `rest` is the part of the flight that the wall turns back.
+        """
 
     def absorb(self, walker: Any, point: Vector, normal: Vector, face: int) -> None:
         """Stop the walker on an absorbing face."""
