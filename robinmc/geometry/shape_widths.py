@@ -128,7 +128,7 @@ def _spheres(shape: Domain, needs: Needs, shares: Shares) -> Spheres:
         axes=np.array([cap.direction for cap in caps]).reshape(-1, shape.dim),
         rims=rims,
         cap_range=float(cap_range),
-        index=_indexes[shape],
+        lookup=_indexes[shape],
         centers=centers,
         radii=radii,
         curvatures=curvatures,

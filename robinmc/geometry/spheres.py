@@ -53,7 +53,7 @@ class Spheres(NamedTuple):
     """For each cap, the columns above. The range is negative where there is no border."""
     cap_range: float
     """Deeper than this, caps make no difference."""
-    index: HoleIndex
+    lookup: HoleIndex
     centers: Floats
     radii: Floats
     curvatures: Floats
@@ -98,13 +98,13 @@ class Spheres(NamedTuple):
         distance, face = _leave_outer(self, position, heading)
         searched = 0.0
         while searched < min(distance, length):
-            leaf = self.index.leaf_at(position + searched * heading)
-            for slot in range(self.index.holes.shape[1]):
-                hole = self.index.holes[leaf, slot]
+            leaf = self.lookup.leaf_at(position + searched * heading)
+            for slot in range(self.lookup.holes.shape[1]):
+                hole = self.lookup.holes[leaf, slot]
                 entry = _enter_hole(self, position, heading, hole)
                 if entry < distance:
                     distance, face = entry, hole
-            searched += self.index.beyond[leaf]
+            searched += self.lookup.beyond[leaf]
         if distance > length:
             return length, -1, heading
         normal = _normal(self, position + distance * heading, face)
@@ -135,10 +135,10 @@ class Spheres(NamedTuple):
         return self.shells[face] > 0
 
     def holds(self, position: Vector) -> bool:
-        leaf = self.index.leaf_at(position)
+        leaf = self.lookup.leaf_at(position)
         inside = dot(position, position) <= self.size**2
-        for slot in range(self.index.holes.shape[1]):
-            hole = self.index.holes[leaf, slot]
+        for slot in range(self.lookup.holes.shape[1]):
+            hole = self.lookup.holes[leaf, slot]
             offset = position - load(self.centers, hole, position)
             inside &= dot(offset, offset) >= self.radii[hole] ** 2
         return inside
@@ -153,12 +153,12 @@ def _survey(walls: Spheres, position: Vector) -> Survey:
         width = walls.widths[face]
         if depth < walls.cap_range:
             face, width = _near_caps(walls, position)
-    leaf = walls.index.leaf_at(position)
-    second = walls.index.beyond[leaf]
+    leaf = walls.lookup.leaf_at(position)
+    second = walls.lookup.beyond[leaf]
     span = min(max(depth, width), second)
     outer_face = face
-    for slot in range(walls.index.holes.shape[1]):
-        hole = walls.index.holes[leaf, slot]
+    for slot in range(walls.lookup.holes.shape[1]):
+        hole = walls.lookup.holes[leaf, slot]
         distance = norm(position - load(walls.centers, hole, position)) - walls.radii[hole]
         span = min(span, max(distance, walls.widths[hole]))
         second = min(second, max(distance, depth))

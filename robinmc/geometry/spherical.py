@@ -186,7 +186,8 @@ def _caps_on_parallel(caps: list[tuple[float, Floats, float]], polar: float) -> 
 def _between_arcs(arcs: Sequence[Patch], order: int) -> Rule:
     spans = sorted((math.atan2(axis[1], axis[0]), angle) for axis, angle in arcs)
     spans.append((spans[0][0] + 2 * np.pi, spans[0][1]))
-    angles, weights = [np.empty(0)], [np.empty(0)]
+    angles: list[Floats] = [np.empty(0)]
+    weights: list[Floats] = [np.empty(0)]
     for (middle, angle), (next_middle, next_angle) in pairwise(spans):
         lower, upper = middle + angle, next_middle - next_angle
         if upper > lower:

@@ -70,7 +70,8 @@ def _draw_place(walker: Any, layout: Layout) -> tuple[int, int, float]:
     quantile = uniform(walker)
     spare_bits = _MANTISSA_BITS - layout.bits
     first = (_EXPONENT_OF_HALF - layout.octaves) << _MANTISSA_BITS
-    place = max(np.float64(min(quantile, 1 - quantile)).view(np.int64) - first, 0)
+    bits: Any = np.float64(min(quantile, 1 - quantile)).view(np.int64)
+    place = max(bits - first, 0)
     share = (place & ((1 << spare_bits) - 1)) / (1 << spare_bits)
     return int(quantile > 0.5), place >> spare_bits, share
 
