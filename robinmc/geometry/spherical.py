@@ -104,7 +104,9 @@ def remainder_rule(dim: int, caps: Sequence[Patch], order: int) -> Rule:
     # Each parallel about the first cap's axis is a sphere of one dimension less, with its own caps.
     axis, first_angle = caps[0]
     across = _complement(axis)
-    others = [(float(angle_between(other, axis)), across @ other, a) for other, a in caps[1:]]
+    others: list[tuple[float, Floats, float]] = [
+        (float(angle_between(other, axis)), across @ other, a) for other, a in caps[1:]
+    ]
     rims = [abs(tilt + sign * angle) for tilt, _, angle in others for sign in (-1, 1)]
     rims = [min(rim, 2 * np.pi - rim) for rim in rims]
     pieces: list[Rule] = [(np.empty((0, dim)), np.empty(0))]
@@ -141,7 +143,7 @@ def tessellate(dim: int, caps: Sequence[Patch], fineness: int) -> tuple[Floats, 
         rims = [math.atan2(axis[1], axis[0]) + sign * a for axis, a in caps for sign in (-1, 1)]
         even = np.linspace(0, 2 * np.pi, fineness, endpoint=False)
         vertices = _on_circle(np.unique(np.concatenate([even, rims]) % (2 * np.pi)))
-        facets = (np.arange(len(vertices))[:, None] + [0, 1]) % len(vertices)
+        facets: Ints = (np.arange(len(vertices))[:, None] + [0, 1]) % len(vertices)
     else:
         vertices, facets = _triangulate(caps, fineness)
     middles = vertices[facets].mean(axis=1)
