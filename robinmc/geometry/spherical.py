@@ -143,7 +143,7 @@ def tessellate(dim: int, caps: Sequence[Patch], fineness: int) -> tuple[Floats, 
         rims = [math.atan2(axis[1], axis[0]) + sign * a for axis, a in caps for sign in (-1, 1)]
         even = np.linspace(0, 2 * np.pi, fineness, endpoint=False)
         vertices = _on_circle(np.unique(np.concatenate([even, rims]) % (2 * np.pi)))
-        facets: Ints = (np.arange(len(vertices))[:, None] + [0, 1]) % len(vertices)
+        facets: Ints = np.add.outer(np.arange(len(vertices)), [0, 1]) % len(vertices)
     else:
         vertices, facets = _triangulate(caps, fineness)
     middles = vertices[facets].mean(axis=1)
