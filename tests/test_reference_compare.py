@@ -22,7 +22,7 @@ SQUARE = rmc.load(skfem.MeshTri.init_tensor(TICKS, TICKS)).with_parts(
 
 @pytest.mark.parametrize("make", [known.lshape2d, known.patch2d])
 def test_corners_agree_and_the_fem_error_covers_the_truth(make):
-    case = make(known.Placement(seed=1))
+    case = make(known.Placement(1e-6, seed=1))
     table = rmc.compare(case.problem, case.point, tol=0.03 * case.exact, **QUIET)
     assert table.agree.all()
     # The reference values have an error of their own, in the last digit.

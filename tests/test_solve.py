@@ -10,6 +10,7 @@ from known import assert_close
 from scipy.interpolate import RegularGridInterpolator
 
 import robinmc as rmc
+from robinmc.pde.census import describe_faces, sample_boundary
 
 SQUARE = rmc.Box((0, 0), (1, 1))
 POINTS = np.array([(0.3, 0.4), (0.0, 0.5), (1.0, 1.0), (0.9, 0.02)])
@@ -27,11 +28,18 @@ def test_corners_necks_patches_and_fins(make):
 
 @pytest.mark.parametrize("make", known.CORNERS)
 def test_widths_do_not_depend_on_placement(make):
-    runs = [make(place) for place in (known.Placement(), known.Placement(1e3, seed=2))]
-    given, moved = (
-        rmc.solve(c.problem, c.point, walkers=2000, seed=2, control_variates=False) for c in runs
-    )
-    assert moved.steps == pytest.approx(given.steps, rel=0.3)
+    def narrowest(place):
+        problem = make(place).problem
+        faces = describe_faces(problem, sample_boundary(problem, None), None, None)
+        geometry = problem.domain._geometry(faces.needs)
+        edges = geometry.edge_widths.of_piece.min(initial=place.scale)
+        return np.append(geometry.facet_widths.of_piece, [edges, geometry.shell]) / place.scale
+
+    given = narrowest(known.AS_GIVEN)
+    for seed in range(20):
+        # A ray that is aimed exactly at a corner may go either way, so they need not be equal.
+        moved = narrowest(known.Placement(10.0 ** (seed % 10 - 6), seed))
+        assert (moved <= 2.5 * given).all() and (given <= 2.5 * moved).all(), (seed, given, moved)
 
 
 @pytest.mark.parametrize("control_variates", [False, True])

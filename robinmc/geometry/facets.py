@@ -28,6 +28,8 @@ _SIDES = 0b1110
 _OVERLAP = 1e-11
 _SKIN = 1e-9
 _ROUNDING = 4e-15
+MOST_OVERLAP = 1e-6
+"""For a ray that lies in a facet's plane."""
 
 
 @compiled_methods
@@ -91,7 +93,7 @@ class Facets(NamedTuple):
         per_height = 1 / rates[0]
         distance = max(-heights[0] * per_height, 0.0)
         # Rounding in the height moves the crossing of a grazing ray by far more than the overlap.
-        margin = overlap + _ROUNDING * self.size * abs(per_height)
+        margin = overlap + min(_ROUNDING * abs(per_height), MOST_OVERLAP) * self.size
         within = at_most(heights + distance * rates, margin) & _SIDES == _SIDES
         leaving = rates[0] > 0
         # From inside, only a surface that crosses itself is met from the back. It is a wall too,

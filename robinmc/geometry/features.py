@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from robinmc.arrays import Floats, Ints
-from robinmc.geometry.facets import Facets
+from robinmc.geometry.facets import MOST_OVERLAP, Facets
 from robinmc.jit import inline, kernel
 from robinmc.vector import Vector, dot, load, norm, zero
 
@@ -195,7 +195,7 @@ def _re_entrant_widths(facets: Facets, neighbours: Ints, edges: Edges, widths: F
         for look in range(3 if sharp else 1):
             heading = left if look == 0 else right if look == 1 else left + right + 1e-3 * left
             heading = heading / norm(heading)
-            start = 0.5 * (first + last) + 1e-8 * facets.size * heading
+            start = 0.5 * (first + last) + 2 * MOST_OVERLAP * facets.size * heading
             passage = _room_ahead(facets, start, heading, near, passage)
         widths[edge] = np.inf
         for side in range(2):
