@@ -7,8 +7,8 @@ valleys between the lobes; on a slow one they have time to spread to the tips.
 import argparse
 
 import numpy as np
-import trimesh
 from matplotlib.figure import Figure
+from scipy.spatial import ConvexHull
 
 import robinmc as rmc
 
@@ -16,10 +16,20 @@ parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--quick", action="store_true", help="few walkers on a coarse mesh")
 quick = parser.parse_args().quick
 
-sphere = trimesh.creation.icosphere(2 if quick else 4)
-lobes = trimesh.creation.icosahedron().vertices
-radii = 0.8 + 0.4 * np.exp(14 * (sphere.vertices @ lobes.T - 1)).sum(axis=1)
-cell = rmc.Mesh(radii[:, None] * sphere.vertices, sphere.faces)
+
+def spread_on_sphere(count):
+    """Points on a golden spiral."""
+    heights, angles = (
+        np.linspace(-1, 1, 2 * count + 1)[1::2],
+        np.pi * (3 - 5**0.5) * np.arange(count),
+    )
+    rings = np.sqrt(1 - heights**2)
+    return np.column_stack([rings * np.cos(angles), rings * np.sin(angles), heights])
+
+
+sphere, lobes = spread_on_sphere(160 if quick else 2500), spread_on_sphere(12)
+radii = 0.8 + 0.4 * np.exp(14 * (sphere @ lobes.T - 1)).sum(axis=1)
+cell = rmc.Mesh(radii[:, None] * sphere, ConvexHull(sphere).simplices)
 
 figure = Figure(figsize=(10, 4.4), layout="constrained")
 for panel, q in enumerate((50, 2), start=1):

@@ -109,4 +109,5 @@ def test_a_finely_tessellated_hole_is_not_a_ring_of_corners():
 
     assert 0.2 * 0.2 < narrowest(20_000) < 0.6 * 0.2
     assert narrowest(200) == pytest.approx(narrowest(20_000), rel=0.25)
+    assert narrowest(200) == pytest.approx(narrowest(200_000), rel=0.25)
     assert narrowest(4) < narrowest(200) / 3

@@ -11,6 +11,9 @@ from robinmc.vector import Vector, dot, load, norm, zero
 
 SHARP = 0.5
 """Radians of turning above which an edge is a corner in itself."""
+FLAT = 1e-5
+"""Radians of turning below which an edge is taken for rounding in a flat wall."""
+_LONGEST_MARCH = 2000
 # A smooth re-entrant surface is sampled at no more than this many edges.
 _SMOOTH_SAMPLES = 8000
 # The bias of a jump of length h that sees the wall turn by Θ beside a passage of size p goes with
@@ -67,7 +70,7 @@ def re_entrant_widths(
 
     `passage_limits` holds for each face the largest passage size that it may assume.
     """
-    pieces = _cut(_sample(edges.take(edges.turning > 1e-3)), facets.size / 16)
+    pieces = _cut(_sample(edges.take(edges.turning > FLAT)), facets.size / 16)
     widths = passage_limits[pieces.faces[:, 0]].copy()
     _re_entrant_widths(facets, np.array(neighbours, np.int64), pieces, widths)
     return pieces, widths
@@ -166,11 +169,11 @@ def _width_by_turning(
     face, previous = edges.faces[edge, side], edges.faces[edge, 1 - side]
     turning = edges.turning[edge]
     width, point = min(_allowed_width(turning, passage), facets.size / 4), start
-    for _ in range(2000):
+    for _ in range(_LONGEST_MARCH):
         following, exit_point = _leave_face(facets, neighbours, face, previous, start, along)
         distance = norm(exit_point - start)
         if following < 0 or distance >= width or turning >= _FULL_TURN:
-            break
+            return width
         normal, ahead = facets.normal_of(face, start), facets.normal_of(following, start)
         forward = (exit_point - point) / (norm(exit_point - point) + 1e-300)
         # Twice, since the other side is taken to turn as much.
@@ -178,7 +181,11 @@ def _width_by_turning(
         if turning > 0:
             width = min(width, max(distance, _allowed_width(turning, passage)))
         face, previous, point = following, face, exit_point
-    return width
+    # The faces are too small to follow any further, so take the wall to go on turning as it has.
+    reach = norm(point - start)
+    while turning > 0 and 0 < reach < min(width, _allowed_width(turning, passage)):
+        reach, turning = 1.1 * reach, 1.1 * turning
+    return min(width, reach) if turning > 0 else width
 
 
 @kernel

@@ -11,7 +11,7 @@ import numpy as np
 
 from robinmc.arrays import Bools, Floats, Ints
 from robinmc.geometry.facets import Facets
-from robinmc.geometry.features import SHARP, Edges, find_edges, re_entrant_widths, thickness
+from robinmc.geometry.features import FLAT, SHARP, Edges, find_edges, re_entrant_widths, thickness
 from robinmc.geometry.needs import Needs
 
 _OF_SIZE = 0.08
@@ -61,7 +61,7 @@ def survey(facets: Facets, neighbours: Ints, areas: Floats, bodies: Ints) -> Sur
     body_sizes = _diameters(facets.corners, areas, bodies)
     shell_sizes = _diameters(facets.corners, areas, _connected(edges.faces, len(areas)))
     corners, corner_widths = re_entrant_widths(facets, neighbours, edges, 0.75 * shell_sizes)
-    square = (np.abs(edges.turning) < 1e-5) | (np.abs(edges.turning + np.pi / 2) < 1e-5)
+    square = (np.abs(edges.turning) < FLAT) | (np.abs(edges.turning + np.pi / 2) < FLAT)
     unfolds = np.ones(len(areas), bool)
     unfolds[edges.faces[~square & (edges.turning < SHARP)]] = False
     return Survey(areas, body_sizes, *thickness(facets), edges, corners, corner_widths, unfolds)
