@@ -14,6 +14,7 @@ from robinmc.pde.gradients import Stencil, make_stencil
 from robinmc.pde.job import Job
 from robinmc.pde.mixing import mixing_time
 from robinmc.pde.sampler import Account, Sampler
+from robinmc.pde.sharing import shared_setting
 from robinmc.pde.tally import Tally
 from robinmc.pde.tolerance import Refinement
 
@@ -38,6 +39,8 @@ class Request:
     tol: float | None
     gradient: bool
     control_variates: bool
+    share_walks: bool
+    """Whether the errors of nearby points may be correlated, as they may on a field."""
 
 
 class Estimate:
@@ -56,7 +59,7 @@ class Estimate:
             end_time=np.inf if time is None else time * job.problem.diffusivity,
             long_jumps=job.method == "mirror" and bool(job.faces.plain.any()),
         )
-        self._mixing_time = 0.0
+        self._mixing_time, self._group = 0.0, 1
         self._tally = Tally.empty(len(points))
         self._refinement: Refinement | None = None
         self._gradients: tuple[Stencil, Tally] | None = None
@@ -70,7 +73,7 @@ class Estimate:
         self._prepare(request)
         sampler, rows = self._sampler, np.arange(len(self._starts))
         if request.walkers is None:
-            self._reach_tolerance(request.tol)
+            self._reach_tolerance(request.tol, request.share_walks)
         else:
             wanted = np.full(len(rows), request.walkers)
             sampler.on_chunk = lambda: self._report(wanted, self.stderr())
@@ -80,7 +83,7 @@ class Estimate:
             self._sample_gradients(request.walkers)
 
     def walkers(self) -> Ints:
-        return self._tally.counts
+        return self._tally.counts * self._group
 
     def value(self) -> Floats:
         values = self._tally.means[:, 0] + self._known_part(self._positions)
@@ -158,7 +161,7 @@ class Estimate:
         body = replace(body, source=body.source + self._setting.source_shift)
         return body.largest_score(self._setting.control, self._origin, self._setting.end_time)
 
-    def _reach_tolerance(self, tol: float | None) -> None:
+    def _reach_tolerance(self, tol: float | None, share_walks: bool) -> None:
         largest, truncation = self._largest_score(), 0.0
         if tol is None or self._body.floats:
             extent = self._range(largest)
@@ -169,10 +172,13 @@ class Estimate:
             truncation = extent * np.exp(-horizon)
         self.tol = tol
         order = _ORDERS.get(self._job.method, _FIRST_ORDER)
-        refinement = self._refinement = Refinement(len(self._starts), order, largest, truncation)
-        self._tally = refinement.fine
+        setting = self._setting
+        if share_walks:
+            setting = shared_setting(self._sampler, self._body, setting, self._starts, tol)
+        refinement = Refinement(len(self._starts), order, largest / setting.group, truncation)
+        self._refinement, self._tally, self._group = refinement, refinement.fine, setting.group
         self._sampler.on_chunk = lambda: self._report(refinement.goal, refinement.error())
-        refinement.run(self._sampler, self._setting, self._starts, tol)
+        refinement.run(self._sampler, setting, self._starts, tol)
 
     def _range(self, largest_score: float) -> float:
         """The solution's range, from a few walkers at points inside and on each wall."""
@@ -206,7 +212,7 @@ class Estimate:
             np.arange(len(stencil.radii)),
         )
         self._gradients = stencil, tally
-        counts = np.maximum(self._tally.counts, _LEAST_GRADIENT_SAMPLES if walkers is None else 4)
+        counts = np.maximum(self.walkers(), _LEAST_GRADIENT_SAMPLES if walkers is None else 4)
         wanted = counts[stencil.owners] // 2
         runner = self._sampler.account.runner
         self._sampler.on_chunk = lambda: runner.report(tally.counts.sum(), wanted.sum())

@@ -8,6 +8,7 @@ import numpy as np
 from robinmc.arrays import Floats, Ints
 from robinmc.pde.census import Faces
 from robinmc.pde.events import new_events
+from robinmc.pde.merging import Meeting, Merging, plan_tails
 from robinmc.pde.polynomials import (
     Monomials,
     Polynomial,
@@ -23,7 +24,7 @@ from robinmc.run import check_cancelled
 from robinmc.walk.exit_times import exit_law, unused_law
 from robinmc.walk.plan import plan_walk
 from robinmc.walk.protocols import Geometry, Rule
-from robinmc.walk.walker import LOST, new_walkers, walk
+from robinmc.walk.walker import LOST, MERGED, new_walkers, walk
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,12 @@ class Setting:
     source_shift: float = 0.0
     scale: float = 1.0
     long_jumps: bool = False
+    merging: Merging | None = None
+
+    @property
+    def group(self) -> int:
+        """The walkers in a sample."""
+        return self.merging.group if self.merging else 1
 
 
 class Chunk(NamedTuple):
@@ -85,10 +92,11 @@ class Job:
         offsets = chunk.firsts - (np.cumsum(chunk.counts) - chunk.counts)
         labels, numbers = chunk.labels[owners], np.arange(len(owners)) + offsets[owners]
         positions = chunk.starts[owners]
+        if chunk.setting.merging:
+            return self._walk_merging(chunk, chunk.setting.merging, labels, numbers, positions)
         if chunk.radii is not None:
             # A sample is two walkers from opposite points, so that the mean level cancels.
-            generator = np.random.default_rng([int(chunk.key), chunk.labels[0], chunk.firsts[0]])
-            headings = generator.standard_normal(positions.shape)
+            headings = _own_generator(chunk).standard_normal(positions.shape)
             headings /= np.linalg.norm(headings, axis=1, keepdims=True)
             radii = chunk.radii[owners, None]
             positions = np.concatenate([positions + radii * headings, positions - radii * headings])
@@ -107,14 +115,39 @@ class Job:
             )
         else:
             result = Tally.of(scores, chunk.counts)
-        lost = int(np.count_nonzero(walkers["status"] == LOST))
-        return Outcome(result, int(walkers["steps"].sum()), len(walkers), lost)
+        return _outcome(result, walkers)
+
+    def _walk_merging(
+        self, chunk: Chunk, merging: Merging, labels: Ints, numbers: Ints, starts: Floats
+    ) -> Outcome:
+        """Walk a group for each sample until it merges, and then the tails that they share."""
+        group, generator = merging.group, _own_generator(chunk)
+        numbers = (group * numbers[:, None] + np.arange(group)).ravel()
+        walkers = new_walkers(chunk.key, np.repeat(labels, group), numbers, WALKER_FIELDS)
+        positions = np.repeat(starts, group, axis=0)
+        scores = self._walk(chunk, walkers, positions)[:, 0]
+        merged, others = np.flatnonzero(walkers["status"] == MERGED), walkers[:0]
+        if len(merged):
+            # The noise is least when the tails take a good part of the work.
+            share = 0.5 * walkers["steps"].mean() / merging.whole_walk
+            samples = merged // group
+            rounds = np.concatenate([np.arange(count) for count in chunk.counts])[samples]
+            tails = plan_tails(
+                positions[merged], samples, rounds, merging.spacing, share, generator
+            )
+            key, order = generator.integers(2**64, dtype=np.uint64), np.arange(len(tails.starts))
+            others = new_walkers(key, np.zeros_like(order), order, WALKER_FIELDS)
+            alone = chunk._replace(setting=replace(chunk.setting, merging=None))
+            rest = tails.means(self._walk(alone, others, tails.starts)[:, 0])
+            scores[merged] += walkers["weight"][merged] * rest
+        means = scores.reshape(-1, group).mean(axis=1, keepdims=True)
+        return _outcome(Tally.of(means, chunk.counts), walkers, others)
 
     def _walk(self, chunk: Chunk, walkers: Any, positions: Floats) -> Floats:
         """Each walker's score, in a first column, then those of the chunk's monomials."""
         setting, basis = chunk.setting, chunk.monomials
         rule, geometry = self.plan(setting.scale, setting.long_jumps)
-        ledger = self._ledger(chunk)
+        ledger = self._ledger(chunk, len(walkers))
         events, origin = ledger.events, np.array(geometry.origin)
         scores, factors = np.zeros(len(walkers)), np.ones(len(walkers))
         work = workspace(setting.control.monomials)
@@ -141,7 +174,7 @@ class Job:
             [scores, totals[0] - np.einsum("wj,jk->wk", totals[1], basis.laplacian())]
         )
 
-    def _ledger(self, chunk: Chunk) -> Weights:
+    def _ledger(self, chunk: Chunk, count: int) -> Weights:
         problem, faces, setting = self.problem, self.faces, chunk.setting
         dim, decay = problem.domain.dim, problem.decay / problem.diffusivity
         basis = setting.control.monomials if chunk.monomials is None else chunk.monomials
@@ -165,4 +198,21 @@ class Job:
             notes_visits=bool(notes_visits),
             notes_end=problem._initial is not None,
             law=exit_law(dim) if timed or (notes_visits and decay > 0) else unused_law(),
+            meeting=Meeting(
+                float(setting.merging.spacing) if setting.merging else np.inf,
+                np.empty((count, dim)),
+            ),
         )
+
+
+def _own_generator(chunk: Chunk) -> np.random.Generator:
+    return np.random.default_rng([int(chunk.key), chunk.labels[0], chunk.firsts[0]])
+
+
+def _outcome(result: Any, *batches: Any) -> Outcome:
+    return Outcome(
+        result,
+        steps=sum(int(walkers["steps"].sum()) for walkers in batches),
+        walkers=sum(map(len, batches)),
+        lost=sum(int(np.count_nonzero(walkers["status"] == LOST)) for walkers in batches),
+    )

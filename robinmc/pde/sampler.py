@@ -1,7 +1,7 @@
 """Cut requests for walkers into chunks, run them, and add up the results in a fixed order."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
 from itertools import tee
@@ -18,7 +18,8 @@ from robinmc.walk.random import stream_key
 _STEPS_IN_CHUNK = 400_000
 _WALKERS_IN_CHUNK = 16_384
 # Each point gets this many walkers before any gets more, so a run that is cut short has them all.
-FIRST_PASS = 32
+_FIRST_PASS = 32
+_POINTS_THAT_SHARE = 8192
 
 
 @dataclass
@@ -68,19 +69,13 @@ class Sampler:
         radii: Floats | None = None,
     ) -> None:
         """Bring some rows of a tally up to the wanted counts, or as far as the time allows."""
-        have, passes, ceiling = tally.counts[rows], [], FIRST_PASS
-        while (have < wanted).any():
-            goal = np.maximum(have, np.minimum(wanted, ceiling))
-            passes.append((have, goal - have))
-            have, ceiling = goal, 4 * ceiling
+        passes = _passes(tally.counts[rows], wanted, setting.group)
+        enough = np.minimum(wanted, max(_FIRST_PASS // setting.group, 2))
         with closing(self._run(setting, starts, rows, passes, {"radii": radii})) as outcomes:
             for chunk, outcome in outcomes:
                 tally.add(chunk.labels, outcome.result)
                 self.on_chunk()
-                if (
-                    self.account.out_of_time
-                    and (tally.counts[rows] >= np.minimum(wanted, FIRST_PASS)).all()
-                ):
+                if self.account.out_of_time and (tally.counts[rows] >= enough).all():
                     return
 
     def _run(
@@ -88,7 +83,7 @@ class Sampler:
         setting: Setting,
         starts: Floats,
         rows: Ints,
-        passes: list[tuple[Ints, Ints]],
+        passes: Iterable[tuple[Ints, Ints]],
         request: dict[str, Any],
     ) -> Any:
         account = self.account
@@ -115,6 +110,8 @@ class Sampler:
         ends = np.cumsum(counts)
         begins, total = ends - counts, int(ends[-1])
         size = int(np.clip(_STEPS_IN_CHUNK / self.steps_per_walk, 1, _WALKERS_IN_CHUNK))
+        if template.setting.group > 1:
+            size = _POINTS_THAT_SHARE
         size = -(-total // -(-total // size))  # chunks of equal size
         for begin in range(0, total, size):
             end = min(begin + size, total)
@@ -127,3 +124,15 @@ class Sampler:
                 counts=np.minimum(ends[span], end) - begins[span] - skipped,
                 radii=None if template.radii is None else template.radii[rows[span]],
             )
+
+
+def _passes(have: Ints, wanted: Ints, group: int) -> Iterator[tuple[Ints, Ints]]:
+    """For each pass over the points, the number of each one's first sample, and its count."""
+    ceiling = _FIRST_PASS
+    while (have < wanted).any():
+        goal = np.maximum(have, np.minimum(wanted, ceiling))
+        if group > 1:  # walks are shared within a chunk, so it should hold as many points as it can
+            count = max(_WALKERS_IN_CHUNK // 4 // group // np.count_nonzero(have < wanted), 1)
+            goal = np.maximum(have, np.minimum(wanted, have + count))
+        yield have, goal - have
+        have, ceiling = goal, min(4 * ceiling, int(wanted.max()))

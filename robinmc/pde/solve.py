@@ -2,6 +2,7 @@
 
 import time as clock
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -59,6 +60,7 @@ def solve(
         raise InputError(f"the first argument must be a Problem, not a {type(problem).__name__}")
     domain = problem.domain
     request = _check_request(walkers, tol, gradient, control_variates)
+    request = replace(request, share_walks=isinstance(points, Layout))
     times = _check_times(problem, time)
     method = choose_method(domain, method, width)
     deadline = np.inf if time_limit is None else started + _positive(time_limit, "time_limit")
@@ -116,6 +118,7 @@ def _check_request(walkers: Any, tol: Any, gradient: Any, control_variates: Any)
         None if tol is None else _positive(tol, "tol"),
         bool(gradient),
         bool(control_variates),
+        share_walks=False,
     )
 
 

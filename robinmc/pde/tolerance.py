@@ -18,6 +18,7 @@ _FIRST_RATIO = 2.5
 _FINEST = 2.0**-8
 _COARSE_SHARE = 0.4
 _MOST_GROWTH = 6.0
+_FEWEST_SAMPLES = 12
 # The variance counts this many imagined walkers with the largest score that the data allows. So
 # if none of n walkers has found a small target, the error is 3/n of that score, and not 0.
 _IMAGINED = 2.3
@@ -26,14 +27,17 @@ _IMAGINED = 2.3
 class Refinement:
     """The estimates at some points, and the way to improve them."""
 
-    def __init__(self, count: int, order: float, largest_score: float, truncation: float) -> None:
-        """`order` is that of the bias in the width; `truncation` is an error known beforehand."""
+    def __init__(self, count: int, order: float, largest_sample: float, truncation: float) -> None:
+        """`order` is that of the bias in the width; `truncation` is an error known beforehand.
+
+        `largest_sample` is the most that one walker can add to a sample.
+        """
         self.fine, self._coarse = Tally.empty(count), Tally.empty(count)
         self._scales = np.ones(count)
         self._coarse_scales = np.full(count, _FIRST_RATIO)
-        self._order, self._largest_score, self._truncation = order, largest_score, truncation
+        self._order, self._largest_sample, self._truncation = order, largest_sample, truncation
         self.goal = np.zeros(count, np.int64)
-        """How many walkers each point seems to need."""
+        """How many samples each point seems to need."""
 
     def error(self) -> Floats:
         """A 95% bound on noise and bias together."""
@@ -42,7 +46,7 @@ class Refinement:
 
     def run(self, sampler: Sampler, setting: Setting, starts: Floats, tol: float) -> None:
         """Go on until all errors are within `tol`, time is up, or the widths can go no finer."""
-        first = 256 if len(starts) <= 64 else 96
+        first = max((256 if len(starts) <= 64 else 96) // setting.group, _FEWEST_SAMPLES)
         rows: Ints = np.arange(len(starts))
         wanted: Ints = np.full(len(starts), first)
         self.goal[:] = first
@@ -65,8 +69,8 @@ class Refinement:
     def _parts(self) -> tuple[Floats, Floats, Floats]:
         """The bias of the fine estimate, the standard error of that, and the bound on all noise."""
         fine, coarse = (
-            tally.stderr[:, 0] ** 2
-            + _IMAGINED * (self._largest_score / np.maximum(tally.counts, 1)) ** 2
+            (tally.stderr[:, 0] * _student(tally.counts)) ** 2
+            + _IMAGINED * (self._largest_sample / np.maximum(tally.counts, 1)) ** 2
             for tally in (self.fine, self._coarse)
         )
         gain = (self._coarse_scales / self._scales) ** self._order - 1
@@ -83,7 +87,8 @@ class Refinement:
         """The points that are not done, and the walkers that each should have next."""
         bias, doubt, noise = self._parts()
         budget = tol - self._truncation
-        too_biased = bias - doubt > 0.4 * budget
+        # Narrower widths cost far more than further walkers do, so wait for firm evidence.
+        too_biased = bias - 2.5 * doubt > 0.35 * budget
         hopeless = (self._scales <= _FINEST) & (bias - 2 * doubt > 0.9 * budget)
         rows = np.flatnonzero((bias + noise > budget) & ~hopeless)
         bias, noise, counts = bias[rows], noise[rows], self.fine.counts[rows]
@@ -102,4 +107,12 @@ class Refinement:
         self.goal[rows] = np.minimum(counts * growth, 1e18)
         # Stop short of a far goal, and look again.
         growth = np.where(growth > 2, np.minimum(0.7 * growth, _MOST_GROWTH), growth)
+        # A few samples give a rough variance, and so a goal that may be far too high.
+        growth = np.minimum(growth, 1 + counts / (2 * _FEWEST_SAMPLES))
         return rows, np.ceil(counts * np.where(refined, 1.0, growth)).astype(np.int64)
+
+
+def _student(counts: Ints) -> Floats:
+    """Student's 97.5% quantile over the normal one, to 6%, since a variance is itself noisy."""
+    inverse = 1 / np.maximum(counts - 1, 1)
+    return 1 + inverse * (1.21 + inverse * (1.44 + inverse * 2.85))

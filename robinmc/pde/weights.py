@@ -8,18 +8,20 @@ import numpy as np
 from robinmc.arrays import Bools, Floats
 from robinmc.jit import compiled_methods, inline
 from robinmc.pde.events import ABSORPTION, BATCH, BOUNCE, CONTACT, INITIAL, SOURCE, Events
+from robinmc.pde.merging import Meeting
 from robinmc.vector import Vector, dot, zero
 from robinmc.walk.exit_times import ExitLaw
 from robinmc.walk.mirror import fold
 from robinmc.walk.protocols import Geometry
 from robinmc.walk.random import direction, uniform
-from robinmc.walk.walker import ABSORBED, EXPIRED, RETIRED, WALKING
+from robinmc.walk.walker import ABSORBED, EXPIRED, MERGED, RETIRED, WALKING
 
 WALKER_FIELDS = (
     ("weight", np.float64),
     ("exposure", np.float64),  # ∫w dt since it was last noted
     ("near_wall", np.bool_),  # whether it started with a wall in reach
     ("unsettled", np.int64),  # contacts with a varying q that the weight does not yet reflect
+    ("ball", np.float64),  # the radius of the ball in which it is about to land uniformly, or 0
 )
 
 _ROULETTE = 0.25
@@ -49,6 +51,7 @@ class Weights(NamedTuple):
     """Whether the source differs from place to place. If not, the exposure is all it needs."""
     notes_end: bool
     law: ExitLaw
+    meeting: Meeting
 
     def has_room(self, walker: Any) -> bool:
         # A walker waits for Python to evaluate q before it runs far past its own end.
@@ -61,7 +64,9 @@ class Weights(NamedTuple):
         self, geometry: Geometry, walker: Any, position: Vector, radius: float, clearance: float
     ) -> float:
         radius = min(radius, self.largest_radius)
-        if walker.steps < _GENTLE_STEPS:
+        if clearance >= self.meeting.spacing:
+            radius = self.aim_into_ball(walker, position, min(radius, clearance))
+        elif walker.steps < _GENTLE_STEPS:
             # In a corner a folded jump has errors that cancel elsewhere. They matter only to a
             # walker that starts there, so such a one gets under way in shorter jumps.
             walker.near_wall |= walker.steps == 0 and radius > 3 * clearance
@@ -80,13 +85,26 @@ class Weights(NamedTuple):
             return radius * self.law.survivor_radius(walker, left / radius**2)
         mean_time = radius**2 / (2 * len(position))
         if self.decay > 0:
-            # E[exp(−decay·τ)] = 1/(1 + x·series(x)), with x = decay·E[τ] at most 1.
-            x, series = self.decay * mean_time, 0.0
-            for coefficient in self.bessel:
-                series = series * x + coefficient
-            walker.weight /= 1 + x * series
-            mean_time *= series
+            mean_time = self.growth_time(mean_time)
+            walker.weight /= 1 + self.decay * mean_time
         walker.exposure += walker.weight * mean_time
+        return radius
+
+    def growth_time(self, mean_time: float) -> float:
+        """The T for which E[exp(−decay·τ)] = 1/(1 + decay·T), where decay·E[τ] is at most 1."""
+        x, series = self.decay * mean_time, 0.0
+        for coefficient in self.bessel:
+            series = series * x + coefficient
+        return mean_time * series
+
+    def aim_into_ball(self, walker: Any, position: Vector, ball: float) -> float:
+        """The radius of a jump that lands uniformly in a clear ball, where it may merge."""
+        dim = len(position)
+        radius = ball * uniform(walker) ** (1 / dim)
+        # Short jumps lose less weight to decay. Merging fewer of them keeps the weight uniform.
+        loss = 1 + self.decay * self.growth_time(radius**2 / (2 * dim))
+        if uniform(walker) * (1 + self.decay * self.growth_time(ball**2 / (2 * dim))) <= loss:
+            self.meeting.open_ball(walker, position, ball)
         return radius
 
     def visit_ball(
@@ -213,6 +231,8 @@ class Weights(NamedTuple):
             walker.status = EXPIRED
 
     def settle(self, walker: Any, position: Vector) -> None:
+        if walker.ball > 0 and self.meeting.lands_in_cell(walker, position):
+            walker.status = MERGED
         if walker.status == WALKING:
             if abs(walker.weight) >= _ROULETTE:
                 return
