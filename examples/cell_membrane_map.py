@@ -29,7 +29,9 @@ def spread_on_sphere(count):
 
 sphere, lobes = spread_on_sphere(160 if quick else 2500), spread_on_sphere(12)
 radii = 0.8 + 0.4 * np.exp(14 * (sphere @ lobes.T - 1)).sum(axis=1)
-cell = rmc.Mesh(radii[:, None] * sphere, ConvexHull(sphere).simplices)
+faces = ConvexHull(sphere).simplices
+outwards = np.linalg.det(sphere[faces]) > 0
+cell = rmc.Mesh(radii[:, None] * sphere, np.where(outwards[:, None], faces, faces[:, ::-1]))
 
 figure = Figure(figsize=(10, 4.4), layout="constrained")
 for panel, q in enumerate((50, 2), start=1):

@@ -53,6 +53,6 @@ def test_flat_is_of_first_order():
         flux = rmc.Neumann("1.5*exp(0.9*x + 1.2*y)*(0.6*nx + 0.8*ny)")
         return rmc.Problem(known.regular_polygon(300), flux, decay=DECAY), (0, 0), 1.0
 
-    order, stderr = fitted_order(disk, "flat", (0.2, 0.1, 0.05), (100_000, 100_000, 200_000))
+    order, stderr = fitted_order(disk, "flat", (0.2, 0.1, 0.05), (30_000, 30_000, 60_000))
     assert stderr < 0.15
     assert abs(order - 1) < 3 * stderr

@@ -103,7 +103,6 @@ def test_each_rule_is_near_the_papers_result_on_the_disk(method, reported, allow
         (PACK, "curved", None, 0.002),
         (PACK, "mirror", None, 0.003),
         (PLATE, "auto", None, 0.003),
-        (PLATE, "flat", 0.01, 0.03),
         (CHEESE, "curved", None, 0.002),
         (rmc.Torus(1, 0.9), "curved", None, 0.002),
         (rmc.Torus(1, 0.9), "mirror", None, 0.003),

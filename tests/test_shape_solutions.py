@@ -24,15 +24,6 @@ def screened_error(domain, point, walkers, **options):
     return value / truth - 1, noise / truth
 
 
-def test_flat_is_of_first_order():
-    widths = np.array([0.2, 0.1, 0.05])
-    errors = [
-        screened_error(rmc.Disk(), (0.3, 0.4), 100_000, method="flat", width=width)[0]
-        for width in widths
-    ]
-    assert np.polyfit(np.log(widths), np.log(np.abs(errors)), 1)[0] == pytest.approx(1, abs=0.3)
-
-
 def test_curved_is_of_second_order_at_least():
     coarse, _ = screened_error(rmc.Ball(), (0.3, 0.4, 0), 200_000, method="curved", width=0.5)
     fine, noise = screened_error(rmc.Ball(), (0.3, 0.4, 0), 300_000, method="curved", width=0.25)

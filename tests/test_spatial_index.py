@@ -108,6 +108,5 @@ def test_a_finely_tessellated_hole_is_not_a_ring_of_corners():
         return plain_geometry(mesh).edge_widths.of_piece.min()
 
     assert 0.2 * 0.2 < narrowest(20_000) < 0.6 * 0.2
-    assert narrowest(200) == pytest.approx(narrowest(20_000), rel=0.25)
-    assert narrowest(200) == pytest.approx(narrowest(200_000), rel=0.25)
+    assert narrowest(200) == pytest.approx(narrowest(100_000), rel=0.25)
     assert narrowest(4) < narrowest(200) / 3

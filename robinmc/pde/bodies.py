@@ -75,6 +75,8 @@ class Body:
         value = control.at(inside)
         source = self.source - self.decay * value + control.laplacian_at(inside)
         depth = self.volume / nodes.weights.sum()
+        if not (nodes.dirichlet.any() or nodes.q.any()):
+            source = source - source.mean()  # all walkers live as long, and score this alike
         scores.append(np.abs(source).max() * min(depth**2, end_time, self.lifetime()))
         if self.initial is not None:
             scores.append(np.abs(self.initial - value).max())
