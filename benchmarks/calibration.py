@@ -69,8 +69,10 @@ def hand_picked(problem, point, exact, time, tol, width):
     if room <= 0:
         return np.inf
     needed = max(int(walkers * (1.96 * u.stderr[0] / room) ** 2), 2)
-    u = rmc.solve(problem, point, walkers=needed, seed=1002, **options)
-    return u.steps * max(1.96 * u.stderr[0] / room, 1) ** 2
+    # A run of few walkers has no pilot for its control variate, so a longer one may cost less.
+    counts = [needed, *(count for count in (2048, 4096, 8192) if count > needed)]
+    runs = [rmc.solve(problem, point, walkers=count, seed=1002, **options) for count in counts]
+    return min(u.steps * max(1.96 * u.stderr[0] / room, 1) ** 2 for u in runs)
 
 
 def cost(cases, seeds):
