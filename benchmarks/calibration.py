@@ -62,7 +62,7 @@ def hand_picked(problem, point, exact, time, tol, width):
     """The steps that this width needs, given its true bias."""
     options = {"time": time, "width": width, "progress": False}
     trial = rmc.solve(problem, point, walkers=8192, seed=1000, **options)
-    walkers = int(8192 * max(8 * trial.stderr[0] / tol, 1) ** 2)
+    walkers = int(8192 * max(10 * trial.stderr[0] / tol, 1) ** 2)
     u = rmc.solve(problem, point, walkers=walkers, seed=1001, **options)
     # In the hand-picked run's favour, a bias within the noise counts as none.
     room = tol - max(abs(u.value[0] - exact) - u.stderr[0], 0)

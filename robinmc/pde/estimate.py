@@ -86,13 +86,15 @@ class Estimate:
         return self._tally.counts * self._group
 
     def value(self) -> Floats:
-        values = self._tally.means[:, 0] + self._known_part(self._positions)
+        rest = self._refinement.mean() if self._refinement else self._tally.means[:, 0]
+        values = rest + self._known_part(self._positions)
         return np.where(self._tally.counts > 0, values, np.nan)
 
     def stderr(self) -> Floats:
         # Where the polynomial is the solution, rounding is all the error there is.
         rounding = 1e-13 * np.abs(self._setting.control.coefficients[1:]).sum()
-        return np.maximum(self._tally.stderr[:, 0], rounding)
+        noise = self._refinement.stderr() if self._refinement else self._tally.stderr[:, 0]
+        return np.maximum(noise, rounding)
 
     def error(self) -> Floats:
         return (

@@ -1,7 +1,7 @@
 """Reach a requested accuracy, point by point, by choosing widths and numbers of walkers.
 
-Each point is estimated at two scales of the widths. The answer is the finer one, and their
-difference measures its bias.
+Each point is estimated at two scales of the widths. Their difference measures the bias of the
+finer one, which is the answer once most of that bias is taken off.
 """
 
 from dataclasses import replace
@@ -17,6 +17,8 @@ _Z = 1.96
 _FIRST_RATIO = 2.5
 _FINEST = 2.0**-8
 _COARSE_SHARE = 0.4
+# The true bias is taken to lie between 0.1 and 1.1 times the measured one, as its order is unsure.
+_REMOVED, _LEFT = 0.6, 0.5
 _MOST_GROWTH = 6.0
 _FEWEST_SAMPLES = 12
 # The variance counts this many imagined walkers with the largest score that the data allows. So
@@ -38,6 +40,13 @@ class Refinement:
         self._order, self._largest_sample, self._truncation = order, largest_sample, truncation
         self.goal = np.zeros(count, np.int64)
         """How many samples each point seems to need."""
+
+    def mean(self) -> Floats:
+        fine, coarse = self.fine.means[:, 0], self._coarse.means[:, 0]
+        return fine - _REMOVED * (coarse - fine) / self._gains()
+
+    def stderr(self) -> Floats:
+        return np.sqrt(self._blend(self.fine.stderr[:, 0] ** 2, self._coarse.stderr[:, 0] ** 2))
 
     def error(self) -> Floats:
         """A 95% bound on noise and bias together."""
@@ -66,50 +75,62 @@ class Refinement:
                 return
             rows, wanted = self._next_round(tol)
 
+    def _gains(self) -> Floats:
+        """The difference of the two estimates, in units of the fine one's bias."""
+        return (self._coarse_scales / self._scales) ** self._order - 1
+
+    def _blend(self, fine: Floats, coarse: Floats) -> Floats:
+        """The variance of the answer, from those of the two estimates."""
+        share = _REMOVED / self._gains()
+        return (1 + share) ** 2 * fine + share**2 * coarse
+
     def _parts(self) -> tuple[Floats, Floats, Floats]:
-        """The bias of the fine estimate, the standard error of that, and the bound on all noise."""
+        """The bias left in the answer, the standard error of that, and the bound on all noise."""
         fine, coarse = (
             (tally.stderr[:, 0] * _student(tally.counts)) ** 2
             + _IMAGINED * (self._largest_sample / np.maximum(tally.counts, 1)) ** 2
             for tally in (self.fine, self._coarse)
         )
-        gain = (self._coarse_scales / self._scales) ** self._order - 1
-        doubt = (fine + coarse) / gain**2
-        measured = (self._coarse.means - self.fine.means)[:, 0] / gain
+        share = _LEFT / self._gains()
+        doubt = (fine + coarse) * share**2
+        measured = (self._coarse.means - self.fine.means)[:, 0] * share
         # The square of a noisy estimate is too large by its variance, which `noise` counts.
         return (
             np.sqrt(np.maximum(measured**2 - doubt, 0.0)),
             np.sqrt(doubt),
-            _Z * np.sqrt(fine + doubt),
+            _Z * np.sqrt(self._blend(fine, coarse) + doubt),
         )
 
     def _next_round(self, tol: float) -> tuple[Ints, Ints]:
-        """The points that are not done, and the walkers that each should have next."""
+        """The points that are not done, and the samples that each should have next."""
         bias, doubt, noise = self._parts()
         budget = tol - self._truncation
         # Narrower widths cost far more than further walkers do, so wait for firm evidence.
-        too_biased = bias - 2.5 * doubt > 0.35 * budget
-        hopeless = (self._scales <= _FINEST) & (bias - 2 * doubt > 0.9 * budget)
+        firm = np.maximum(bias - 2 * doubt, 0.0)
+        hopeless = (self._scales <= _FINEST) & (firm > 0.9 * budget)
         rows = np.flatnonzero((bias + noise > budget) & ~hopeless)
-        bias, noise, counts = bias[rows], noise[rows], self.fine.counts[rows]
-
-        refined = too_biased[rows] & (self._scales[rows] > _FINEST)
-        # Aim for a bias of a fifth of the budget, on a ladder of scales that points can share.
-        halvings = np.log2(5 * bias[refined] / budget) / self._order
-        self._coarse_scales[rows[refined]] = self._scales[rows[refined]]
-        self._scales[rows[refined]] *= 2 ** -np.clip(np.round(2 * halvings) / 2, 1, 3)
-        self._scales[:] = np.maximum(2 ** (np.round(2 * np.log2(self._scales)) / 2), _FINEST)
-        self.fine.move(rows[refined], self._coarse)
+        bias, firm, noise, counts = bias[rows], firm[rows], noise[rows], self.fine.counts[rows]
 
         # A bias that may be mere noise shrinks as the walkers grow, so don't plan for all of it.
-        room = np.maximum(budget - np.maximum(bias - doubt[rows], 0.0) - 0.1 * budget, 0.4 * budget)
-        growth = np.maximum((noise / room) ** 2, 1.15)
+        growth = np.maximum((noise / np.maximum(0.97 * budget - firm, 0.4 * budget)) ** 2, 1.1)
         self.goal[rows] = np.minimum(counts * growth, 1e18)
         # Stop short of a far goal, and look again.
         growth = np.where(growth > 2, np.minimum(0.7 * growth, _MOST_GROWTH), growth)
         # A few samples give a rough variance, and so a goal that may be far too high.
         growth = np.minimum(growth, 1 + counts / (2 * _FEWEST_SAMPLES))
-        return rows, np.ceil(counts * np.where(refined, 1.0, growth)).astype(np.int64)
+
+        refined = (firm > 0.4 * budget) & (self._scales[rows] > _FINEST)
+        self._refine(rows[refined], bias[refined] / budget)
+        growth[refined] = np.clip((noise[refined] / budget) ** 2, 0.25, 1.0)
+        return rows, np.maximum(np.ceil(counts * growth), _FEWEST_SAMPLES).astype(np.int64)
+
+    def _refine(self, rows: Ints, shares: Floats) -> None:
+        """Aim for a bias of a fifth of the budget, on a ladder of scales that points can share."""
+        halvings = np.log2(5 * shares) / self._order
+        self._coarse_scales[rows] = self._scales[rows]
+        self._scales[rows] *= 2 ** -np.clip(np.round(2 * halvings) / 2, 1, 3)
+        self._scales[:] = np.maximum(2 ** (np.round(2 * np.log2(self._scales)) / 2), _FINEST)
+        self.fine.move(rows, self._coarse)
 
 
 def _student(counts: Ints) -> Floats:
