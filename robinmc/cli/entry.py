@@ -1,6 +1,7 @@
 """Run a command, and turn its errors, warnings and Ctrl-C into plain lines and an exit code."""
 
 import contextlib
+import gc
 import io
 import logging
 import os
@@ -43,6 +44,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             # An ordinary exit would wait for a thread that is still compiling.
             os._exit(_INTERRUPTED)
         return _INTERRUPTED
+    if argv is None:
+        gc.freeze()  # spares the exit a search for garbage among numba's many objects
     return 0
 
 

@@ -46,9 +46,10 @@ def find_edges(facets: Facets, neighbours: Ints) -> Edges:
     face, side = np.nonzero(neighbours > np.arange(count)[:, None])
     other = neighbours[face, side]
     ends = np.stack([facets.corners[face, (side + step) % dim] for step in (1, dim - 1)], axis=1)
-    own, across = facets.planes[face, :dim], facets.planes[other, :dim, 0]
-    beyond = own[np.arange(len(face)), :, side + 1]
-    sine, cosine = (np.einsum("ij,ij->i", across, axis) for axis in (beyond, own[:, :, 0]))
+    normals = np.ascontiguousarray(facets.planes[:, :dim, 0])
+    own, across = normals.take(face, axis=0), normals.take(other, axis=0)
+    beyond = facets.planes[face, :dim, side + 1]
+    sine, cosine = (np.einsum("ij,ij->i", across, axis) for axis in (beyond, own))
     turning = np.arctan2(-sine, cosine)
     turning[np.abs(turning) > np.pi - 1e-6] = np.pi  # a slit; taking a cusp for one is safe
     measure = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1) if dim == 3 else np.ones(len(face))

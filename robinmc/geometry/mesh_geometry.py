@@ -119,7 +119,8 @@ class MeshGeometry(NamedTuple):
 
 
 def build_geometry(facets: Facets, widths: PieceWidths) -> MeshGeometry:
-    half_extent = np.abs(facets.corners).max(axis=(0, 1)) + 1e-6 * facets.size
+    extents = [np.abs(coordinates).max() for coordinates in facets.corners.T]
+    half_extent = np.array(extents) + 1e-6 * facets.size
     cell_count = _CELL_COUNTS[len(half_extent)]
     spacing = facets.size / 8
     while np.prod(2 * half_extent // spacing + 1) < cell_count:

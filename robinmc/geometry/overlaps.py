@@ -76,7 +76,7 @@ def _median_order(centres: Floats, count: int) -> Ints:
         # A few members tell the longest axis well enough.
         sample = np.ascontiguousarray(nodes[:, :, :: max(size // 32, 1)].transpose(2, 0, 1))
         longest = (np.fmax.reduce(sample) - np.fmin.reduce(sample)).argmax(axis=0)
-        within = np.argsort(nodes[longest, np.arange(len(longest))], axis=1)
+        within = np.argpartition(nodes[longest, np.arange(len(longest))], size // 2, axis=1)
         moved = (within + np.arange(0, used, size)[:, None]).ravel()
         order[:used], centres[:, :used] = order[moved], centres.take(moved, axis=1)
         size //= 2

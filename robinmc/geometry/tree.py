@@ -1,5 +1,6 @@
 """A bounding-volume tree with eight children to a node, whose boxes are tested together."""
 
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -82,8 +83,9 @@ class NoWidths(NamedTuple):
 def build_tree(corners: Floats, size: float) -> Tree:
     """The tree over pieces given by their corners, (piece, corner, axis), within `size` of 0."""
     shrink = float(2.0 ** -np.ceil(np.log2(size)))
-    lower = (corners.min(axis=1) * shrink - _PADDING).astype(np.float32)
-    upper = (corners.max(axis=1) * shrink + _PADDING).astype(np.float32)
+    by_corner = list(corners.transpose(1, 0, 2))  # NumPy reduces a short axis slowly
+    lower = (reduce(np.minimum, by_corner) * shrink - _PADDING).astype(np.float32)
+    upper = (reduce(np.maximum, by_corner) * shrink + _PADDING).astype(np.float32)
     return Tree(*grow(lower, upper), shrink)
 
 

@@ -12,7 +12,9 @@ import numpy as np
 from robinmc.arrays import Bools, Floats, Ints
 from robinmc.geometry.facets import Facets
 from robinmc.geometry.features import FLAT, SHARP, Edges, find_edges, re_entrant_widths, thickness
+from robinmc.geometry.measures import dot
 from robinmc.geometry.needs import Needs
+from robinmc.geometry.topology import components
 
 _OF_SIZE = 0.08
 _OF_SIZE_WHERE_EXACT = 0.5
@@ -73,7 +75,7 @@ def piece_widths(mesh: Survey, needs: Needs) -> PieceWidths:
     if needs.width is not None:
         usual = np.minimum(needs.width, _MOST_ASKED * usual)
     usual = usual * needs.scale
-    borders = mesh.edges.take(np.ptp(needs.labels[mesh.edges.faces], axis=1) > 0)
+    borders = mesh.edges.take(np.not_equal(*needs.labels[mesh.edges.faces].T))
     patches = _patch_sizes(mesh, needs.labels, borders)
     faces = _face_widths(mesh, needs, usual, patches)
 
@@ -150,22 +152,21 @@ def _patch_sizes(mesh: Survey, labels: Ints, borders: Edges) -> Floats:
 
 
 def _connected(pairs: Ints, count: int) -> Ints:
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    links = coo_array((np.ones(len(pairs), bool), (pairs[:, 0], pairs[:, 1])), shape=(count, count))
-    return connected_components(links, directed=False)[1]
+    """Number the connected groups from 0."""
+    roots = components(count, pairs[:, 0], pairs[:, 1])
+    return (np.cumsum(roots == np.arange(count)) - 1)[roots]
 
 
 def _diameters(corners: Floats, areas: Floats, groups: Ints) -> Floats:
     """For each face, twice the farthest distance of its group from the group's centroid."""
-    moments = [np.bincount(groups, areas * column) for column in corners.mean(axis=1).T]
-    centres = (np.array(moments) / np.bincount(groups, areas)).T
-    radii = np.zeros(len(centres))
-    np.maximum.at(
-        radii, groups, np.linalg.norm(corners - centres[groups, None], axis=2).max(axis=1)
-    )
-    return 2 * radii[groups]
+    by_corner = corners.transpose(1, 0, 2)
+    moments = [np.bincount(groups, areas * column) for column in sum(by_corner).T]
+    centres = (np.array(moments) / (len(by_corner) * np.bincount(groups, areas))).T
+    own_centres, squares = centres.take(groups, axis=0), np.zeros(len(centres))
+    for corner in by_corner:
+        way = corner - own_centres
+        np.maximum.at(squares, groups, dot(way, way))
+    return 2 * np.sqrt(squares)[groups]
 
 
 def _rounded_down(widths: Floats, size: float) -> Floats:
