@@ -160,7 +160,7 @@ def _connected(pairs: Ints, count: int) -> Ints:
 def _diameters(corners: Floats, areas: Floats, groups: Ints) -> Floats:
     """For each face, twice the farthest distance of its group from the group's centroid."""
     by_corner = corners.transpose(1, 0, 2)
-    moments = [np.bincount(groups, areas * column) for column in sum(by_corner).T]
+    moments = [np.bincount(groups, areas * column) for column in np.einsum("ijk->ki", corners)]
     centres = (np.array(moments) / (len(by_corner) * np.bincount(groups, areas))).T
     own_centres, squares = centres.take(groups, axis=0), np.zeros(len(centres))
     for corner in by_corner:

@@ -132,7 +132,8 @@ def _passes(have: Ints, wanted: Ints, group: int) -> Iterator[tuple[Ints, Ints]]
     while (have < wanted).any():
         goal = np.maximum(have, np.minimum(wanted, ceiling))
         if group > 1:  # walks are shared within a chunk, so it should hold as many points as it can
-            count = max(_WALKERS_IN_CHUNK // 4 // group // np.count_nonzero(have < wanted), 1)
+            walkers = group * int(np.count_nonzero(have < wanted))
+            count = max(_WALKERS_IN_CHUNK // 4 // walkers, 1)
             goal = np.maximum(have, np.minimum(wanted, have + count))
         yield have, goal - have
         have, ceiling = goal, min(4 * ceiling, int(wanted.max()))
