@@ -36,6 +36,7 @@ def test_inside_near_walls_and_on_them(control_variates, bias, noise):
     )
 
 
+@pytest.mark.slow
 def test_beside_a_singular_corner():
     problem, point, _, _ = known.corner_flow(1)
     u = rmc.solve(problem, point, gradient=True, walkers=200_000, seed=2)

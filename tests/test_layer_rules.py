@@ -105,10 +105,10 @@ def test_each_rule_is_near_the_papers_result_on_the_disk(method, reported, allow
         (PLATE, "auto", None, 0.003),
         (CHEESE, "curved", None, 0.002),
         (rmc.Torus(1, 0.9), "curved", None, 0.002),
-        (rmc.Torus(1, 0.9), "mirror", None, 0.003),
+        pytest.param(rmc.Torus(1, 0.9), "mirror", None, 0.003, marks=pytest.mark.slow),
         (rmc.Annulus(1, 1.05), "curved", None, 0.002),
-        (rmc.Box((0, 0), (2, 1)), "flat", 0.01, 0.03),
-        (rmc.Box((0, 0), (2, 1)), "sim1", 0.01, 0.03),
+        pytest.param(rmc.Box((0, 0), (2, 1)), "flat", 0.01, 0.03, marks=pytest.mark.slow),
+        pytest.param(rmc.Box((0, 0), (2, 1)), "sim1", 0.01, 0.03, marks=pytest.mark.slow),
     ],
 )
 def test_an_even_density_stays_even(domain, method, width, bias):

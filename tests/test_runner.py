@@ -59,7 +59,10 @@ def test_the_first_error_in_order_is_the_one_raised():
 
 
 @pytest.mark.parametrize("workers", [1, 2])
-def test_ctrl_c_stops_a_job_that_would_never_end(workers):
+def test_ctrl_c_stops_a_job_that_would_never_end(workers, request):
+    # A shell starts its background jobs with this signal ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     left = threading.Event()
 
     def job(chunk):

@@ -24,6 +24,7 @@ def screened_error(domain, point, walkers, **options):
     return value / truth - 1, noise / truth
 
 
+@pytest.mark.slow
 def test_curved_is_of_second_order_at_least():
     coarse, _ = screened_error(rmc.Ball(), (0.3, 0.4, 0), 200_000, method="curved", width=0.5)
     fine, noise = screened_error(rmc.Ball(), (0.3, 0.4, 0), 300_000, method="curved", width=0.25)
@@ -37,10 +38,17 @@ def test_curved_is_of_second_order_at_least():
     [
         (rmc.Annulus(1, 2), (0, 1), "curved"),
         (rmc.Shell(1, 2), (1.2, -0.8, 0.5), "curved"),
-        (rmc.Torus(), (-0.9, -0.8, 0.1), "curved"),
-        (rmc.Ball(1, np.zeros(5)), (0.3, 0.4, 0, 0.2, 0.5), "curved"),
+        pytest.param(rmc.Torus(), (-0.9, -0.8, 0.1), "curved", marks=pytest.mark.slow),
+        pytest.param(
+            rmc.Ball(1, np.zeros(5)), (0.3, 0.4, 0, 0.2, 0.5), "curved", marks=pytest.mark.slow
+        ),
         (rmc.Perforated(rmc.Disk(), HOLES, 0.15), (0.3, 0.1), "curved"),
-        (rmc.Perforated(rmc.Box((-1, -1), (1, 1)), HOLES, 0.15), (0.3, 0.1), "auto"),
+        pytest.param(
+            rmc.Perforated(rmc.Box((-1, -1), (1, 1)), HOLES, 0.15),
+            (0.3, 0.1),
+            "auto",
+            marks=pytest.mark.slow,
+        ),
         (rmc.Disk(1e-6, (1e-5, 0)).with_cap("arc", (0, 1), 1), (1e-5, 5e-7), "mirror"),
     ],
     ids=["annulus", "shell", "torus", "five dimensions", "perforated", "box", "tiny"],
@@ -80,7 +88,7 @@ def time_to_react(dim, angle, q, modes=300):
         (2, 3.0, np.inf, "curved"),
         (2, 0.3, 50, "curved"),
         (2, 0.3, 50, "mirror"),
-        (3, 0.6, 50, "curved"),
+        pytest.param(3, 0.6, 50, "curved", marks=pytest.mark.slow),
     ],
 )
 def test_the_time_to_find_a_cap(dim, angle, q, method):
