@@ -5,10 +5,12 @@ import pytest
 from scipy import integrate, special, stats
 
 import robinmc as rmc
+from robinmc.encounters.stopping import Stopping
 from robinmc.geometry.hole_index import index_holes
 from robinmc.jit import kernel
 from robinmc.vector import load
 from robinmc.walk.layer import Layer
+from robinmc.walk.plan import plan_walk
 
 PACK = rmc.Perforated(
     rmc.Disk(1, (3, -2)),
@@ -125,6 +127,33 @@ def test_an_end_time_inside_a_wide_layer_leaves_the_right_depth():
     walks = rmc.simulate(rmc.Ball(), (0.9, 0, 0), walkers=200_000, time=1, width=0.4, seed=3)
     volumes = np.linalg.norm(walks.position, axis=1) ** 3
     assert stats.kstest(volumes, "uniform").pvalue > 1e-3
+
+
+@pytest.mark.parametrize("time", [0.05, 0.3])
+def test_wide_layers_spread_walkers_along_the_wall_at_the_right_rate(time):
+    walks = rmc.simulate(rmc.Disk(), (1, 0), walkers=300_000, time=time, seed=2)
+    for order in (1, 2, 4):
+        roots = special.jnp_zeros(order, 50)
+        truth = np.sum(np.exp(-(roots**2) * time) * 2 * order / (roots**2 - order**2))
+        assert_mean(((walks.position @ [1, 1j]) ** order).real, truth)
+
+
+@kernel
+def _open_radii(walls, points, radii):
+    for row in range(len(points)):
+        radii[row] = walls.open_radius(load(points, row, walls.origin))
+
+
+@pytest.mark.parametrize("domain", [PACK, PLATE, rmc.Annulus(), rmc.Disk(2, (1, 1))], ids=repr)
+def test_a_short_cut_meets_no_wall_and_gives_up_little(domain):
+    stopping = Stopping(domain, 1.0)
+    stopping.set_time(0.01)
+    _, walls = plan_walk(domain, "flat", stopping.needs(None, []))
+    points = domain._sample(50_000, np.random.default_rng(1))
+    radii, depths = np.empty(len(points)), domain._depth(points)
+    _open_radii(walls, points - walls.origin, radii)
+    assert (radii <= depths + 1e-15).all()
+    assert radii.sum() > 0.9 * depths.sum()
 
 
 @kernel

@@ -100,7 +100,7 @@ class EncounterLedger(NamedTuple):
     def bounce(
         self, walker: Any, point: Vector, normal: Vector, face: int, local_time: float, rest: Vector
     ) -> bool:
-        if self.logging and (self.varying[face] or walker.number < self.recorded):
+        if _logs_contact(self, walker, face):
             note(self.log, walker, point, normal, face, local_time, walker.time - walker.jump_start)
         q = self.reactivity[face]
         if q > 0 and local_time > 0:
@@ -123,6 +123,15 @@ class EncounterLedger(NamedTuple):
             return duration
         walker.time, walker.status = walker.end, EXPIRED
         return left
+
+    def gather_anywhere(self, walker: Any, face: int, local_time: float, duration: float) -> bool:
+        q = self.reactivity[face]
+        stops = _room(self, walker, face, q) < local_time or walker.end - walker.time < duration
+        if stops or _logs_contact(self, walker, face):
+            return False
+        walker.time += duration
+        _count(self, walker, face, local_time, q)
+        return True
 
     def contact_share(self, walker: Any, face: int, local_time: float, duration: float) -> float:
         room, left = _room(self, walker, face, self.reactivity[face]), walker.end - walker.time
@@ -151,7 +160,7 @@ class EncounterLedger(NamedTuple):
             local_time, duration = local_time * left / duration, left
             walker.time, walker.status = walker.end, EXPIRED
         _count(self, walker, face, local_time, q)
-        if self.logging and (self.varying[face] or walker.number < self.recorded):
+        if _logs_contact(self, walker, face):
             note(self.log, walker, point, normal, face, local_time, duration)
 
     def settle(self, walker: Any, position: Vector) -> None:
@@ -179,6 +188,11 @@ def bounce_time(arrival: Any, duration: Any, local_time: Any) -> Any:
 @inline
 def _share(available: float, wanted: float) -> float:
     return available / wanted if available < wanted else 1.0
+
+
+@inline
+def _logs_contact(ledger: EncounterLedger, walker: Any, face: int) -> bool:
+    return ledger.logging and (ledger.varying[face] or walker.number < ledger.recorded)
 
 
 @inline

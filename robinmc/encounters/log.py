@@ -24,7 +24,7 @@ _CAPACITY = 65_536
 
 
 class Log(NamedTuple):
-    """Entries in the order in which they happened. Those of one walker are side by side."""
+    """Entries in the order in which they happened."""
 
     entries: Any
     points: Floats
@@ -41,10 +41,10 @@ def new_log(dim: int, used: bool) -> Log:
 
 
 def take(log: Log) -> tuple[Any, Floats, Floats]:
-    """Empty the log. The entries, points and normals returned last until it is written to."""
-    count = log.filled[0]
+    """Empty the log, and return its entries, points and normals, walker by walker."""
+    order = np.argsort(log.entries["walker"][: log.filled[0]], kind="stable")
     log.filled[0] = 0
-    return log.entries[:count], log.points[:count], log.normals[:count]
+    return log.entries[order], log.points[order], log.normals[order]
 
 
 @inline

@@ -100,6 +100,9 @@ class MeshGeometry(NamedTuple):
     def foot(self, position: Vector, face: int) -> tuple[Vector, Vector]:
         return self.facets.closest_on(face, position), self.facets.normal_of(face, position)
 
+    def open_radius(self, position: Vector) -> float:
+        return 0.0
+
     def nearest(self, position: Vector) -> tuple[float, int, Vector, float]:
         width, clearance, absorbing = self.reach(position)
         if clearance > width:

@@ -9,6 +9,7 @@ from robinmc.arrays import Floats
 from robinmc.geometry.domain import Domain
 from robinmc.geometry.hole_index import HoleIndex, index_holes
 from robinmc.geometry.needs import Needs
+from robinmc.geometry.open_grid import chart_open_radii
 from robinmc.geometry.perforated import Perforated
 from robinmc.geometry.shapes import Ball, Cap, Concentric, Torus
 from robinmc.geometry.spheres import (
@@ -120,7 +121,8 @@ def _spheres(shape: Domain, needs: Needs, shares: Shares) -> Spheres:
     cap_range = max(widths[on_outer].max(), shells[on_outer].max()) if caps else -np.inf
     floors = np.minimum(widths, _FLOOR * needs.scale**2 * lengths)
     rims = _rims(caps, size, floors, cap_range / min(grading, 1), needs)
-    return Spheres(
+    is_ball = isinstance(shape, Ball)
+    walls = Spheres(
         origin=tuple(map(float, origin)),
         size=size,
         half_sides=half_sides if has_box else np.empty(0),
@@ -136,7 +138,12 @@ def _spheres(shape: Domain, needs: Needs, shares: Shares) -> Spheres:
         clear_widths=min(needs.scale, 1) * _CLEAR * gaps,
         shells=shells,
         grading=float(grading),
+        open_depth=float(max(widths.max() / 2, shells.max())) if is_ball else np.inf,
+        open_radii=np.empty(0, np.float32),
     )
+    if shape.dim > 2 or is_ball or shares is MIRROR_SHARES:
+        return walls
+    return walls._replace(open_radii=chart_open_radii(walls, size))
 
 
 def _widths(defaults: Floats, needs: Needs, shares: Shares) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 
 from robinmc.arrays import Floats
 from robinmc.geometry.hole_index import HoleIndex
+from robinmc.geometry.open_grid import cell_at
 from robinmc.geometry.turning import turn
 from robinmc.jit import compiled_methods, inline
 from robinmc.vector import Vector, dot, load, norm, replaced, zero
@@ -18,6 +19,8 @@ _HAIR = 1e-14
 # Well past the rounding that `contains` allows for.
 _LOST = 1e-5
 _TINY = 1e-300
+# Masking with this shows the compiler that no table is read from its end.
+_ANY_FACE = 2**32 - 1
 
 # The columns of `Spheres.rims`.
 RIM_HEIGHT, RIM_RADIUS, CHORD_SQUARED, RIM_FLOOR, RIM_RANGE_SQUARED = range(5)
@@ -65,6 +68,17 @@ class Spheres(NamedTuple):
     """The depth at which a face absorbs, or −inf."""
     grading: float
     """The share of the distance to a border, or to another wall, that a width may be."""
+
+    open_depth: float
+    """Deeper than this under the outer sphere, no wall matters. Infinite if there are holes."""
+    open_radii: Floats
+    """For each cell of the grid of `open_grid`, a jump that is safe from all of it, or 0."""
+
+    def open_radius(self, position: Vector) -> float:
+        if len(position) == 2 and len(self.open_radii):
+            return float(self.open_radii[cell_at(position, self.size)])
+        depth = self.size - norm(position)
+        return depth if depth > self.open_depth else 0.0
 
     def reach(self, position: Vector) -> tuple[float, float, int]:
         near = _survey(self, position)
@@ -126,10 +140,17 @@ class Spheres(NamedTuple):
     ) -> tuple[Vector, Vector, int]:
         curvature = self.curvatures[face]
         variance = 2 * time * (curvature / (1 - curvature * depth)) ** 2
-        # A Gaussian step along a great circle spreads a little faster than Brownian motion does.
-        variance /= 1 + (len(normal) - 2) * variance / 6
-        normal = turn(normal, np.sqrt(variance) * (noise - dot(noise, normal) * normal))
+        if len(normal) == 2:
+            sideways = noise[0] * replaced(replaced(normal, 0, -normal[1]), 1, normal[0])
+        else:
+            sideways = noise - dot(noise, normal) * normal
+            # A step along a great circle spreads a little faster than Brownian motion does.
+            variance /= 1 + (len(normal) - 2) * variance / 6
+        normal = turn(normal, np.sqrt(variance) * sideways)
         return _point(self, normal, face), normal, _face_at(self, normal, face)
+
+    def is_whole_wall(self, face: int) -> bool:
+        return len(self.axes) == 0 or self.curvatures[face] < 0
 
     def absorbs(self, face: int) -> bool:
         return self.shells[face] > 0
@@ -149,7 +170,7 @@ def _survey(walls: Spheres, position: Vector) -> Survey:
     if len(walls.half_sides):
         depth, face, width = _near_box(walls, position)
     else:
-        depth, face = walls.size - norm(position), walls.outer_face
+        depth, face = walls.size - norm(position), walls.outer_face & _ANY_FACE
         width = walls.widths[face]
         if depth < walls.cap_range:
             face, width = _near_caps(walls, position)
@@ -165,6 +186,7 @@ def _survey(walls: Spheres, position: Vector) -> Survey:
         # Arithmetic, since no processor could predict a branch here.
         face += (distance < depth) * (hole - face)
         depth = min(depth, distance)
+    face &= _ANY_FACE
     width = min(walls.widths[face], width + (face != outer_face) * walls.size)
     if second < depth:  # the nearest hole may be one that the leaf omits
         return Survey(second, face, 0.0, second, second)
@@ -211,7 +233,7 @@ def _near_caps(walls: Spheres, position: Vector) -> tuple[int, float]:
 @inline
 def _face_at(walls: Spheres, normal: Vector, face: int) -> int:
     """The face that has this normal, on the wall that `face` belongs to."""
-    if len(walls.axes) == 0 or walls.curvatures[face] < 0:
+    if walls.is_whole_wall(face):
         return face
     for cap in range(len(walls.axes)):
         chord = normal - load(walls.axes, cap, normal)

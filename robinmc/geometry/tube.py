@@ -30,6 +30,9 @@ class Tube(NamedTuple):
     shell: float
     """The depth at which the wall absorbs, or −inf."""
 
+    def open_radius(self, position: Vector) -> float:
+        return 0.0
+
     def reach(self, position: Vector) -> tuple[float, float, int]:
         depth, _, _, width = self.nearest(position)
         return max(width, 0.0), depth, 0 if width < 0 else -1
@@ -91,6 +94,9 @@ class Tube(NamedTuple):
         radial = turn(radial, along * vector((-radial[1], radial[0], 0.0)))
         normal = replaced(turned[0] * radial, 2, turned[1])
         return self.major * radial + self.minor * normal, normal, 0
+
+    def is_whole_wall(self, face: int) -> bool:
+        return True
 
     def absorbs(self, face: int) -> bool:
         return self.shell > 0

@@ -202,6 +202,9 @@ class Weights(NamedTuple):
         self.dwell(walker, position, duration)
         return duration
 
+    def gather_anywhere(self, walker: Any, face: int, local_time: float, duration: float) -> bool:
+        return False
+
     def contact_share(self, walker: Any, face: int, local_time: float, duration: float) -> float:
         reached = self.share_before_end(walker, duration)
         return reached * _mean_place(self.q[face] * local_time * reached)

@@ -7,7 +7,7 @@ from robinmc.vector import Vector, dot
 from robinmc.walk.escape import Spot, layer_step
 from robinmc.walk.layer import Layer
 from robinmc.walk.protocols import Geometry, Ledger
-from robinmc.walk.random import gaussian
+from robinmc.walk.random import noise
 
 # Other walls are outside the layer, or at least 2.5 widths from where the escape begins.
 _CLEAR_WIDTHS = 2.5
@@ -22,10 +22,13 @@ class SmoothGeometry(Geometry, Protocol):
     def wander(
         self, point: Vector, normal: Vector, face: int, depth: float, time: float, noise: Vector
     ) -> tuple[Vector, Vector, int]:
-        """Diffuse on the parallel surface at a depth, driven by a standard normal vector.
+        """Diffuse on the parallel surface at a depth, driven by noise of unit variance.
 
         Return the point, normal and face of the wall above the end.
         """
+
+    def is_whole_wall(self, face: int) -> bool:
+        """Whether a face borders on no other."""
 
     def absorbs(self, face: int) -> bool:
         """Whether a face stops a walker at its first touch."""
@@ -50,8 +53,8 @@ class Curved(NamedTuple):
         self, geometry: SmoothGeometry, walker: Any, spot: Spot, depth: float, time: float
     ) -> Spot:
         point = spot.position + spot.depth * spot.normal
-        noise = gaussian(walker, point)
-        point, normal, face = geometry.wander(point, spot.normal, spot.face, depth, time, noise)
+        drive = noise(walker, point)
+        point, normal, face = geometry.wander(point, spot.normal, spot.face, depth, time, drive)
         return Spot(point, 0.0, normal, face)
 
     def lift(self, geometry: SmoothGeometry, entry: Spot, spot: Spot, depth: float) -> Vector:
@@ -61,6 +64,9 @@ class Curved(NamedTuple):
             # Refusing the move, rather than shortening it, keeps an even density even.
             return entry.position + (entry.depth - depth) * entry.normal
         return position
+
+    def is_seamless(self, geometry: SmoothGeometry, spot: Spot) -> bool:
+        return geometry.is_whole_wall(spot.face)
 
     def is_absorbed(self, geometry: SmoothGeometry, spot: Spot) -> bool:
         return geometry.absorbs(spot.face)

@@ -40,6 +40,9 @@ class LayerRule(Protocol):
     def lift(self, geometry: Any, entry: Spot, spot: Spot, depth: float) -> Vector:
         """The position at a depth under a spot, in an event that began at `entry`."""
 
+    def is_seamless(self, geometry: Any, spot: Spot) -> bool:
+        """Whether no sidestep from this spot can lead on to another face."""
+
     def is_absorbed(self, geometry: Any, spot: Spot) -> bool:
         """Whether a sidestep has led on to an absorbing face."""
 
@@ -49,21 +52,19 @@ def layer_step(
     rule: LayerRule, geometry: Geometry, ledger: Ledger, walker: Any, position: Vector
 ) -> Vector:
     """Escape from the layer if within half its width of a wall, and otherwise jump."""
-    # Drawn first, so that the processor works on it while it waits for the geometry.
-    heading = direction(walker, position)
-    depth, face, normal, width = geometry.nearest(position)
-    if depth < width / 2:
+    depth = geometry.open_radius(position)
+    if depth == 0:
+        depth, face, normal, width = geometry.nearest(position)
+        if width < 0:
+            point = position + depth * normal
+            ledger.absorb(walker, point, normal, face)
+            return point
         width = min(width, ledger.width_cap(walker, position))
         if depth < width / 2:
-            return _escape(
-                rule, geometry, ledger, walker, Spot(position, depth, normal, face), width
-            )
-    if width < 0:
-        point = position + depth * normal
-        ledger.absorb(walker, point, normal, face)
-        return point
-    length = ledger.jump(geometry, walker, position, depth, depth)
-    return position + length * heading
+            entry = Spot(position, depth, normal, face)
+            return _escape(rule, geometry, ledger, walker, entry, width)
+    heading = direction(walker, position)
+    return position + ledger.jump(geometry, walker, position, depth, depth) * heading
 
 
 @inline
@@ -86,18 +87,22 @@ def _escape(
     if touches and walker.status == WALKING:
         local_time = resistance * exponential(walker)
         duration = pace * times.gathering * local_time
-        share = ledger.contact_share(walker, entry.face, local_time, duration)
-        spot = rule.sidestep(geometry, walker, entry, mean_depth, unspread + share * duration)
-        point = spot.position + spot.depth * spot.normal
-        if rule.is_absorbed(geometry, spot):
-            ledger.absorb(walker, point, spot.normal, spot.face)
-            return point
-        ledger.gather(walker, point, spot.normal, spot.face, local_time, duration)
-        if walker.status not in (WALKING, EXPIRED):
-            return point
-        unspread = (
-            (1 - share) * duration + pace * times.departure if walker.status == WALKING else 0.0
-        )
+        if rule.is_seamless(geometry, entry) and ledger.gather_anywhere(
+            walker, entry.face, local_time, duration
+        ):
+            unspread += duration
+        else:
+            share = ledger.contact_share(walker, entry.face, local_time, duration)
+            spot = rule.sidestep(geometry, walker, entry, mean_depth, unspread + share * duration)
+            point = spot.position + spot.depth * spot.normal
+            if rule.is_absorbed(geometry, spot):
+                ledger.absorb(walker, point, spot.normal, spot.face)
+                return point
+            ledger.gather(walker, point, spot.normal, spot.face, local_time, duration)
+            if walker.status not in (WALKING, EXPIRED):
+                return point
+            unspread = (1 - share) * duration
+        unspread = unspread + pace * times.departure if walker.status == WALKING else 0.0
 
     spot = rule.sidestep(geometry, walker, spot, mean_depth, unspread)
     position = rule.lift(geometry, entry, spot, width)

@@ -13,7 +13,7 @@ from robinmc.walk.escape import Spot, layer_step
 from robinmc.walk.layer import Layer
 from robinmc.walk.mirror import fold
 from robinmc.walk.protocols import Geometry, Ledger
-from robinmc.walk.random import gaussian
+from robinmc.walk.random import noise
 
 
 @compiled_methods
@@ -29,8 +29,8 @@ class Flat(NamedTuple):
     def sidestep(
         self, geometry: Geometry, walker: Any, spot: Spot, depth: float, time: float
     ) -> Spot:
-        noise = np.sqrt(2 * time) * gaussian(walker, spot.position)
-        move = noise + (spot.depth - depth - dot(noise, spot.normal)) * spot.normal
+        free = np.sqrt(2 * time) * noise(walker, spot.position)
+        move = free + (spot.depth - depth - dot(free, spot.normal)) * spot.normal
         length = norm(move)
         if length == 0:
             return spot
@@ -42,6 +42,9 @@ class Flat(NamedTuple):
     def lift(self, geometry: Geometry, entry: Spot, spot: Spot, depth: float) -> Vector:
         heading = np.copysign(1.0, spot.depth - depth) * spot.normal
         return fold(geometry, spot.position, heading, abs(spot.depth - depth))
+
+    def is_seamless(self, geometry: Geometry, spot: Spot) -> bool:
+        return False
 
     def is_absorbed(self, geometry: Geometry, spot: Spot) -> bool:
         return False

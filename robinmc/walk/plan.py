@@ -22,7 +22,7 @@ from robinmc.walk.skorokhod import Skorokhod
 METHODS = ("auto", "flat", "curved", "mirror", "sim1", "sim2")
 
 _CURVED_SHARES = Shares(outer=0.15, hole=0.3, grading=0.18, most_grading=0.4)
-_WIDE_CURVED_SHARES = replace(_CURVED_SHARES, outer=0.35, hole=0.75)
+_WIDE_CURVED_SHARES = replace(_CURVED_SHARES, outer=0.45, hole=0.75)
 # The other rules are of first order at best, so they need far thinner layers.
 _FIRST_ORDER_SHARES = replace(_CURVED_SHARES, outer=0.01, hole=0.01)
 _FIRST_ORDER_MESH_SCALE = 0.1

@@ -37,6 +37,9 @@ class Geometry(Protocol):
     def foot(self, position: Vector, face: int) -> tuple[Vector, Vector]:
         """Return the nearest point of one face, and the normal there."""
 
+    def open_radius(self, position: Vector) -> float:
+        """A short cut past `nearest`: the radius of a jump that meets no wall, or else 0."""
+
     def nearest(self, position: Vector) -> tuple[float, int, Vector, float]:
         """Return (distance, face, normal, layer width) of the nearest wall, for the layer rules.
 
@@ -81,6 +84,12 @@ class Ledger(Protocol):
         """Spend time in a layer, near `position`, without contact.
 
         Return the time spent: less than `duration` if the walker has EXPIRED.
+        """
+
+    def gather_anywhere(self, walker: Any, face: int, local_time: float, duration: float) -> bool:
+        """Like `gather`, if the contact's place on the face is of no interest.
+
+        Otherwise change nothing, and return False.
         """
 
     def contact_share(self, walker: Any, face: int, local_time: float, duration: float) -> float:

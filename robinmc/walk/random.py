@@ -5,9 +5,14 @@ from typing import Any
 import numpy as np
 
 from robinmc.jit import inline
-from robinmc.vector import Vector, norm, replaced
+from robinmc.vector import Vector, norm, replaced, vector
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_MANTISSA_BITS = 52
+_BITS_OF_ROOT_HALF = int(np.float64(0.5**0.5).view(np.int64))
+_LN2 = float(np.log(2))
+# Solved for the second, fourth and sixth moments, and for the density at 0.
+_NEAR_NORMAL = (1.18996094737653, 0.38391153954078866, 0.06575243405250275, 1.0378709282964895)
 
 
 def stream_key(seed: int, *purpose: int) -> np.uint64:
@@ -50,25 +55,45 @@ def uniform(walker: Any) -> float:
 @inline
 def exponential(walker: Any) -> float:
     """An exponential number of mean 1."""
-    return -np.log(uniform(walker))
+    # The logarithm, to 1e-9. A call of the library's would push every number out of its register.
+    bits: Any = np.float64(uniform(walker)).view(np.int64)
+    octave = (bits - _BITS_OF_ROOT_HALF) >> _MANTISSA_BITS
+    rest: Any = np.int64(bits - (octave << _MANTISSA_BITS)).view(np.float64)
+    x = (1 - rest) / (1 + rest)
+    s = x * x
+    return float(x * (2 + s * (2 / 3 + s * (2 / 5 + s * (2 / 7 + s * (2 / 9))))) - octave * _LN2)
 
 
 @inline
 def on_circle(walker: Any) -> tuple[float, float]:
     """The cosine and sine of a uniform angle."""
-    # Series for a quarter of the angle, doubled twice: much faster than the library, to 1e-13.
-    angle = (uniform(walker) - 0.5) * (np.pi / 2)
-    s = angle * angle
-    odd = 1 / 362880 + s * (-1 / 39916800 + s * (1 / 6227020800))
-    sine = angle * (1 + s * (-1 / 6 + s * (1 / 120 + s * (-1 / 5040 + s * odd))))
-    even = 1 / 40320 + s * (-1 / 3628800 + s * (1 / 479001600 + s * (-1 / 87178291200)))
-    cosine = 1 + s * (-1 / 2 + s * (1 / 24 + s * (-1 / 720 + s * even)))
-    cosine, sine = 1 - 2 * sine * sine, 2 * sine * cosine
-    return 1 - 2 * sine * sine, 2 * sine * cosine
+    # From the Padé approximant to the tangent of half the angle, which is right to 1e-8.
+    # The length is 1 to rounding, so that a jump stays on its sphere.
+    half = (uniform(walker) - 0.5) * np.pi
+    s = half * half
+    terms = vector((3150.0, 378.0)) - s * vector((28.0, 1.0))
+    terms = 135135.0 + s * (s * terms - vector((62370.0, 17325.0)))
+    run, rise = terms[0], terms[1] * half
+    scale = 1 / (run * run + rise * rise)
+    return (run * run - rise * rise) * scale, 2 * run * rise * scale
 
 
 @inline
-def gaussian(walker: Any, like: Vector) -> Vector:
+def noise(walker: Any, like: Vector) -> Vector:
+    """Independent numbers with the first seven moments of a standard normal one.
+
+    They drive steps that only add up, at a fraction of the cost of normal numbers.
+    """
+    result = like
+    for axis in range(len(like)):
+        v = 2 * uniform(walker) - 1
+        linear, cubic, tail, pole = _NEAR_NORMAL
+        result = replaced(result, axis, v * (linear + cubic * v * v + tail / (pole - v * v)))
+    return result
+
+
+@inline
+def _gaussian(walker: Any, like: Vector) -> Vector:
     """A vector of independent standard normal numbers, as long as `like`."""
     result = like
     for axis in range(0, len(like), 2):
@@ -84,7 +109,7 @@ def gaussian(walker: Any, like: Vector) -> Vector:
 def direction(walker: Any, like: Vector) -> Vector:
     """A uniform unit vector, as long as `like`."""
     if len(like) > 3:
-        normal = gaussian(walker, like)
+        normal = _gaussian(walker, like)
         return normal / norm(normal)
     cosine, sine = on_circle(walker)
     if len(like) == 2:

@@ -8,8 +8,8 @@ import numpy as np
 
 from robinmc.arrays import Floats, Ints
 from robinmc.errors import AccuracyWarning
-from robinmc.jit import kernel
-from robinmc.vector import load, store
+from robinmc.jit import inline, kernel
+from robinmc.vector import Vector, load, scratch, store
 from robinmc.walk.protocols import Geometry, Ledger, Rule
 from robinmc.walk.random import start_stream
 
@@ -37,6 +37,9 @@ _STATE = [
 
 # A few hundredths of a second, after which Python can react to Ctrl-C.
 _STEPS_PER_CALL = 300_000
+# Walkers take turns, so that the processor can start on one's step before another's is finished.
+_LANES = 8
+_lanes = scratch(np.uint64, _LANES)
 
 
 def new_walkers(
@@ -89,21 +92,34 @@ def _advance(
     rule: Rule, geometry: Geometry, ledger: Ledger, walkers: Any, positions: Floats, first: int
 ) -> int:
     """Move the walkers from `first` on, and return the first one that has not yet stopped."""
-    unfinished = len(walkers)
-    budget = _STEPS_PER_CALL
-    for index in range(first, len(walkers)):
-        walker = walkers[index]
-        position = load(positions, index, geometry.origin)
-        while walker.status == WALKING and budget > 0 and ledger.has_room(walker):
-            position = rule.step(geometry, ledger, walker, position)
-            if geometry.has_lost(position):
-                walker.status = LOST
-            ledger.settle(walker, position)
-            walker.steps += 1
-            budget -= 1
-        store(positions, index, position)
-        if walker.status == WALKING:
-            unfinished = min(unfinished, index)
-            if budget == 0:
-                break
-    return unfinished
+    lanes, busy, waiting = _lanes(), 0, first
+    for _ in range(_STEPS_PER_CALL // _LANES):
+        while busy < _LANES and waiting < len(walkers):
+            lanes[busy] = waiting
+            busy += 1
+            waiting += 1
+        if busy == 0:
+            break
+        kept = 0
+        for lane in range(busy):
+            index = lanes[lane]
+            walker = walkers[index]
+            if walker.status == WALKING and ledger.has_room(walker):
+                position = load(positions, index, geometry.origin)
+                store(positions, index, _step(rule, geometry, ledger, walker, position))
+                lanes[np.uint64(kept)] = index
+                kept += walker.status == WALKING
+        busy = kept
+    while first < len(walkers) and walkers[first].status != WALKING:
+        first += 1
+    return first
+
+
+@inline
+def _step(rule: Rule, geometry: Geometry, ledger: Ledger, walker: Any, position: Vector) -> Vector:
+    position = rule.step(geometry, ledger, walker, position)
+    if geometry.has_lost(position):
+        walker.status = LOST
+    ledger.settle(walker, position)
+    walker.steps += 1
+    return position
