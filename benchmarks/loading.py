@@ -1,6 +1,6 @@
 """Time and memory to load a mesh file and to index it, against the number of faces.
 
-    python benchmarks/loading.py [--faces 1000000] [--formats stl obj ply msh vtu]
+    python benchmarks/loading.py [--faces 1000000] [--formats stl text.stl obj ply msh vtu]
 
 The mesh is a torus. Each file is loaded in a fresh process, after a small mesh has brought in the
 compiled code. "Index" is all that a first solve builds: the tree and the layer widths.
@@ -36,7 +36,10 @@ def write(path: Path, faces: int) -> None:
     import meshio
 
     vertices, triangles = torus(faces)
-    options = {".msh": {"file_format": "gmsh", "binary": False}, ".stl": {"binary": True}}
+    options = {
+        ".msh": {"file_format": "gmsh", "binary": False},
+        ".stl": {"binary": "text" not in path.name},
+    }
     mesh = meshio.Mesh(vertices, {"triangle": triangles.astype(np.int32)})
     mesh.write(path, **options.get(path.suffix, {}))
 
@@ -61,7 +64,7 @@ def measure(path: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--faces", type=int, default=1_000_000, help="of the largest mesh")
-    parser.add_argument("--formats", nargs="+", default=["stl", "obj", "msh"])
+    parser.add_argument("--formats", nargs="+", default=["stl", "text.stl", "obj", "msh"])
     parser.add_argument("--measure", type=Path, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.measure:

@@ -1,5 +1,6 @@
-"""Array types, and the one place where a user's points become an array."""
+"""Array types, ways through long arrays, and the one place where a user's points become one."""
 
+from collections.abc import Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,6 +11,19 @@ from robinmc.errors import InputError
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
+
+_BLOCK = 8192
+
+
+def blocks(count: int) -> Iterator[slice]:
+    """Even slices of a long array, so short that NumPy's temporary arrays stay in the cache."""
+    number = -(-count // _BLOCK)
+    return (slice(count * at // number, count * (at + 1) // number) for at in range(number))
+
+
+def columns_of(table: NDArray[Any], rows: Ints) -> NDArray[Any]:
+    """Some rows of a table, with the row as the last axis, along which NumPy is quickest."""
+    return np.ascontiguousarray(np.moveaxis(table.take(rows, axis=0), 0, -1))
 
 
 def as_points(points: ArrayLike, dim: int, label: str = "points") -> Floats:

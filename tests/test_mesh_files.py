@@ -35,6 +35,7 @@ from mesh_samples import (
 
 import robinmc as rmc
 from robinmc import limits
+from robinmc.io import scanning
 from robinmc.io.formats import foreign
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -263,3 +264,16 @@ def test_loading_a_gmsh_file_imports_no_heavy_library(tmp_path):
     modules = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
     assert "robinmc.io.formats.gmsh" in modules
     assert not {"meshio", "trimesh", "skfem", "scipy.spatial", "matplotlib"} & set(modules)
+
+
+@pytest.mark.parametrize("name", TEXT_FILES)
+def test_a_long_text_reads_the_same_wherever_it_is_cut(name, tmp_path, monkeypatch):
+    content, parts = CUBE_FILES[name]
+    for size in (1, 37, 200):
+        monkeypatch.setattr(scanning, "_CHUNK", size)
+        assert_cube(load(tmp_path, name, content), parts)
+
+
+def test_a_text_stl_may_break_its_lines_anywhere(tmp_path):
+    content, parts = CUBE_FILES["solids.stl"]
+    assert_cube(load(tmp_path, "a.stl", content.replace(b"vertex ", b"vertex\n", 5)), parts)

@@ -19,7 +19,7 @@ from mesh_samples import (
 )
 
 import robinmc as rmc
-from robinmc.geometry import contacts
+from robinmc.geometry import contacts, topology
 from robinmc.geometry.overlaps import Overlaps
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -188,7 +188,7 @@ def test_a_boundary_that_encloses_no_clear_domain_is_refused(surface, cause):
         rmc.Mesh(*surface)
 
 
-@pytest.mark.parametrize("count", [1, 2, 37, 300])
+@pytest.mark.parametrize("count", [1, 2, 37, 1500])
 def test_overlapping_boxes_are_those_that_a_full_search_finds(count):
     lower, sides = np.random.default_rng(count).random((2, count, 3))
     upper = lower + 0.2 * sides
@@ -200,3 +200,19 @@ def test_overlapping_boxes_are_those_that_a_full_search_finds(count):
 
     assert sorted(map(sorted, listed(tree.pairs()))) == np.argwhere(np.triu(meet, 1)).tolist()
     assert sorted(listed(tree.meeting(lower, upper))) == np.argwhere(meet).tolist()
+
+
+def test_equal_points_are_found_even_if_their_hashes_clash(monkeypatch):
+    points = np.random.default_rng(1).integers(-2, 3, (400, 3)) * 0.5
+    truth = (points[:, None] == points).all(axis=2).argmax(axis=1)
+    assert np.array_equal(topology.first_equal_point(points), truth)
+    monkeypatch.setattr(topology, "_hashes", lambda block: np.zeros(len(block), np.uint64))
+    assert np.array_equal(topology.first_equal_point(points), truth)
+
+
+@pytest.mark.parametrize("width", [1, 2, 3, 4, 6])
+@pytest.mark.parametrize("spacing", [1, 10**9])
+def test_rows_are_labelled_by_their_set_of_vertices(width, spacing):
+    rows = spacing * np.random.default_rng(2).integers(0, 5, (300, width))
+    truth = np.unique(np.sort(rows), axis=0, return_inverse=True)[1].ravel()
+    assert np.array_equal(topology.label_rows(rows), truth)

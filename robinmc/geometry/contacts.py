@@ -1,10 +1,12 @@
 """Finding the faces that cross each other, or that lie on top of each other."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from robinmc.arrays import Bools, Floats, Ints
+from robinmc.arrays import Bools, Floats, Ints, columns_of
 from robinmc.geometry.draft import Draft
 from robinmc.geometry.measures import dot, unit
 
@@ -16,6 +18,8 @@ _SMOOTH_COSINE = 0.5
 _PAIRS_FOR_EACH_FACE = 100
 _PAIRS_AT_LEAST = 100_000_000
 _COST_OF_A_MEETING = 200  # In pairs, so that the search of a hopeless tangle ends soon.
+_SUSPECTS_IN_A_BATCH = 4096
+_PAIRS_IN_A_BATCH = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -31,42 +35,25 @@ class Contacts:
     """Whether every pair was looked at."""
 
 
-def find_contacts(draft: Draft, pieces: Ints, flipped: Bools) -> Contacts:
-    """Test all faces, given each one's piece, and the flips that wind each piece one way."""
+def find_contacts(draft: Draft) -> Contacts:
+    """Test all faces against each other."""
+    pieces, flipped, _ = draft.pieces
     normals = unit(draft.area_vectors) * np.where(flipped, -1.0, 1.0)[:, None]
-    offsets = dot(normals, draft.corners[:, 0])
-    columns = np.ascontiguousarray(draft.faces.T)
+    sieve = _Sieve(draft, pieces, normals)
     none: Ints = np.empty((0, 2), dtype=np.int64)
     meeting, sides, stacked = [none], [none], [none]
     places: list[Floats] = [np.empty((0, draft.dim))]
     budget = max(_PAIRS_AT_LEAST, _PAIRS_FOR_EACH_FACE * len(draft.faces))
-    for first, second in draft.overlaps.pairs():
-        budget -= len(first)
+    for sifted, (pairs, shared, tolerance) in sieve.batches():
+        budget -= sifted
         if budget < 0:
             break
-        same = columns.take(first, axis=1)[:, None] == columns.take(second, axis=1)
-        shared = same.sum(axis=(0, 1), dtype=np.int8)
-        together = pieces.take(first) == pieces.take(second)
-        tolerance = draft.resolution + np.where(
-            together, _TOLERANCE_WITHIN_A_PIECE, _TOLERANCE_BETWEEN_PIECES
-        )
-        # Neighbours in a gently curved sheet, which are most pairs, cannot be in each other's way.
-        plane = normals.take(second, axis=0)
-        smooth = dot(normals.take(first, axis=0), plane) > _SMOOTH_COSINE
-        suspect = np.flatnonzero(~((shared > 0) & together & smooth))
-        # Most of the others keep clear of the other face's plane.
-        levels = dot(draft.corners.take(first[suspect], axis=0), plane[suspect, None]).T.copy()
-        levels -= offsets.take(second[suspect])
-        gaps = np.maximum(levels.min(axis=0), -levels.max(axis=0))
-        suspect = suspect[gaps <= tolerance[suspect]]
-
-        pairs, tolerance = np.column_stack([first, second])[suspect], tolerance[suspect]
-        corners, planes = draft.corners[pairs], normals[pairs]
+        corners, planes = draft.corners.take(pairs, axis=0), normals.take(pairs, axis=0)
         heights = dot(corners - corners[:, ::-1, :1], planes[:, ::-1, None])
         heights[np.abs(heights) <= tolerance[:, None, None]] = 0
         stacked.append(pairs[_stacked(corners, planes, heights, tolerance)])
         rows, where = _meeting(corners, planes, heights, tolerance)
-        unjoined = shared[suspect][rows] < draft.dim - 1
+        unjoined = shared[rows] < draft.dim - 1
         budget -= _COST_OF_A_MEETING * int(unjoined.sum())
         meeting.append(pairs[rows[unjoined]])
         sides.append(_side(heights[rows[unjoined]]))
@@ -75,6 +62,55 @@ def find_contacts(draft: Draft, pieces: Ints, flipped: Bools) -> Contacts:
     crosses = _passes_through(pairs, np.concatenate(sides), pieces)
     found = pairs[crosses], np.concatenate(places)[crosses], np.concatenate(stacked)
     return Contacts(*found, complete=budget >= 0)
+
+
+class _Sieve:
+    """Quick tests that clear nearly all the pairs of faces whose boxes overlap."""
+
+    def __init__(self, draft: Draft, pieces: Ints, normals: Floats) -> None:
+        self._draft = draft
+        self._numbers = np.column_stack([draft.faces, pieces]).astype(np.int32)
+        self._planes = np.column_stack([normals, dot(normals, draft.corners[:, 0])])
+
+    def batches(self) -> Iterator[tuple[int, list[Any]]]:
+        """How many pairs were sifted, and the `suspects` among them."""
+        kept, sifted, count = [], 0, 0
+        for first, second in self._draft.overlaps.pairs():
+            kept.append(self.suspects(first, second))
+            sifted, count = sifted + len(first), count + len(kept[-1][0])
+            if count >= _SUSPECTS_IN_A_BATCH or sifted >= _PAIRS_IN_A_BATCH:
+                yield sifted, [np.concatenate(column) for column in zip(*kept, strict=True)]
+                kept, sifted, count = [], 0, 0
+        if kept:
+            yield sifted, [np.concatenate(column) for column in zip(*kept, strict=True)]
+
+    def suspects(self, first: Ints, second: Ints) -> tuple[Ints, Ints, Floats]:
+        """The pairs that may touch, the vertices that each shares, and its tolerance."""
+        ours, theirs = columns_of(self._numbers, first), columns_of(self._numbers, second)
+        shared = (ours[:-1, None] == theirs[:-1]).view(np.int8).sum(axis=(0, 1), dtype=np.int8)
+        together = ours[-1] == theirs[-1]
+        # Neighbours in a gently curved sheet, which are most pairs, cannot be in each other's way.
+        planes = self._planes.take(second, axis=0)
+        cosines = _dot_columns(self._planes.take(first, axis=0).T[:-1], planes.T[:-1])
+        left = np.flatnonzero(~((shared > 0) & together & (cosines > _SMOOTH_COSINE)))
+        # Most of the others keep clear of the other face's plane.
+        plane = columns_of(planes, left)
+        corners = columns_of(self._draft.corners, first.take(left))
+        levels = _dot_columns(corners.swapaxes(0, 1), plane[:-1]) - plane[-1]
+        tolerance = self._draft.resolution + np.where(
+            together.take(left), _TOLERANCE_WITHIN_A_PIECE, _TOLERANCE_BETWEEN_PIECES
+        )
+        near = np.maximum(levels.min(axis=0), -levels.max(axis=0)) <= tolerance
+        left = left[near]
+        return np.column_stack([first[left], second[left]]), shared[left], tolerance[near]
+
+
+def _dot_columns(first: Floats, second: Floats) -> Floats:
+    """Dot products along the first axis."""
+    total = first[0] * second[0]
+    for axis in range(1, len(first)):
+        total += first[axis] * second[axis]
+    return total
 
 
 # Below, corners have shape (pairs, 2, dim, dim), and heights are over the other face's plane.

@@ -11,9 +11,9 @@ import numpy as np
 
 from robinmc.arrays import Bools, Floats, Ints, show_point
 from robinmc.errors import MeshWarning
-from robinmc.geometry.measures import area_vectors, length
+from robinmc.geometry.measures import area_vectors, bounding_boxes, extremes, length
 from robinmc.geometry.overlaps import Overlaps
-from robinmc.geometry.topology import label_rows, sides_of
+from robinmc.geometry.topology import label_rows, sides_of, stable_order, wind_alike
 
 
 class Habit(Enum):
@@ -57,7 +57,7 @@ class Draft:
     """Faces over fixed points, which are centred and scaled so that the longest side is 1."""
 
     def __init__(self, vertices: Floats, faces: Ints, used: Bools, report: Report) -> None:
-        lower, upper = vertices[used].min(axis=0), vertices[used].max(axis=0)
+        lower, upper = extremes(vertices.compress(used, axis=0))
         self.dim = vertices.shape[1]
         self.report = report
         self._centre, self._size = (lower + upper) / 2, float((upper - lower).max())
@@ -78,6 +78,8 @@ class Draft:
             "side_lengths",
             "side_labels",
             "side_uses",
+            "partners",
+            "pieces",
             "overlaps",
         ):
             self.__dict__.pop(derived, None)
@@ -122,14 +124,27 @@ class Draft:
         return np.bincount(self.side_labels)[self.side_labels]
 
     @cached_property
+    def partners(self) -> Ints:
+        """For each side, the other one at its edge if there are just two, or else itself."""
+        order = stable_order(self.side_labels)
+        first, second = order.compress(self.side_uses.take(order) == 2).reshape(-1, 2).T
+        partners = np.arange(len(order))
+        partners[first], partners[second] = second, first
+        return partners
+
+    @cached_property
+    def pieces(self) -> tuple[Ints, Bools, Bools]:
+        """`wind_alike`, for what each face reaches across edges of just two faces."""
+        return wind_alike(self.faces, self.partners)
+
+    @cached_property
     def overlaps(self) -> Overlaps:
         """The faces' bounding boxes."""
-        by_corner = list(self.corners.transpose(1, 0, 2))
-        return Overlaps(np.minimum.reduce(by_corner), np.maximum.reduce(by_corner), 1e-6)
+        return Overlaps(*bounding_boxes(self.corners), 1e-6)
 
     @property
     def is_closed(self) -> bool:
-        return len(self.faces) > 0 and not (self.side_uses % 2).any()
+        return len(self.faces) > 0 and not (self.side_uses & 1).any()
 
     def show(self, point: Floats) -> str:
         """A point in the user's coordinates, to a millionth of the mesh's size."""

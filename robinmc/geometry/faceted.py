@@ -22,6 +22,7 @@ class FacetedDomain(Domain):
     faces: Ints
     normals: Floats
     _neighbours: Ints
+    _face_shells: Ints
     _cache: dict[Any, Any]
     """What is derived from the vertices and faces alone. It is not pickled."""
 
@@ -50,7 +51,8 @@ class FacetedDomain(Domain):
         return self._face_bodies[locate(self._facets, points, float("inf")).facets]
 
     def _boundary_rule(self, count: int) -> BoundaryRule:
-        return facet_rule(self.vertices[self.faces], self.normals, self._face_areas, count)
+        corners = self.vertices.take(self.faces, axis=0)
+        return facet_rule(corners, self.normals, self._face_areas, count)
 
     def _geometry(self, needs: Needs) -> MeshGeometry:
         geometries: dict[Any, MeshGeometry] = self._cached("geometries", dict)
@@ -59,7 +61,13 @@ class FacetedDomain(Domain):
         if geometry is None:
             measures = self._cached(
                 "survey",
-                lambda: survey(self._facets, self._neighbours, self._face_areas, self._face_bodies),
+                lambda: survey(
+                    self._facets,
+                    self._neighbours,
+                    self._face_areas,
+                    self._face_shells,
+                    self._face_bodies,
+                ),
             )
             if len(geometries) >= _GEOMETRIES_KEPT:
                 geometries.clear()

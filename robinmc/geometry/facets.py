@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from robinmc.arrays import Floats, Ints
+from robinmc.arrays import Floats, Ints, blocks
+from robinmc.geometry.measures import extremes, length, unit
 from robinmc.geometry.tree import (
     NoWidths,
     Tree,
@@ -157,29 +158,31 @@ def closest_on_segment(start: Vector, end: Vector, position: Vector) -> Vector:
 
 def build_facets(vertices: Floats, faces: Ints) -> Facets:
     """Index faces that are wound so that their normals point outwards."""
-    lower, upper = vertices.min(axis=0), vertices.max(axis=0)
+    lower, upper = extremes(vertices)
     origin, size = (lower + upper) / 2, float(np.linalg.norm(upper - lower))
-    corners = np.ascontiguousarray((vertices - origin)[faces])
+    corners = (vertices - origin).take(faces, axis=0)
+    planes = np.empty((len(faces), len(origin) + 1, 4))
+    for block in blocks(len(faces)):
+        planes[block] = _planes(corners[block], size)
+    return Facets(tuple(origin.tolist()), size, build_tree(corners, size), planes, corners)
+
+
+def _planes(corners: Floats, size: float) -> Floats:
     count, dim, _ = corners.shape
     normal, sides = _segment_planes(corners) if dim == 2 else _triangle_planes(corners)
     planes = np.zeros((count, dim + 1, 4))
     planes[:, dim, 3] = -size  # a segment has no third side
     anchors = [corners[:, (side + 1) % dim] for side in range(dim)]
-    for lane, (unit, anchor) in enumerate(
+    for lane, (outwards, anchor) in enumerate(
         zip([normal, *sides], [corners[:, 0], *anchors], strict=True)
     ):
-        planes[:, :dim, lane] = unit
-        planes[:, dim, lane] = -np.einsum("ij,ij->i", unit, anchor)
-    return Facets(tuple(origin.tolist()), size, build_tree(corners, size), planes, corners)
-
-
-def unit_rows(rows: Floats) -> Floats:
-    """Each row scaled to length 1, or left at 0."""
-    return rows / np.maximum(np.linalg.norm(rows, axis=-1, keepdims=True), 1e-300)
+        planes[:, :dim, lane] = outwards
+        planes[:, dim, lane] = -np.einsum("ij,ij->i", outwards, anchor)
+    return planes
 
 
 def _segment_planes(corners: Floats) -> tuple[Floats, list[Any]]:
-    along = unit_rows(corners[:, 1] - corners[:, 0])
+    along = unit(corners[:, 1] - corners[:, 0])
     return np.stack([along[:, 1], -along[:, 0]], axis=1), [along, -along]
 
 
@@ -190,10 +193,10 @@ def _triangle_planes(corners: Floats) -> tuple[Floats, list[Any]]:
     # Square the normal to the longest edge: rounding would tilt a sliver's plane off its ends.
     longest = np.einsum("ijk,ijk->ij", edges, edges).argmax(axis=1)
     rows = np.arange(len(edges))
-    spine, other = unit_rows(edges[rows, longest]), edges[rows, (longest + 1) % 3]
-    rib = unit_rows(other - np.einsum("ij,ij->i", other, spine)[:, None] * spine)
+    spine, other = unit(edges[rows, longest]), edges[rows, (longest + 1) % 3]
+    rib = unit(other - np.einsum("ij,ij->i", other, spine)[:, None] * spine)
     # A triangle of no area still needs a plane that holds its spine.
-    flat = np.linalg.norm(np.cross(spine, rib), axis=1) < 1e-3
+    flat = length(np.cross(spine, rib)) < 1e-3
     rib[flat] = np.eye(3)[np.abs(spine[flat]).argmin(axis=1)]
-    normal = unit_rows(np.cross(spine, rib))
-    return normal, [unit_rows(np.cross(edges[:, side], normal)) for side in range(3)]
+    normal = unit(np.cross(spine, rib))
+    return normal, [unit(np.cross(edges[:, side], normal)) for side in range(3)]

@@ -6,6 +6,7 @@ import numpy as np
 
 from robinmc.arrays import Floats, Ints
 from robinmc.geometry.facets import MOST_OVERLAP, Facets
+from robinmc.geometry.measures import length
 from robinmc.jit import inline, kernel
 from robinmc.vector import Vector, dot, load, norm, zero
 
@@ -44,15 +45,18 @@ class Edges(NamedTuple):
 def find_edges(facets: Facets, neighbours: Ints) -> Edges:
     count, dim = neighbours.shape
     face, side = np.nonzero(neighbours > np.arange(count)[:, None])
-    other = neighbours[face, side]
-    ends = np.stack([facets.corners[face, (side + step) % dim] for step in (1, dim - 1)], axis=1)
+    other = neighbours.take(face * dim + side)
+    end_corners = (np.arange(dim)[:, None] + (1, dim - 1)) % dim
+    ends = facets.corners.reshape(-1, dim).take(
+        dim * face[:, None] + end_corners.take(side, axis=0), axis=0
+    )
     normals = np.ascontiguousarray(facets.planes[:, :dim, 0])
     own, across = normals.take(face, axis=0), normals.take(other, axis=0)
     beyond = facets.planes[face, :dim, side + 1]
     sine, cosine = (np.einsum("ij,ij->i", across, axis) for axis in (beyond, own))
     turning = np.arctan2(-sine, cosine)
     turning[np.abs(turning) > np.pi - 1e-6] = np.pi  # a slit; taking a cusp for one is safe
-    measure = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1) if dim == 3 else np.ones(len(face))
+    measure = length(ends[:, 1] - ends[:, 0]) if dim == 3 else np.ones(len(face))
     return Edges(np.stack([face, other], axis=1), ends, turning, measure)
 
 
@@ -60,7 +64,9 @@ def thickness(facets: Facets) -> tuple[Floats, Ints]:
     """For each face, how far its inward normal runs before it meets another, and which."""
     count = len(facets.corners)
     depths, opposite = np.empty(count), np.arange(count)
-    _thickness(facets, depths, opposite)
+    # In the order of the tree, so that one ray finds in the cache what the last one read.
+    leaves = facets.tree.children[facets.tree.children < 0]
+    _thickness(facets, (~leaves).astype(np.int64), depths, opposite)
     return depths, opposite
 
 
@@ -106,8 +112,8 @@ def _centroid(facets: Facets, face: int) -> Vector:
 
 
 @kernel
-def _thickness(facets: Facets, depths: Floats, opposite: Ints) -> None:
-    for face in range(len(depths)):
+def _thickness(facets: Facets, order: Ints, depths: Floats, opposite: Ints) -> None:
+    for face in order:
         centre = _centroid(facets, face)
         inwards = -facets.normal_of(face, centre)
         depths[face] = facets.size

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from robinmc.arrays import Bools, Floats, Ints
-from robinmc.geometry.facets import Facets, slowness_of, unit_rows
+from robinmc.geometry.facets import Facets, slowness_of
+from robinmc.geometry.measures import unit
 from robinmc.geometry.tree import pending_bounds, pending_nodes, push_lanes
 from robinmc.jit import inline, kernel
 from robinmc.vector import Vector, load, norm, store, zero
@@ -39,7 +40,7 @@ def locate(facets: Facets, points: Floats, limit: float = 0.0) -> Located:
         np.empty(count, bool), np.ascontiguousarray(relative), np.empty(count, int), np.empty(count)
     )
     limit = float(np.clip(limit, tolerance, 100 * facets.size))
-    _locate(facets, unit_rows(_HEADINGS[:, :dim]), tolerance, limit, found)
+    _locate(facets, unit(_HEADINGS[:, :dim]), tolerance, limit, found)
     return found
 
 

@@ -1,16 +1,34 @@
 """Areas, normals and volumes of segments, triangles and tetrahedra, given by their corners."""
 
+from functools import reduce
+
 import numpy as np
 
-from robinmc.arrays import Floats
+from robinmc.arrays import Floats, blocks
 
 
 def area_vectors(corners: Floats) -> Floats:
     """Each face's normal times its measure, for corners of shape (m, dim, dim)."""
-    along = corners[:, 1] - corners[:, 0]
     if corners.shape[2] == 2:
+        along = corners[:, 1] - corners[:, 0]
         return np.column_stack([along[:, 1], -along[:, 0]])
-    return np.cross(along, corners[:, 2] - corners[:, 0]) / 2
+    vectors = np.empty((len(corners), 3))
+    for block in blocks(len(corners)):
+        first, second, third = corners[block].transpose(1, 0, 2)
+        vectors[block] = np.cross(second - first, third - first) / 2
+    return vectors
+
+
+def bounding_boxes(corners: Floats) -> tuple[Floats, Floats]:
+    """The lower and upper corners of the box around each piece of (piece, corner, axis)."""
+    by_corner = list(corners.transpose(1, 0, 2))  # NumPy reduces a short axis slowly
+    return reduce(np.minimum, by_corner), reduce(np.maximum, by_corner)
+
+
+def extremes(points: Floats) -> tuple[Floats, Floats]:
+    """The lower and upper corners of the box around points."""
+    lower, upper = np.array([(column.min(), column.max()) for column in points.T]).T.copy()
+    return lower, upper
 
 
 def cone_volumes(corners: Floats, apex: Floats) -> Floats:

@@ -16,7 +16,7 @@ from robinmc.geometry.cells import Cells, VolumeMesh
 from robinmc.geometry.draft import Report
 from robinmc.geometry.faceted import FacetedDomain
 from robinmc.geometry.inner_point import inner_point
-from robinmc.geometry.measures import area_vectors, cone_volumes, length
+from robinmc.geometry.measures import area_vectors, dot, extremes, length
 from robinmc.geometry.mesh_arrays import as_faces, as_members, as_vertices
 from robinmc.geometry.repair import Surface, repair
 from robinmc.geometry.topology import first_of_each, ranges
@@ -69,19 +69,20 @@ class Mesh(FacetedDomain):
         used = np.bincount(surface.faces.ravel(), minlength=len(points)) > 0
         self.dim = points.shape[1]
         self.vertices, self.faces = points[used], (np.cumsum(used) - 1)[surface.faces]
-        self.bounds = (self.vertices.min(axis=0), self.vertices.max(axis=0))
+        self.bounds = extremes(self.vertices)
         self._neighbours, self._face_bodies = surface.neighbours, surface.bodies
+        self._face_shells = surface.shells
         self._vertex_origin, self._face_origin = np.flatnonzero(used), surface.origin
         self._given_counts = (len(points), len(surface.twins))
         self._volume_mesh = None
         self._cache = {}
 
-        corners = points[surface.faces]
+        corners = points.take(surface.faces, axis=0)
         vectors = area_vectors(corners)
         self._face_areas = length(vectors)
         self.normals = vectors / self._face_areas[:, None]
-        apexes = corners[first_of_each(surface.bodies), 0][surface.bodies]
-        self.volume = float(cone_volumes(corners, apexes).sum())
+        apexes = corners[first_of_each(surface.bodies), 0].take(surface.bodies, axis=0)
+        self.volume = float((dot(vectors, corners[:, 0] - apexes) / self.dim).sum())
         self._place_parts(parts, surface)
         self._freeze()
 

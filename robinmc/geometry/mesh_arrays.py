@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from robinmc import limits
 from robinmc.arrays import Floats, Ints, show_point
 from robinmc.errors import InputError
+from robinmc.geometry.measures import extremes
 
 
 def as_vertices(vertices: ArrayLike) -> Floats:
@@ -42,7 +43,8 @@ def as_faces(faces: ArrayLike, vertices: Floats) -> Ints:
         limits.BYTES_PER_FACE * len(given), f"{len(given):,} faces", "use a coarser mesh"
     )
     numbers = _as_numbers(given, len(vertices), "a face", "vertex")
-    size = np.ptp(vertices[np.bincount(numbers.ravel(), minlength=len(vertices)) > 0], axis=0).max()
+    used = np.bincount(numbers.ravel(), minlength=len(vertices)) > 0
+    size = np.ptp(extremes(vertices.compress(used, axis=0)), axis=0).max()
     if size < limits.MIN_SIZE:
         raise InputError(f"the mesh's size, {size:g}, is under the limit of {limits.MIN_SIZE:g}")
     return numbers

@@ -4,9 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from robinmc.arrays import Floats, Ints
+from robinmc.arrays import Bools, Floats, Ints, blocks, columns_of
 
-_BATCH = 1 << 15
 _ROUNDING = 2e-7  # Covers single precision, for coordinates of at most 1.
 
 
@@ -24,45 +23,56 @@ class Overlaps:
         boxes[0, :, :count] = lower.T - (margin + _ROUNDING)
         boxes[1, :, :count] = upper.T + (margin + _ROUNDING)
         self._items = _median_order(boxes[0] + boxes[1], count)
-        self._levels = [boxes.take(self._items, axis=2)]
+        boxes = boxes.take(self._items, axis=2)
+        self._children: list[Floats] = []
+        """For each level but the leaves: (node, child, lower or upper corner, axis)."""
         for _ in range(depth):
-            low, high = self._levels[0]
+            self._children.insert(0, boxes.transpose(2, 0, 1).reshape(-1, 2, 2, dim).copy())
+            low, high = boxes
             parents = np.fmin(low[:, ::2], low[:, 1::2]), np.fmax(high[:, ::2], high[:, 1::2])
-            self._levels.insert(0, np.stack(parents))
+            boxes = np.stack(parents)
 
     def pairs(self) -> Iterator[tuple[Ints, Ints]]:
         """Batches of the pairs of different boxes that overlap, each pair once."""
-        for level, boxes in enumerate(self._levels[1:], start=1):
-            left = np.arange(0, boxes.shape[2], 2)
-            for first, second in self._descend(level, left, left + 1, None):
-                yield self._items[first], self._items[second]
+        for level, children in enumerate(self._children, start=1):
+            left, right = np.moveaxis(children, 0, -1)
+            first = 2 * np.flatnonzero(_overlap(left, right))
+            for firsts, seconds in self._descend(level, first, first + 1, None):
+                yield self._items.take(firsts), self._items.take(seconds)
 
     def meeting(self, lower: Floats, upper: Floats) -> Iterator[tuple[Ints, Ints]]:
         """Batches of the pairs (one of these boxes, one of the tree's) that overlap."""
-        queries = np.stack([lower.T, upper.T]).astype(np.float32, order="C")
+        queries = np.stack([lower, upper], axis=1).astype(np.float32)[:, None]
         numbers = np.arange(len(lower))
         for first, second in self._descend(0, numbers, np.zeros_like(numbers), queries):
-            yield first, self._items[second]
+            yield first, self._items.take(second)
 
     def _descend(
         self, level: int, firsts: Ints, seconds: Ints, queries: Floats | None
     ) -> Iterator[tuple[Ints, Ints]]:
-        boxes = self._levels[level]
-        others = boxes if queries is None else queries
-        for start in range(0, len(firsts), _BATCH):
-            first, second = firsts[start : start + _BATCH], seconds[start : start + _BATCH]
-            overlap = np.ones(len(first), dtype=bool)
-            for axis in range(boxes.shape[1]):
-                overlap &= others[0, axis].take(first) <= boxes[1, axis].take(second)
-                overlap &= others[1, axis].take(first) >= boxes[0, axis].take(second)
-            first, second = first.compress(overlap), second.compress(overlap)
-            if level == len(self._levels) - 1:
+        """The leaves that overlap under pairs of nodes, or under pairs of a query and a node."""
+        for batch in blocks(len(firsts)):
+            first, second = firsts[batch], seconds[batch]
+            if level == len(self._children):
                 yield first, second
                 continue
+            theirs = self._children[level]
+            ours = theirs if queries is None else queries
+            overlap = _overlap(columns_of(ours, first)[:, None], columns_of(theirs, second))
+            # Pair by pair, which keeps the next batches together in space and so in memory.
+            found = np.flatnonzero(overlap.reshape(-1, len(first)).T)
+            pair = found >> len(overlap)
+            first, second = first.take(pair), 2 * second.take(pair) + (found & 1)
             if queries is None:
-                first, second = np.r_[2 * first, 2 * first + 1], np.r_[second, second]
-            children = np.r_[2 * second, 2 * second + 1]
-            yield from self._descend(level + 1, np.r_[first, first], children, queries)
+                first = 2 * first + (found >> 1 & 1)
+            yield from self._descend(level + 1, first, second, queries)
+
+
+def _overlap(first: Floats, second: Floats) -> Bools:
+    """Whether boxes overlap, for arrays that end in (lower or upper corner, axis, pair)."""
+    ordered = first[..., 0, :, :] <= second[..., 1, :, :]
+    ordered &= first[..., 1, :, :] >= second[..., 0, :, :]
+    return np.logical_and.reduce(ordered, axis=-2)
 
 
 def _median_order(centres: Floats, count: int) -> Ints:

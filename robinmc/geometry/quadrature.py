@@ -22,11 +22,11 @@ def facet_rule(corners: Floats, normals: Floats, areas: Floats, count: int) -> B
     for order in np.unique(orders):
         chosen = np.flatnonzero(orders == order)
         shares, unit_weights = _simplex_rule(dim, order)
-        points.append(np.einsum("nc,fca->fna", shares, corners[chosen]).reshape(-1, dim))
+        points.append((shares @ corners.take(chosen, axis=0)).reshape(-1, dim))
         faces.append(np.repeat(chosen, len(unit_weights)))
         weights.append(np.outer(areas[chosen], unit_weights).ravel())
     owners = np.concatenate(faces)
-    return np.concatenate(points), normals[owners], owners, np.concatenate(weights)
+    return np.concatenate(points), normals.take(owners, axis=0), owners, np.concatenate(weights)
 
 
 def _simplex_rule(dim: int, order: int) -> tuple[Floats, Floats]:

@@ -7,10 +7,10 @@ import numpy as np
 
 from robinmc.arrays import Bools, Floats, Ints
 from robinmc.errors import InputError
-from robinmc.geometry.contacts import Contacts, find_contacts
+from robinmc.geometry.contacts import find_contacts
 from robinmc.geometry.draft import Draft, Habit, Report, counted
 from robinmc.geometry.measures import length
-from robinmc.geometry.shells import following_sides, orient, remove_inner_walls
+from robinmc.geometry.shells import orient, remove_inner_walls
 from robinmc.geometry.stitching import split_at_junctions, weld
 from robinmc.geometry.topology import (
     components,
@@ -19,7 +19,6 @@ from robinmc.geometry.topology import (
     label_rows,
     runs_forward,
     sides_of,
-    wind_alike,
 )
 
 # As shares of the mesh's size. The smallest that closes the surface is the last one tried.
@@ -79,7 +78,7 @@ def merge_equal(vertices: Floats, used: Bools, report: Report) -> Ints:
     """For each used vertex, the first used one in the same place."""
     numbers = np.flatnonzero(used)
     kept = np.arange(len(vertices))
-    kept[numbers] = numbers[first_equal_point(vertices[numbers])]
+    kept[numbers] = numbers[first_equal_point(vertices.take(numbers, axis=0))]
     if merged := int((kept[numbers] != numbers).sum()):
         repeated = counted(merged, "repeated vertex", "repeated vertices")
         report.repaired(f"merged {repeated}, which joins what meets there", Habit.UNMERGED)
@@ -203,18 +202,11 @@ def _refuse_branches(draft: Draft) -> None:
         )
 
 
-def _contacts(draft: Draft) -> tuple[Contacts, Ints]:
-    """The contacts, and each face's piece: what it reaches across edges of just two faces."""
-    plain = np.where(draft.side_uses == 2, following_sides(draft), np.arange(draft.faces.size))
-    pieces, flipped, _ = wind_alike(draft.faces, plain)
-    return find_contacts(draft, pieces, flipped), pieces
-
-
 def _settle_contacts(draft: Draft) -> None:
     """Join bodies whose touching walls match, refuse other contact, and warn of self-crossing."""
-    contacts, pieces = _contacts(draft)
+    contacts = find_contacts(draft)
     if len(contacts.stacked) and _join_across(draft, contacts.stacked):
-        contacts, pieces = _contacts(draft)
+        contacts = find_contacts(draft)
     if not contacts.complete:
         draft.report.warnings.append(
             "too many faces crowd together to check all of them for crossings"
@@ -225,6 +217,7 @@ def _settle_contacts(draft: Draft) -> None:
     stacked = draft.corners[contacts.stacked]
     smaller = np.ptp(stacked, axis=2).max(axis=2).argmin(axis=1)
     places = np.r_[contacts.places, stacked[np.arange(len(stacked)), smaller].mean(axis=1)]
+    pieces = draft.pieces[0]
     apart = np.flatnonzero(pieces[pairs[:, 0]] != pieces[pairs[:, 1]])
     if apart.size:
         fault = "cross each other" if apart[0] < len(contacts.crossing) else "lie on each other"

@@ -15,7 +15,14 @@ from robinmc.geometry.measures import (
     line_hits,
     unit,
 )
-from robinmc.geometry.topology import components, first_of_each, runs_forward, sides_of, wind_alike
+from robinmc.geometry.topology import (
+    components,
+    first_of_each,
+    runs_forward,
+    sides_of,
+    stable_order,
+    wind_alike,
+)
 
 
 def following_sides(draft: Draft) -> Ints:
@@ -23,7 +30,7 @@ def following_sides(draft: Draft) -> Ints:
 
     The turn is in the direction that the face of a side that runs forward looks in.
     """
-    order = np.argsort(draft.side_labels)
+    order = stable_order(draft.side_labels)
     crowded = np.flatnonzero(draft.side_uses[order] > 2)
     rows = order[crowded]
     order[crowded] = rows[np.lexsort([_angles(draft, rows), draft.side_labels[rows]])]
@@ -77,8 +84,9 @@ def orient(draft: Draft) -> tuple[Bools, Ints, Ints, Ints]:
 
     A point is in the domain if a ray from it crosses the boundary an odd number of times.
     """
-    following = following_sides(draft)
-    clusters, flip, twisted = wind_alike(draft.faces, following)
+    manifold = (draft.side_uses == 2).all()
+    following = draft.partners if manifold else following_sides(draft)
+    clusters, flip, twisted = draft.pieces if manifold else wind_alike(draft.faces, following)
     if twisted.any():
         raise InputError(
             f"the surface through {draft.show_face(twisted.argmax())} is one-sided, like a Klein"
@@ -87,12 +95,12 @@ def orient(draft: Draft) -> tuple[Bools, Ints, Ints, Ints]:
     volumes = _volumes(draft, clusters, flip)
     if np.abs(volumes).max() <= 1e-14 * length(draft.area_vectors).sum():
         raise InputError("; ".join(["the boundary encloses no volume", *draft.report.warnings]))
-    flip ^= (volumes < 0)[clusters]
+    flip = flip ^ (volumes < 0)[clusters]
     depths = np.bincount(_enclosures(draft, clusters)[:, 0], minlength=clusters.max() + 1)
     flip ^= (depths % 2 == 1)[clusters]
 
     partner, shells = following, clusters
-    if (draft.side_uses > 2).any():
+    if not manifold:
         _refuse_overlap_along_edges(draft, flip)
         # Pair the faces across the wedges of domain that lie between them.
         backward = np.flatnonzero(runs_forward(draft.faces) == np.repeat(flip, draft.dim))
@@ -121,7 +129,7 @@ def _refuse_overlap_along_edges(draft: Draft, flip: Bools) -> None:
 
 def _volumes(draft: Draft, groups: Ints, flip: Bools) -> Floats:
     apexes = draft.corners[first_of_each(groups), 0]
-    cones = dot(draft.area_vectors, draft.corners[:, 0] - apexes[groups]) / draft.dim
+    cones = dot(draft.area_vectors, draft.corners[:, 0] - apexes.take(groups, axis=0)) / draft.dim
     return np.bincount(groups, np.where(flip, -cones, cones)).astype(float)
 
 

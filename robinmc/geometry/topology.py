@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from robinmc.arrays import Bools, Floats, Ints
+from robinmc.arrays import Bools, Floats, Ints, blocks
 
 # The side opposite each corner, in the order that makes it face out of a positive simplex.
 _SIDES = {
@@ -15,26 +15,59 @@ _SIDES = {
 def sides_of(simplices: Ints) -> Ints:
     """One row for each side. With k corners, row k·i + j is opposite corner j of simplex i."""
     corners = simplices.shape[1]
-    return simplices[:, _SIDES[corners]].reshape(-1, corners - 1)
+    return simplices.take(_SIDES[corners], axis=1).reshape(-1, corners - 1)
+
+
+def stable_order(keys: Ints) -> Ints:
+    """The order that sorts keys from 0 up, with equal ones left as they are."""
+    bits = len(keys).bit_length()
+    if int(keys.max(initial=0)).bit_length() + bits > 63:
+        return np.argsort(keys, kind="stable")
+    # NumPy sorts numbers several times faster than it finds their order.
+    packed = keys.astype(np.int64) << bits
+    packed |= np.arange(len(keys))
+    packed.sort()
+    packed &= (1 << bits) - 1
+    return packed
+
+
+def _ranks(keys: Ints) -> Ints:
+    """For each key, the number of different ones below it."""
+    order = stable_order(keys)
+    ordered = keys.take(order)
+    ranks = np.zeros(len(keys), np.int64)
+    ranks[order[1:]] = np.cumsum(ordered[1:] != ordered[:-1])
+    return ranks
+
+
+def _sorted_columns(rows: Ints) -> list[Ints]:
+    """The columns after sorting each row, by exchanges: `np.sort` is slow on short rows."""
+    if rows.shape[1] > 4:
+        return list(np.sort(rows, axis=1).T)
+    columns = list(rows.T)
+    for last in range(1, len(columns)):
+        for at in range(last, 0, -1):
+            pair = columns[at - 1 : at + 1]
+            columns[at - 1 : at + 1] = np.minimum(*pair), np.maximum(*pair)
+    return columns
 
 
 def label_rows(rows: Ints) -> Ints:
     """Number rows from 0, so that two get the same label if they hold the same set of vertices."""
-    ordered = np.sort(rows, axis=1).astype(np.int64, copy=False)
-    span = int(ordered.max(initial=0)) + 1
-    keys = ordered[:, 0]
-    for column in ordered.T[1:]:
+    keys, *columns = _sorted_columns(rows.astype(np.int64, copy=False))
+    span = int(rows.max(initial=0)) + 1
+    for column in columns:
         if int(keys.max(initial=0)) >= np.iinfo(np.int64).max // span:
-            keys = np.unique(keys, return_inverse=True)[1]
+            keys = _ranks(keys)
         keys = keys * span + column
-    return np.unique(keys, return_inverse=True)[1]
+    return _ranks(keys)
 
 
 def components(count: int, first: Ints, second: Ints) -> Ints:
     """For each of `count` nodes, the lowest node that the links first–second connect it to."""
     root = np.arange(count)
     while True:
-        first, second = root[first], root[second]
+        first, second = root.take(first), root.take(second)
         apart = first != second
         if not apart.any():
             return root
@@ -44,12 +77,17 @@ def components(count: int, first: Ints, second: Ints) -> Ints:
             root = higher
 
 
+def numbered_components(count: int, first: Ints, second: Ints) -> Ints:
+    """Like `components`, but numbered 0, 1, ... in the order of their lowest nodes."""
+    roots = components(count, first, second)
+    return (np.cumsum(roots == np.arange(count)) - 1)[roots]
+
+
 def runs_forward(faces: Ints) -> Bools:
     """The direction of each row of `sides_of(faces)`. Faces that are wound alike differ in it."""
     if faces.shape[1] == 2:
         return np.tile([True, False], len(faces))
-    sides = sides_of(faces)
-    return sides[:, 0] < sides[:, 1]
+    return np.stack([faces[:, start] < faces[:, end] for start, end in _SIDES[3]], axis=1).ravel()
 
 
 def wind_alike(faces: Ints, joined: Ints) -> tuple[Ints, Bools, Bools]:
@@ -63,11 +101,15 @@ def wind_alike(faces: Ints, joined: Ints) -> tuple[Ints, Bools, Bools]:
     own = np.arange(joined.size)
     side = np.flatnonzero((own < joined) | (joined[joined] != own))
     clash = forward[side] == forward[joined[side]]
-    # Node 2f is face f as it is, and node 2f + 1 is face f flipped.
-    first, second = 2 * (side // corners), 2 * (joined[side] // corners) + clash
-    root = components(2 * count, np.r_[first, first ^ 1], np.r_[second, second ^ 1])
-    shells = np.unique(root[::2] // 2, return_inverse=True)[1]
-    return shells, root[::2] % 2 == 1, root[::2] == root[1::2]
+    first, second = side // corners, joined[side] // corners
+    # Faces that agree make up sheets, most often one for each shell.
+    sheets = numbered_components(count, first[~clash], second[~clash])
+    # Node 2s is sheet s as it is, and node 2s + 1 is sheet s flipped.
+    first, second = 2 * sheets[first[clash]], 2 * sheets[second[clash]] + 1
+    nodes = 2 * int(sheets.max(initial=-1)) + 2
+    root = components(nodes, np.r_[first, first ^ 1], np.r_[second, second ^ 1])
+    shells, flipped, twisted = _ranks(root[::2] // 2), root[::2] % 2 == 1, root[::2] == root[1::2]
+    return shells[sheets], flipped[sheets], twisted[sheets]
 
 
 def first_of_each(labels: Ints) -> Ints:
@@ -80,18 +122,30 @@ def first_of_each(labels: Ints) -> Ints:
 def first_equal_point(points: Floats) -> Ints:
     """For each point, the first point with exactly the same coordinates."""
     # Sorting one hash is several times quicker than sorting by each coordinate in turn.
+    keys = np.empty(len(points), np.int64)
+    for block in blocks(len(points)):
+        keys[block] = _hashes(points[block]) >> np.uint64(len(points).bit_length() + 1)
+    labels = _ranks(keys)
+    first = first_of_each(labels).take(labels)
+    # Points that differ from the first with their hash are sorted out among themselves.
+    clashing = np.unique(np.flatnonzero(points.take(first, axis=0) != points) // points.shape[1])
+    clashing = clashing[first[clashing] != clashing]  # as with NaN, which equals nothing
+    if clashing.size:
+        first[clashing] = clashing[first_equal_point(points[clashing])]
+    return first
+
+
+def _hashes(points: Floats) -> Ints:
     keys = np.zeros(len(points), dtype=np.uint64)
     for column in (points + 0.0).view(np.uint64).T:  # Adding zero turns -0.0 into 0.0.
         keys = (keys ^ column ^ (column >> np.uint64(29))) * np.uint64(0x9E3779B97F4A7C15)
         keys ^= keys >> np.uint64(32)
-    labels = np.unique(keys, return_inverse=True)[1]
-    first = first_of_each(labels)[labels]
-    return np.where((points[first] == points).all(axis=1), first, np.arange(len(points)))
+    return keys
 
 
 def has_distinct_corners(simplices: Ints) -> Bools:
     """Whether each row names no vertex twice."""
-    return (np.diff(np.sort(simplices, axis=1), axis=1) != 0).all(axis=1)
+    return np.diff(_sorted_columns(simplices), axis=0).all(axis=0)
 
 
 def ranges(starts: Ints, stops: Ints) -> Ints:

@@ -1,12 +1,12 @@
 """A bounding-volume tree with eight children to a node, whose boxes are tested together."""
 
-from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from robinmc.arrays import Floats, Ints
+from robinmc.geometry.measures import bounding_boxes
 from robinmc.geometry.tree_building import BRANCHES, MAX_PENDING, grow, lane_minima
 from robinmc.jit import compiled_methods, inline
 from robinmc.vector import Vector, at_most, load, maximum, minimum, scratch, vector
@@ -83,10 +83,8 @@ class NoWidths(NamedTuple):
 def build_tree(corners: Floats, size: float) -> Tree:
     """The tree over pieces given by their corners, (piece, corner, axis), within `size` of 0."""
     shrink = float(2.0 ** -np.ceil(np.log2(size)))
-    by_corner = list(corners.transpose(1, 0, 2))  # NumPy reduces a short axis slowly
-    lower = (reduce(np.minimum, by_corner) * shrink - _PADDING).astype(np.float32)
-    upper = (reduce(np.maximum, by_corner) * shrink + _PADDING).astype(np.float32)
-    return Tree(*grow(lower, upper), shrink)
+    lower, upper = bounding_boxes(corners)
+    return Tree(*grow(lower * shrink - _PADDING, upper * shrink + _PADDING), shrink)
 
 
 def attach_widths(tree: Tree, widths: Floats) -> Widths:

@@ -14,7 +14,7 @@ from robinmc.geometry.facets import Facets
 from robinmc.geometry.features import FLAT, SHARP, Edges, find_edges, re_entrant_widths, thickness
 from robinmc.geometry.measures import dot
 from robinmc.geometry.needs import Needs
-from robinmc.geometry.topology import components
+from robinmc.geometry.topology import numbered_components
 
 _OF_SIZE = 0.08
 _OF_SIZE_WHERE_EXACT = 0.5
@@ -58,10 +58,10 @@ class PieceWidths:
     """How near an absorbing face a walker is absorbed."""
 
 
-def survey(facets: Facets, neighbours: Ints, areas: Floats, bodies: Ints) -> Survey:
+def survey(facets: Facets, neighbours: Ints, areas: Floats, shells: Ints, bodies: Ints) -> Survey:
     edges = find_edges(facets, neighbours)
     body_sizes = _diameters(facets.corners, areas, bodies)
-    shell_sizes = _diameters(facets.corners, areas, _connected(edges.faces, len(areas)))
+    shell_sizes = _diameters(facets.corners, areas, shells)
     corners, corner_widths = re_entrant_widths(facets, neighbours, edges, 0.75 * shell_sizes)
     square = (np.abs(edges.turning) < FLAT) | (np.abs(edges.turning + np.pi / 2) < FLAT)
     unfolds = np.ones(len(areas), bool)
@@ -142,19 +142,13 @@ def _patch_sizes(mesh: Survey, labels: Ints, borders: Edges) -> Floats:
     if not len(borders.faces):
         return mesh.body_sizes
     pairs = mesh.edges.faces
-    patch = _connected(pairs[labels[pairs[:, 0]] == labels[pairs[:, 1]]], len(labels))
+    patch = numbered_components(len(labels), *pairs[np.equal(*labels[pairs].T)].T)
     area = np.bincount(patch, mesh.areas)
     rim = np.bincount(patch[borders.faces].ravel(), np.repeat(borders.measure, 2), len(area))
     with np.errstate(divide="ignore"):
         sizes = 2 * area / rim
     dim = borders.ends.shape[2]
     return np.minimum(np.minimum(sizes, area ** (1 / (dim - 1)))[patch], mesh.body_sizes)
-
-
-def _connected(pairs: Ints, count: int) -> Ints:
-    """Number the connected groups from 0."""
-    roots = components(count, pairs[:, 0], pairs[:, 1])
-    return (np.cumsum(roots == np.arange(count)) - 1)[roots]
 
 
 def _diameters(corners: Floats, areas: Floats, groups: Ints) -> Floats:

@@ -73,7 +73,7 @@ def _joined(blocks: Sequence[Block]) -> list[Block]:
 
 def _flattened(raw: RawMesh, points: Floats, used: Bools, main: Sequence[Block]) -> Floats:
     """The points in 2D if the elements lie in a plane, or else as they are."""
-    flat = in_plane(points, points[used])
+    flat = in_plane(points, points.compress(used, axis=0))
     if main[0].dim == 1 and (flat is None or raw.is_solid):
         raise InputError(
             f"the mesh has only lines, which do not bound a 2D domain. {raw.advice_if_open}".strip()

@@ -1,7 +1,8 @@
 """Taking numbers from the text or the bytes of a mesh file, never trusting a count in it."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -21,21 +22,36 @@ def ends_early(where: str) -> InputError:
     )
 
 
+def pieces(text: str, start: int, stop: int, seam: re.Pattern[str]) -> Iterator[tuple[int, int]]:
+    """Cut a long stretch of text after matches of `seam`, so that copies of it stay small."""
+    while start < stop:
+        match = seam.search(text, start + _CHUNK, stop) if start + _CHUNK < stop else None
+        end = match.end() if match else stop
+        yield start, end
+        start = end
+
+
 def numbers(text: str, where: str) -> Floats:
     """All the numbers of a text in which white space parts them."""
     if "," in text and "." not in text:
         text = re.sub(r"(?<=\d),(?=\d)", ".", text)  # An exporter followed its user's locale.
-    chunks, start = [np.empty(0)], 0
-    while start < len(text):
-        gap = _SPACE.search(text, start + _CHUNK)
-        stop = gap.end() if gap else len(text)
+    chunks = [np.empty(0)]
+    for start, stop in pieces(text, 0, len(text), _SPACE):
         words = text[start:stop].split()
         try:
             chunks.append(np.array(words, dtype=np.float64))
         except ValueError:
             chunks.append(np.array([_fortran_number(word, where) for word in words]))
-        start = stop
     return np.concatenate(chunks)
+
+
+def even_rows(lines: Sequence[str]) -> Floats | None:
+    """The quick way to read lines, if they all hold as many plain numbers."""
+    if lines and lines[0].strip():
+        with suppress(ValueError):
+            table = np.loadtxt(lines, comments=None, ndmin=2)
+            return table if len(table) == len(lines) else None
+    return None
 
 
 def _fortran_number(word: str, where: str) -> float:
@@ -67,6 +83,9 @@ def as_count(value: float | str, what: str, limit: int = limits.MAX_VERTICES) ->
 
 def ragged(lines: Sequence[str], where: str) -> tuple[Floats, Ints, Ints]:
     """The numbers of some lines, with where each line's start and how many it has."""
+    if (table := even_rows(lines)) is not None:
+        widths = np.full(len(table), table.shape[1])
+        return table.ravel(), np.cumsum(widths) - widths, widths
     widths = np.fromiter(map(len, map(str.split, lines)), dtype=np.int64, count=len(lines))
     return numbers("\n".join(lines), where), np.cumsum(widths) - widths, widths
 

@@ -57,7 +57,7 @@ def decode(data: bytes) -> str:
     text = text.rstrip("\x1a\0")
     if "\0" in text:
         raise InputError("the file holds binary data, not text")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
 def decode_name(data: bytes) -> str:

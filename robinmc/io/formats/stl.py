@@ -6,22 +6,26 @@ from itertools import pairwise
 import numpy as np
 
 from robinmc import limits
+from robinmc.arrays import Floats
 from robinmc.errors import InputError
 from robinmc.geometry.draft import Habit
 from robinmc.io.raw import RawMesh
-from robinmc.io.scanning import as_count, ends_early, numbers
+from robinmc.io.scanning import as_count, ends_early, even_rows, numbers, pieces
 from robinmc.io.text import decode, wide_encoding
 
 _HEADER = 84
 _RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
-_SOLID = re.compile(r"\n[ \t]*(end ?)?solid\b([^\n]*)", re.IGNORECASE)
+_SOLID = re.compile(r"^[ \t]*(end ?)?solid\b([^\n]*)", re.IGNORECASE | re.MULTILINE)
 _VERTEX = re.compile(r"vertex\s+(\S+\s+\S+\s+\S+)")
+_VERTEX_LINE = re.compile(r"vertex[ \t]([^\n]*)")
+_END_OF_LINE = re.compile(r"\n")
+_END_OF_LOOP = re.compile(r"end ?loop", re.IGNORECASE)
 
 
 def read(data: bytes) -> RawMesh:
     raw = RawMesh([Habit.UNMERGED])
     if _is_text(data):
-        _read_text(raw, "\n" + decode(data))
+        _read_text(raw, decode(data))
     else:
         _read_binary(raw, data)
     return raw
@@ -58,23 +62,40 @@ def _faces_follow(data: bytes, count: int) -> bool:
 
 
 def _read_text(raw: RawMesh, text: str) -> None:
-    marks = list(_SOLID.finditer(text))
+    marks = [
+        mark
+        for start, stop in pieces(text, 0, len(text), _END_OF_LINE)
+        if any(text.find(letter, start, stop) >= 0 for letter in "sS")  # no other keyword has one
+        for mark in _SOLID.finditer(text, start, stop)
+    ]
     if not marks:
         raise InputError("this is not an STL file: it is text, but has no line with 'solid'")
     if not marks[-1][1] or "vertex" in text[marks[-1].end() :].lower():
         raise ends_early("a solid that has no 'endsolid'")
     solids, points = [], []
     for mark, following in pairwise(marks):
-        body = text[mark.end() : following.start()].lower()
-        values = numbers(" ".join(_VERTEX.findall(body)), "a vertex")
-        if len(values) != 9 * body.count("endloop") + 9 * body.count("end loop"):
-            raise InputError("the file is damaged: not every facet has three vertices")
-        if len(values):
-            ids = raw.add("triangle", 3 * raw.count + np.arange(len(values) // 3).reshape(-1, 3))
+        spans = pieces(text, mark.end(), following.start(), _END_OF_LOOP)
+        corners = [_corners(text[start:stop].lower()) for start, stop in spans]
+        if count := sum(map(len, corners)):
+            ids = raw.add("triangle", 3 * raw.count + np.arange(count).reshape(-1, 3))
             solids.append(("" if mark[1] else mark[2].strip(), ids))
-            points.append(values.reshape(-1, 3))
+            points += corners
     raw.points = np.concatenate([raw.points, *points])
     if len(solids) > 1:
         for name, ids in solids:
             if name:
                 raw.groups[name].append(ids)
+
+
+def _corners(facets: str) -> Floats:
+    """The vertices of whole facets, in lower case."""
+    # Most files give each vertex a line, which every face around it repeats.
+    places: dict[str, int] = {}
+    order = [places.setdefault(line, len(places)) for line in _VERTEX_LINE.findall(facets)]
+    table, count = even_rows(list(places)), 3 * (facets.count("endloop") + facets.count("end loop"))
+    if table is not None and table.shape[1] == 3 and len(order) == count:
+        return table.take(order, axis=0)
+    values = numbers(" ".join(_VERTEX.findall(facets)), "a vertex")
+    if values.size != 3 * count:
+        raise InputError("the file is damaged: not every facet has three vertices")
+    return values.reshape(-1, 3)
