@@ -145,7 +145,7 @@ def _hashes(points: Floats) -> Ints:
 
 def has_distinct_corners(simplices: Ints) -> Bools:
     """Whether each row names no vertex twice."""
-    return np.diff(_sorted_columns(simplices), axis=0).all(axis=0)
+    return np.logical_and.reduce(np.diff(_sorted_columns(simplices), axis=0) != 0)
 
 
 def ranges(starts: Ints, stops: Ints) -> Ints:
