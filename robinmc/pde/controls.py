@@ -16,6 +16,7 @@ from robinmc.pde.polynomials import Monomials, monomials, polynomial
 from robinmc.pde.sampler import Sampler
 
 _GROUP = 8
+_PROBES = 4
 _LEAST_PILOT = 256
 _MOST_PILOT_STEPS = 20_000_000
 _DEGREES = {2: (2, 4, 6), 3: (2, 4), 4: (2, 3)}
@@ -30,7 +31,13 @@ def constant_control(body: Body, origin: Floats, level: float) -> Setting:
 
 
 def choose_control(
-    sampler: Sampler, body: Body, plain: Setting, starts: Floats, pilot: int, polynomials: bool
+    sampler: Sampler,
+    body: Body,
+    plain: Setting,
+    starts: Floats,
+    pilot: int,
+    polynomials: bool,
+    pilot_scale: float,
 ) -> Setting:
     """Improve on a setting whose control is a constant, with a pilot of at most `pilot` walkers."""
     job = sampler.job
@@ -53,7 +60,10 @@ def choose_control(
     spread = job.problem.domain._starts(body.interior[: groups // 4], tuple(origin))
     # Long jumps are exact for the user's data, but not for a polynomial's.
     setting = replace(plain, long_jumps=plain.long_jumps and not degrees)
-    table = sampler.each_walker(setting, np.concatenate([asked, spread]), _GROUP, monomials=basis)
+    rough = replace(setting, scale=pilot_scale)
+    table = sampler.each_walker(rough, np.concatenate([asked, spread]), _GROUP, monomials=basis)
+    if pilot_scale != setting.scale:  # the cost that counts is that at the widths of the run
+        sampler.each_walker(setting, asked[:: len(asked) // _GROUP], _PROBES, monomials=basis)
     table = table.reshape(-1, _GROUP, table.shape[1])
     table -= table.mean(axis=1, keepdims=True)
 

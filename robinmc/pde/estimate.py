@@ -16,7 +16,7 @@ from robinmc.pde.mixing import mixing_time
 from robinmc.pde.sampler import Account, Sampler
 from robinmc.pde.sharing import shared_setting
 from robinmc.pde.tally import Tally
-from robinmc.pde.tolerance import Refinement
+from robinmc.pde.tolerance import COARSE, Refinement
 
 _DEFAULT_SHARE_OF_RANGE = 0.01
 _PROBE_WALKERS = 16
@@ -137,8 +137,11 @@ class Estimate:
     def _prepare(self, request: Request) -> None:
         """Find the horizon, the length of a walk, and the control."""
         sampler, body = self._sampler, self._body
+        # Pilots need little accuracy, so they take the coarse widths where a run has those.
+        scale = COARSE if request.walkers is None else 1.0
         if body.floats:
-            self._mixing_time = mixing_time(sampler, body, self._setting, self._starts)
+            rough = replace(self._setting, scale=scale)
+            self._mixing_time = mixing_time(sampler, body, rough, self._starts)
             self._setting = replace(self._setting, end_time=_HORIZON * self._mixing_time)
         # A point on an absorbing wall says nothing of how long walks can be.
         inside = self._job.problem.domain._starts(
@@ -155,7 +158,7 @@ class Estimate:
         polynomials = request.control_variates and self._job.method in _ORDERS
         if not sampler.account.out_of_time:
             self._setting = choose_control(
-                sampler, body, self._setting, self._starts, pilot, polynomials
+                sampler, body, self._setting, self._starts, pilot, polynomials, scale
             )
 
     def _largest_score(self) -> float:
@@ -177,10 +180,24 @@ class Estimate:
         setting = self._setting
         if share_walks:
             setting = shared_setting(self._sampler, self._body, setting, self._starts, tol)
-        refinement = Refinement(len(self._starts), order, largest / setting.group, truncation)
+        refinement = Refinement(
+            len(self._starts), order, largest / setting.group, truncation, self._is_featureless()
+        )
         self._refinement, self._tally, self._group = refinement, refinement.fine, setting.group
         self._sampler.on_chunk = lambda: self._report(refinement.goal, refinement.error())
         refinement.run(self._sampler, setting, self._starts, tol)
+
+    def _is_featureless(self) -> bool:
+        """Whether the layers have only a smooth shape to resolve, so that wider ones may do."""
+        problem, needs = self._job.problem, self._job.faces.needs
+        return (
+            self._job.method == "curved"
+            and needs.width is None
+            and needs.data_lengths is None
+            and np.ptp(needs.labels) == 0
+            and problem._source.constant is not None
+            and (problem._initial is None or problem._initial.constant is not None)
+        )
 
     def _range(self, largest_score: float) -> float:
         """The solution's range, from a few walkers at points inside and on each wall."""
@@ -196,7 +213,8 @@ class Estimate:
         points = np.concatenate([body.interior[:_RANGE_POINTS], nodes.points[np.unique(on_walls)]])
         starts = self._job.problem.domain._starts(points, tuple(self._origin))
         tally, rows = Tally.empty(len(starts)), np.arange(len(starts))
-        self._sampler.extend(tally, rows, np.full(len(rows), _RANGE_WALKERS), self._setting, starts)
+        rough = replace(self._setting, scale=COARSE)
+        self._sampler.extend(tally, rows, np.full(len(rows), _RANGE_WALKERS), rough, starts)
         values, noise = tally.means[:, 0] + self._known_part(starts), tally.stderr[:, 0]
         extent = (values - noise).max() - (values + noise).min()
         # A range that is lost in the noise would take for ever to resolve, and be of no interest.
