@@ -116,6 +116,9 @@ class EncounterLedger(NamedTuple):
     def absorb(self, walker: Any, point: Vector, normal: Vector, face: int) -> None:
         walker.status, walker.face = ABSORBED, face
 
+    def samples_places(self) -> bool:
+        return False
+
     def wait(self, walker: Any, position: Vector, duration: float) -> float:
         left = walker.end - walker.time
         if duration < left:
@@ -147,6 +150,7 @@ class EncounterLedger(NamedTuple):
         face: int,
         local_time: float,
         duration: float,
+        place: Vector,
     ) -> None:
         q = self.reactivity[face]
         room, left = _room(self, walker, face, q), walker.end - walker.time

@@ -180,8 +180,9 @@ class Job:
         basis = setting.control.monomials if chunk.monomials is None else chunk.monomials
         scored = not chunk.wants_ends
         polynomial = scored and len(basis.parents) > 1
+        source_varies = scored and problem._source.constant is None
         # Whether the source, less the control's, differs from place to place.
-        notes_visits = (scored and problem._source.constant is None) or (polynomial and decay > 0)
+        notes_visits = source_varies or (polynomial and decay > 0)
         timed = setting.end_time < np.inf
         # A larger sphere would outlast the walker, and its one sample of the source would be noisy.
         longest_time = min(setting.end_time, 1 / decay if decay else np.inf)
@@ -196,6 +197,7 @@ class Job:
             largest_radius=float(np.sqrt(2 * dim * longest_time)),
             end_time=float(setting.end_time),
             notes_visits=bool(notes_visits),
+            notes_skin=bool(source_varies and faces.q[~faces.needs.absorbing].any()),
             notes_end=problem._initial is not None,
             law=exit_law(dim) if timed or (notes_visits and decay > 0) else unused_law(),
             meeting=Meeting(

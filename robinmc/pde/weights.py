@@ -9,6 +9,7 @@ from robinmc.arrays import Bools, Floats
 from robinmc.jit import compiled_methods, inline
 from robinmc.pde.events import ABSORPTION, BATCH, BOUNCE, CONTACT, INITIAL, SOURCE, Events
 from robinmc.pde.merging import Meeting
+from robinmc.pde.skin import SKIN_FIELDS, sample_skin
 from robinmc.vector import Vector, dot, zero
 from robinmc.walk.exit_times import ExitLaw
 from robinmc.walk.mirror import fold
@@ -22,6 +23,7 @@ WALKER_FIELDS = (
     ("near_wall", np.bool_),  # whether it started with a wall in reach
     ("unsettled", np.int64),  # contacts with a varying q that the weight does not yet reflect
     ("ball", np.float64),  # the radius of the ball in which it is about to land uniformly, or 0
+    *SKIN_FIELDS,
 )
 
 _ROULETTE = 0.25
@@ -49,6 +51,8 @@ class Weights(NamedTuple):
     """Infinity for a steady problem, whose times need not be sampled."""
     notes_visits: bool
     """Whether the source differs from place to place. If not, the exposure is all it needs."""
+    notes_skin: bool
+    """Whether a source that varies may lie under a Robin wall."""
     notes_end: bool
     law: ExitLaw
     meeting: Meeting
@@ -112,7 +116,7 @@ class Weights(NamedTuple):
     ) -> None:
         """Sample the source once, by the time that the walker spends at each place."""
         dim = len(position)
-        weight, delay = walker.weight * radius**2 / (2 * dim), 0.0
+        weight, delay = walker.weight, 0.0
         if self.decay > 0 or self.end_time < np.inf:
             delay = self.law.visit_time(walker)
             distance = radius * self.law.survivor_radius(walker, delay)
@@ -127,7 +131,11 @@ class Weights(NamedTuple):
             point = position + distance * heading
         else:
             point = fold(geometry, position, heading, distance)
-        self.note_source(walker, weight, point).time += delay
+        self.note_source(walker, weight * radius**2 / (2 * dim), point).time += delay
+        if self.notes_skin and radius > clearance:
+            point, lost = sample_skin(geometry, self.q, walker, position, radius, clearance)
+            if lost != 0:
+                self.note_source(walker, -weight * lost, point).time += delay
 
     def note_source(self, walker: Any, weight: float, point: Vector) -> Any:
         entry = self.events.note(SOURCE, walker, weight, point, zero(point), -1)
@@ -196,6 +204,9 @@ class Weights(NamedTuple):
         if self.notes_visits:
             self.note_source(walker, exposure, position).time -= duration / 2
 
+    def samples_places(self) -> bool:
+        return self.notes_visits
+
     def wait(self, walker: Any, position: Vector, duration: float) -> float:
         if duration >= self.end_time - walker.time:
             duration, walker.status = self.end_time - walker.time, EXPIRED
@@ -221,15 +232,16 @@ class Weights(NamedTuple):
         face: int,
         local_time: float,
         duration: float,
+        place: Vector,
     ) -> None:
         reached = self.share_before_end(walker, duration)
         before = self.contact_share(walker, face, local_time, duration)
-        self.dwell(walker, point, before * duration)
+        self.dwell(walker, place, before * duration)
         if self.noted[face]:
             self.meet_wall(
                 CONTACT, walker, point, normal, face, reached * local_time, reached * local_time
             )
-        self.dwell(walker, point, (reached - before) * duration)
+        self.dwell(walker, place, (reached - before) * duration)
         if reached < 1:
             walker.status = EXPIRED
 

@@ -58,7 +58,7 @@ class Curved(NamedTuple):
         return Spot(point, 0.0, normal, face)
 
     def lift(self, geometry: SmoothGeometry, entry: Spot, spot: Spot, depth: float) -> Vector:
-        position = spot.position - depth * spot.normal
+        position = spot.position + (spot.depth - depth) * spot.normal
         moved = position - entry.position
         if dot(moved, moved) > (_CLEAR_WIDTHS * depth) ** 2 and not geometry.holds(position):
             # Refusing the move, rather than shortening it, keeps an even density even.

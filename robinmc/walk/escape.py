@@ -80,10 +80,10 @@ def _escape(
     mean_depth = layer.sideways_depth(entry.depth)
     touches = uniform(walker) * resistance >= layer.resistance(entry.depth)
 
-    spot = entry
-    unspread = ledger.wait(
-        walker, entry.position, pace * (times.approach if touches else times.miss)
-    )
+    spot, place = entry, entry.position
+    if ledger.samples_places():
+        place = rule.lift(geometry, entry, entry, layer.phase_depth(walker, entry.depth, touches))
+    unspread = ledger.wait(walker, place, pace * (times.approach if touches else times.miss))
     if touches and walker.status == WALKING:
         local_time = resistance * exponential(walker)
         duration = pace * times.gathering * local_time
@@ -98,7 +98,9 @@ def _escape(
             if rule.is_absorbed(geometry, spot):
                 ledger.absorb(walker, point, spot.normal, spot.face)
                 return point
-            ledger.gather(walker, point, spot.normal, spot.face, local_time, duration)
+            if ledger.samples_places():
+                place = rule.lift(geometry, entry, spot, layer.phase_depth(walker, 0.0, True))
+            ledger.gather(walker, point, spot.normal, spot.face, local_time, duration, place)
             if walker.status not in (WALKING, EXPIRED):
                 return point
             unspread = (1 - share) * duration
@@ -107,8 +109,9 @@ def _escape(
     spot = rule.sidestep(geometry, walker, spot, mean_depth, unspread)
     position = rule.lift(geometry, entry, spot, width)
     if touches and walker.status == WALKING:
-        # Gathering was placed on the wall, too shallow; this is as much too deep.
-        ledger.wait(walker, position, pace * times.departure)
+        if ledger.samples_places():
+            place = rule.lift(geometry, entry, spot, layer.phase_depth(walker, 0.0, False))
+        ledger.wait(walker, place, pace * times.departure)
     if walker.status == EXPIRED:
         return rule.lift(geometry, entry, spot, layer.occupied_depth(walker, entry.depth))
     return position

@@ -68,11 +68,32 @@ class Layer(NamedTuple):
         tilt = 1.5 * first - 0.6 * (first + self.others * other)
         return mean + tilt * self.width**2 / 18
 
+    def phase_depth(self, walker: Any, start: float, to_wall: bool) -> float:
+        """A depth drawn by the time spent at it, on the way from `start` to one side of the layer.
+
+        From the wall, the way to the wall is the gathering, and the other way is the departure.
+        """
+        whole = self.resistance(self.width)
+        begin = self.resistance(start) / whole
+        bound = (1 - begin) * max(1 - begin, 0.5) if to_wall else 0.25
+        bound *= self.largest_area()
+        while True:
+            depth = self.width * uniform(walker)
+            level = self.resistance(depth) / whole
+            green = 1 - level if level >= begin else (1 - begin) * level / begin
+            density = green * (1 - level if to_wall else level) * self.area(depth)
+            if not uniform(walker) * bound > density:
+                return depth
+
+    def largest_area(self) -> float:
+        """A bound on `area` within the layer."""
+        first, other = 1 - self.first * self.width, 1 - self.other * self.width
+        return max(first, 1.0) * max(other, 1.0) ** self.others
+
     def occupied_depth(self, walker: Any, start: float) -> float:
         """A depth drawn by the time that an escape from `start` spends at it."""
         whole = self.resistance(self.width)
-        bound = (whole - self.resistance(start)) * (1 + abs(self.first) * self.width)
-        bound *= (1 + abs(self.other) * self.width) ** self.others
+        bound = (whole - self.resistance(start)) * self.largest_area()
         while True:
             depth = self.width * uniform(walker)
             density = (whole - self.resistance(max(depth, start))) * self.area(depth)

@@ -27,7 +27,7 @@ class Mirror(NamedTuple):
         heading = direction(walker, position)
         if length <= clearance:
             return position + length * heading
-        return _fly(geometry, ledger, walker, position, heading, length)
+        return fly(geometry, ledger, walker, position, heading, length)
 
 
 @compiled_methods
@@ -43,13 +43,14 @@ class _Unrecorded(NamedTuple):
 @inline
 def fold(geometry: Geometry, position: Vector, heading: Vector, length: float) -> Vector:
     """Where a ray ends, reflected at every wall, with no note taken of its bounces."""
-    return _fly(geometry, _Unrecorded(0), 0, position, heading, length)
+    return fly(geometry, _Unrecorded(0), 0, position, heading, length)
 
 
 @inline
-def _fly(
+def fly(
     geometry: Geometry, ledger: Any, walker: Any, position: Vector, heading: Vector, length: float
 ) -> Vector:
+    """Where a ray ends. Of the ledger, it needs only `bounce`."""
     for _ in range(MAX_BOUNCES):
         distance, face, normal = geometry.first_hit(position, heading, length)
         if face < 0:

@@ -80,6 +80,9 @@ class Ledger(Protocol):
     def absorb(self, walker: Any, point: Vector, normal: Vector, face: int) -> None:
         """Stop the walker on an absorbing face."""
 
+    def samples_places(self) -> bool:
+        """Whether `wait` and `gather` need a place that is drawn by the time spent there."""
+
     def wait(self, walker: Any, position: Vector, duration: float) -> float:
         """Spend time in a layer, near `position`, without contact.
 
@@ -106,11 +109,12 @@ class Ledger(Protocol):
         face: int,
         local_time: float,
         duration: float,
+        place: Vector,
     ) -> None:
         """Gather local time at a steady rate for `duration`, which may be 0, or until a stop.
 
-        The rule then leaves a walker that has REACTED at `point`, and one that has EXPIRED
-        somewhere in the layer.
+        Between its touches of `point`, the walker is near `place`. The rule then leaves a walker
+        that has REACTED at `point`, and one that has EXPIRED somewhere in the layer.
         """
 
     def settle(self, walker: Any, position: Vector) -> None:

@@ -62,7 +62,7 @@ class Skorokhod(NamedTuple):
         if local_time == 0:
             ledger.wait(walker, position, elapsed)
             return position
-        ledger.gather(walker, point, normal, face, local_time, elapsed)
+        ledger.gather(walker, point, normal, face, local_time, elapsed, point)
         return point if walker.status == REACTED else position
 
 
