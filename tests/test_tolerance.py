@@ -5,8 +5,10 @@ import time
 import known
 import numpy as np
 import pytest
+from scipy import stats
 
 import robinmc as rmc
+from robinmc.pde.tolerance import _bound
 
 
 def test_errors_cover_the_truth():
@@ -38,6 +40,23 @@ def test_a_width_that_is_too_large_is_found_out_and_refined():
     assert (
         abs(u.value - exact) <= 1.5 * u.error <= 1.5 * tol
     )  # 1.5 × a 95% bound is 3 standard errors
+
+
+def test_the_error_is_the_95_percent_quantile_of_bias_and_noise():
+    biases = np.array([0, 0.1, 0.3, 0.6, 1, 2, 5, 50])
+    bounds = _bound(biases, np.full(len(biases), 1.96))
+    assert bounds == pytest.approx(stats.foldnorm(biases).ppf(0.95), rel=2e-3)
+    assert _bound(np.array([0.0, 2.0]), np.zeros(2)) == pytest.approx([0, 2])
+
+
+def test_a_smooth_shape_takes_wide_layers_only_for_a_loose_tolerance():
+    problem, point, exact, when = known.cooling_ball(1, 0.1)
+    options = {"time": when, "control_variates": False, "seed": 9}
+    default = rmc.solve(problem, point, walkers=2000, **options).steps / 2000
+    loose, tight = (rmc.solve(problem, point, tol=tol, **options) for tol in (0.01, 0.002))
+    assert loose.steps / loose.walkers < 0.6 * default < 0.8 * tight.steps / tight.walkers
+    assert abs(loose.value - exact) < 1.5 * loose.error
+    assert abs(tight.value - exact) < 1.5 * tight.error
 
 
 def test_a_target_that_the_first_walkers_miss_does_not_end_the_run():
