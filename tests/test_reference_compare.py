@@ -43,7 +43,7 @@ def test_a_crude_layer_disagrees_whatever_the_offset_and_the_default_does_not(of
 
 def test_a_coarse_mesh_is_not_taken_for_a_fault_of_the_walks():
     problem = rmc.Problem(SQUARE, {"left": rmc.Robin(5, "5 * sin(25 * y)")}, decay=1)
-    table = rmc.compare(problem, (0.03, 0.3), walkers=50_000, max_unknowns=100, **QUIET)
+    table = rmc.compare(problem, (0.03, 0.3), walkers=120_000, max_unknowns=100, **QUIET)
     assert abs(table.fem - table.monte_carlo) > 5 * table.stderr
     assert table.agree.all()
     assert "max_unknowns" in str(table)
