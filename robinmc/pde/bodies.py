@@ -35,8 +35,10 @@ class Body:
     @property
     def floats(self) -> bool:
         """Whether nothing fixes the level of the solution: the problem is of pure Neumann type."""
-        held = self.nodes.dirichlet.any() or self.nodes.q.any()
-        return self.initial is None and not (held or self.decay)
+        return self.initial is None and not (self._walls_drain() or self.decay)
+
+    def _walls_drain(self) -> bool:
+        return bool(self.nodes.dirichlet.any() or self.nodes.q.any())
 
     def reaches(self) -> Floats:
         """For each node, the rise in u nearby for a unit flux into its whole wall."""
@@ -75,7 +77,7 @@ class Body:
         value = control.at(inside)
         source = self.source - self.decay * value + control.laplacian_at(inside)
         depth = self.volume / nodes.weights.sum()
-        if not (nodes.dirichlet.any() or nodes.q.any()):
+        if not self._walls_drain():
             source = source - source.mean()  # all walkers live as long, and score this alike
         scores.append(np.abs(source).max() * min(depth**2, end_time, self.lifetime()))
         if self.initial is not None:

@@ -202,7 +202,7 @@ class Job:
             law=exit_law(dim) if timed or (notes_visits and decay > 0) else unused_law(),
             meeting=Meeting(
                 float(setting.merging.spacing) if setting.merging else np.inf,
-                np.empty((count, dim)),
+                np.empty((count if setting.merging else 0, dim)),
             ),
         )
 

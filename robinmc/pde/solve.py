@@ -2,7 +2,6 @@
 
 import time as clock
 import warnings
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -59,8 +58,7 @@ def solve(
     if not isinstance(problem, Problem):
         raise InputError(f"the first argument must be a Problem, not a {type(problem).__name__}")
     domain = problem.domain
-    request = _check_request(walkers, tol, gradient, control_variates)
-    request = replace(request, share_walks=isinstance(points, Layout))
+    request = _check_request(walkers, tol, gradient, control_variates, isinstance(points, Layout))
     times = _check_times(problem, time)
     method = choose_method(domain, method, width)
     deadline = np.inf if time_limit is None else started + _positive(time_limit, "time_limit")
@@ -100,7 +98,9 @@ def _positive(value: Any, label: str) -> float:
     return number
 
 
-def _check_request(walkers: Any, tol: Any, gradient: Any, control_variates: Any) -> Request:
+def _check_request(
+    walkers: Any, tol: Any, gradient: Any, control_variates: Any, share_walks: bool
+) -> Request:
     if walkers is not None and tol is not None:
         raise InputError("give tol or walkers, not both: tol chooses the number of walkers")
     if walkers is not None and not (
@@ -118,7 +118,7 @@ def _check_request(walkers: Any, tol: Any, gradient: Any, control_variates: Any)
         None if tol is None else _positive(tol, "tol"),
         bool(gradient),
         bool(control_variates),
-        share_walks=False,
+        share_walks,
     )
 
 

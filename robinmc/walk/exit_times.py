@@ -8,9 +8,8 @@ import numpy as np
 from robinmc.arrays import Floats
 from robinmc.jit import compiled_methods, inline
 from robinmc.walk.exit_tables import RADIUS_LAYOUT, RADIUS_ROWS, TIME_LAYOUT, Layout, Modes
-from robinmc.walk.random import uniform
+from robinmc.walk.random import MANTISSA_BITS, uniform
 
-_MANTISSA_BITS = 52
 _EXPONENT_OF_HALF = 1022
 
 
@@ -68,8 +67,8 @@ def unused_law() -> ExitLaw:
 def _draw_place(walker: Any, layout: Layout) -> tuple[int, int, float]:
     """A uniform quantile, as its tail, the node below it, and its share of the way to the next."""
     quantile = uniform(walker)
-    spare_bits = _MANTISSA_BITS - layout.bits
-    first = (_EXPONENT_OF_HALF - layout.octaves) << _MANTISSA_BITS
+    spare_bits = MANTISSA_BITS - layout.bits
+    first = (_EXPONENT_OF_HALF - layout.octaves) << MANTISSA_BITS
     bits: Any = np.float64(min(quantile, 1 - quantile)).view(np.int64)
     place = max(bits - first, 0)
     share = (place & ((1 << spare_bits) - 1)) / (1 << spare_bits)

@@ -8,7 +8,7 @@ from robinmc.jit import inline
 from robinmc.vector import Vector, norm, replaced, vector
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-_MANTISSA_BITS = 52
+MANTISSA_BITS = 52
 _BITS_OF_ROOT_HALF = int(np.float64(0.5**0.5).view(np.int64))
 _LN2 = float(np.log(2))
 # Solved for the second, fourth and sixth moments, and for the density at 0.
@@ -57,8 +57,8 @@ def exponential(walker: Any) -> float:
     """An exponential number of mean 1."""
     # The logarithm, to 1e-9. A call of the library's would push every number out of its register.
     bits: Any = np.float64(uniform(walker)).view(np.int64)
-    octave = (bits - _BITS_OF_ROOT_HALF) >> _MANTISSA_BITS
-    rest: Any = np.int64(bits - (octave << _MANTISSA_BITS)).view(np.float64)
+    octave = (bits - _BITS_OF_ROOT_HALF) >> MANTISSA_BITS
+    rest: Any = np.int64(bits - (octave << MANTISSA_BITS)).view(np.float64)
     x = (1 - rest) / (1 + rest)
     s = x * x
     return float(x * (2 + s * (2 / 3 + s * (2 / 5 + s * (2 / 7 + s * (2 / 9))))) - octave * _LN2)
