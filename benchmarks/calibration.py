@@ -33,6 +33,9 @@ CASES = {
     "cooling box, early, on an edge": (lambda: known.cooling_box((1, 1, 0), 0.01), 0.002),
     "cooling box, late": (lambda: known.cooling_box((0.5, 0.2), 0.5), 0.002),
     "cooling ball, on the wall": (lambda: known.cooling_ball(1, 0.1), 0.002),
+    "wall just switched on": (lambda: known.switched_ambient(1e-3), 0.003),
+    "periodic wall": (lambda: known.periodic_wall(100, 0.3), 0.002),
+    "flash": (lambda: known.flash(1, 0, 1e-3, 0.2), 0.05),
     "small target": (known.small_target, 5e-4),
 }
 WIDTHS = (None, 0.5, 0.25, 0.12, 0.06, 0.03)

@@ -222,3 +222,33 @@ def assert_close(solution, exact, *, bias=0.0, sigmas=4.0, stderr_below):
         solution,
         exact,
     )
+
+
+def flash(x, start, length, time):
+    """The unit square takes in a unit of heat through one side, in a short pulse."""
+    k = np.pi * np.arange(1, 5000)
+    modes = np.exp(-(k**2) * (time - start - length)) - np.exp(-(k**2) * (time - start))
+    exact = 1 + 2 * np.sum(np.cos(k * x) * modes / (k**2 * length))
+    pulse = rmc.Neumann(f"({start} <= t < {start + length}) / {length}")
+    problem = rmc.Problem(rmc.Box((0, 0), (1, 1)), {"xmin": pulse}, initial=0)
+    return Case(problem, np.array([x, 0.5]), exact, time)
+
+
+def switched_ambient(lag, q=5.0):
+    """The wall of a square, shortly after its ambient has gone from 0 to 1."""
+    wall = rmc.Robin(q, ambient=f"t > {0.5 - lag}")
+    problem = rmc.Problem(rmc.Box((0, 0), (1, 1)), {"xmin": wall}, initial=0)
+    return Case(problem, np.array([0, 0.5]), 1 - special.erfcx(q * np.sqrt(lag)), 0.5)
+
+
+def periodic_wall(frequency, time, q=2.0):
+    """A wall of a square, in the periodic state that g = cos(frequency·t) on it drives."""
+    k = np.sqrt(1j * frequency)
+
+    def amplitude(x):
+        return np.cosh(k * (1 - x)) / (k * np.sinh(k) + q * np.cosh(k))
+
+    walls = {"xmin": rmc.Robin(q, f"cos({frequency} * t)")}
+    problem = rmc.Problem(rmc.Box((0, 0), (1, 1)), walls, initial=lambda x: amplitude(x).real)
+    exact = (amplitude(0) * np.exp(1j * frequency * time)).real
+    return Case(problem, np.array([0, 0.5]), exact, time)

@@ -1,12 +1,14 @@
 """One connected body of a domain: its level, how long walks in it last, and its balance."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from robinmc.arrays import Floats
 from robinmc.errors import InputError
-from robinmc.pde.census import Nodes, sample_boundary, sample_times
+from robinmc.pde.census import Nodes, sample_boundary
+from robinmc.pde.history import even_moments, scan
 from robinmc.pde.polynomials import Monomials, Polynomial
 from robinmc.pde.problem import Problem
 
@@ -17,6 +19,13 @@ _BALANCE_REPEATS = 4
 _IMBALANCE_ALLOWED = 2e-3
 
 
+class Peaks(NamedTuple):
+    """How far the data gets from its level, in spots that fall between a body's samples."""
+
+    source: float
+    initial: float
+
+
 @dataclass(frozen=True)
 class Body:
     """Samples of the data in a body. Sources and times are in the kernels' units, with D = 1."""
@@ -24,8 +33,10 @@ class Body:
     number: int
     nodes: Nodes
     interior: Floats
+    moments: list[float | None]
+    """In the user's units."""
     source: Floats
-    """(time, interior point)."""
+    """(moment, interior point)."""
     initial: Floats | None
     decay: float
     volume: float
@@ -65,7 +76,9 @@ class Body:
         conductance, _ = self._exchange()
         return self.volume / conductance if conductance else np.inf
 
-    def largest_score(self, control: Polynomial, origin: Floats, end_time: float) -> float:
+    def largest_score(
+        self, control: Polynomial, origin: Floats, end_time: float, peaks: Peaks
+    ) -> float:
         """About the most that one visit to any one place can add to a walker's score."""
         nodes = self.nodes
         on_wall, inside = nodes.points - origin, self.interior - origin
@@ -79,7 +92,8 @@ class Body:
         depth = self.volume / nodes.weights.sum()
         if not self._walls_drain():
             source = source - source.mean()  # all walkers live as long, and score this alike
-        scores.append(np.abs(source).max() * min(depth**2, end_time, self.lifetime()))
+        stay = min(depth**2, end_time, self.lifetime())
+        scores += [max(np.abs(source).max(), peaks.source) * stay, peaks.initial]
         if self.initial is not None:
             scores.append(np.abs(self.initial - value).max())
         return float(max(scores))
@@ -105,12 +119,15 @@ def describe_body(problem: Problem, all_nodes: Nodes, number: int, time: float |
     # Not the user's seed: what is learnt here is the same for every run.
     generator = np.random.default_rng(0)
     interior = _points_inside(problem, nodes, number, volume, _INTERIOR_SAMPLES, generator)
-    moments = sample_times(time) if "t" in problem._source.names else [time]
+    moments = [time]
+    if time and "t" in problem._source.names:
+        moments = [*scan(problem._source, time, interior).extremes, *even_moments(time)]
     whens = [None if moment is None else np.full(len(interior), moment) for moment in moments]
     return Body(
         number=number,
         nodes=nodes,
         interior=interior,
+        moments=moments,
         source=np.array([problem._source.evaluate(interior, None, when) for when in whens])
         / problem.diffusivity,
         initial=None if problem._initial is None else problem._initial.evaluate(interior),

@@ -7,11 +7,13 @@ import numpy as np
 
 from robinmc.arrays import Bools, Floats, Ints
 from robinmc.geometry.needs import Needs
+from robinmc.pde.conditions import Wall
+from robinmc.pde.history import EVEN_MOMENTS, even_moments, scan
 from robinmc.pde.problem import Problem
 
 _NODES = {2: 4096}
 _DEFAULT_NODES = 16384
-_TIMES_SAMPLED = 4
+_MOMENTS = 4 + EVEN_MOMENTS  # with the extremes of q and g
 _FEW_VALUES = 16
 
 
@@ -25,9 +27,11 @@ class Nodes(NamedTuple):
     wall: Ints
     """The number of the problem's wall, or -1 where none is given."""
     dirichlet: Bools
+    time_scales: Floats
+    """(node, 2): those of the history of the node's wall."""
     q: Floats
     g: Floats
-    """(time, node), like q."""
+    """(moment, node), like q. The last moment is the end; the others differ from wall to wall."""
 
     def take(self, chosen: Bools) -> "Nodes":
         by_node = [field[chosen] for field in self[:-2]]
@@ -45,12 +49,8 @@ class Faces:
     plain: Bools
     """q is 0 and g is constant."""
     insulated: Bools
-
-
-def sample_times(time: float | None) -> list[float | None]:
-    if time is None:
-        return [None]
-    return [time * (index + 1) / _TIMES_SAMPLED for index in range(_TIMES_SAMPLED)]
+    time_scales: tuple[float, float]
+    """The shortest of the walls that have a layer, in the kernels' units."""
 
 
 def sample_boundary(problem: Problem, time: float | None, density: float = 1.0) -> Nodes:
@@ -62,18 +62,36 @@ def sample_boundary(problem: Problem, time: float | None, density: float = 1.0) 
     wall_of_face = np.full(len(domain._face_areas), -1)
     for number, wall in enumerate(problem._walls):
         wall_of_face[wall.faces] = number
-    timed = any("t" in wall.q.names | wall.g.names for wall in problem._walls)
-    times = sample_times(time) if timed else [time]
+    timed = any(wall.is_timed for wall in problem._walls)
     owners = wall_of_face[faces]
     dirichlet = np.array([*(wall.dirichlet for wall in problem._walls), False])[owners]
-    q, g = np.zeros((2, len(times), len(points)))
+    q, g = np.zeros((2, _MOMENTS if timed and time else 1, len(points)))
+    time_scales = np.full((len(points), 2), np.inf)
     for number, wall in enumerate(problem._walls):
         own = np.flatnonzero(owners == number)
-        for row, moment in enumerate(times):
-            when = None if moment is None else np.full(len(own), moment)
-            places = (points[own], normals[own], when, faces[own])
-            q[row, own], g[row, own] = wall.q.evaluate(*places), wall.g.evaluate(*places)
-    return Nodes(points, normals, faces, weights, owners, dirichlet, q, g)
+        q[:, own], g[:, own], time_scales[own] = _sample_wall(
+            wall, time, points[own], normals[own], faces[own]
+        )
+    return Nodes(points, normals, faces, weights, owners, dirichlet, time_scales, q, g)
+
+
+def _sample_wall(
+    wall: Wall, time: float | None, points: Floats, normals: Floats, faces: Ints
+) -> tuple[Floats, Floats, Floats]:
+    """q and g, with a row for each moment, and the shorter of their time scales."""
+    moments, time_scales = [time], np.full(2, np.inf)
+    if time and wall.is_timed:
+        of_q, of_g = (
+            scan(data, time, points, normals, faces) for data in (wall.q, wall.ambient or wall.g)
+        )
+        moments = [*of_q.extremes, *of_g.extremes, *even_moments(time)]
+        time_scales = np.minimum(of_q.time_scales, of_g.time_scales)
+    whens = [None if moment is None else np.full(len(points), moment) for moment in moments]
+    q, g = (
+        np.array([data.evaluate(points, normals, when, faces) for when in whens])
+        for data in (wall.q, wall.g)
+    )
+    return q, g, time_scales
 
 
 def describe_faces(
@@ -90,6 +108,9 @@ def describe_faces(
     )
     plain = ~absorbing & ~q_varies & ~g_varies & (most_q == 0)
 
+    data_lengths = None
+    if (q_varies | g_varies).any():
+        data_lengths = np.min([_data_lengths(nodes, row, count) for row in range(len(nodes.g))], 0)
     rates = [problem.decay, 0.0 if time is None else 1 / time]
     needs = Needs(
         absorbing=absorbing,
@@ -98,9 +119,12 @@ def describe_faces(
         diffusion_length=np.sqrt(problem.diffusivity / max(rates)) if any(rates) else np.inf,
         width=width,
         plain=plain,
-        data_lengths=_data_lengths(nodes, count) if (q_varies | g_varies).any() else None,
+        data_lengths=data_lengths,
     )
-    return Faces(needs, (least_q + most_q) / 2, q_varies, plain, plain & (most_g == 0))
+    shortest = nodes.time_scales[~nodes.dirichlet].min(axis=0, initial=np.inf)
+    early, late = (problem.diffusivity * shortest).tolist()
+    insulated = plain & (most_g == 0)
+    return Faces(needs, (least_q + most_q) / 2, q_varies, plain, insulated, (early, late))
 
 
 def _extremes(values: Floats, faces: Ints, count: int) -> tuple[Floats, Floats]:
@@ -131,9 +155,9 @@ def _labels(problem: Problem, extremes: Floats) -> Ints:
     return labels
 
 
-def _data_lengths(nodes: Nodes, count: int) -> Floats:
+def _data_lengths(nodes: Nodes, moment: int, count: int) -> Floats:
     """For each face, the distance over which its data changes by its own size."""
-    q, g = nodes.q[-1], np.where(nodes.dirichlet, 0.0, nodes.g[-1])
+    q, g = nodes.q[moment], np.where(nodes.dirichlet, 0.0, nodes.g[moment])
     walls = nodes.wall + 1
 
     def mean(values: Floats, groups: Ints, length: int) -> Floats:

@@ -63,6 +63,10 @@ class Wall:
     ambient: Data | None = None
     """If given, g is q times this."""
 
+    @property
+    def is_timed(self) -> bool:
+        return "t" in self.q.names | self.g.names
+
 
 def make_wall(name: str, where: str, faces: Ints, condition: Condition, domain: Domain) -> Wall:
     """Check the data of a condition. Messages say that it is on `where`."""

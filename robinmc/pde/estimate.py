@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from robinmc.arrays import Floats, Ints
+from robinmc.data.base import COORDINATES
 from robinmc.errors import AccuracyWarning, InputError
 from robinmc.geometry.probes import clearances
 from robinmc.pde.bodies import Body, balancing_source
@@ -13,6 +14,7 @@ from robinmc.pde.controls import choose_control, constant_control
 from robinmc.pde.gradients import Stencil, make_stencil
 from robinmc.pde.job import Job
 from robinmc.pde.mixing import mixing_time
+from robinmc.pde.peaks import find_peaks
 from robinmc.pde.sampler import Account, Sampler
 from robinmc.pde.sharing import shared_setting
 from robinmc.pde.tally import Tally
@@ -164,7 +166,9 @@ class Estimate:
     def _largest_score(self) -> float:
         body = self._body
         body = replace(body, source=body.source + self._setting.source_shift)
-        return body.largest_score(self._setting.control, self._origin, self._setting.end_time)
+        peaks = find_peaks(self._job.problem, self._body, self._job.plan()[1])
+        control, end_time = self._setting.control, self._setting.end_time
+        return body.largest_score(control, self._origin, end_time, peaks)
 
     def _reach_tolerance(self, tol: float | None, share_walks: bool) -> None:
         largest, truncation = self._largest_score(), 0.0
@@ -186,6 +190,7 @@ class Estimate:
         self._refinement, self._tally, self._group = refinement, refinement.fine, setting.group
         self._sampler.on_chunk = lambda: self._report(refinement.goal, refinement.error())
         refinement.run(self._sampler, setting, self._starts, tol)
+        self._warn_of_unseen_data(largest)
 
     def _is_featureless(self) -> bool:
         """Whether the layers have only a smooth shape to resolve, so that wider ones may do."""
@@ -243,6 +248,22 @@ class Estimate:
         self._sampler.account.runner.report(
             counts.sum(), np.maximum(goal, counts).sum(), errors.max()
         )
+
+    def _warn_of_unseen_data(self, largest_score: float) -> None:
+        """Data that reads the position, but was never seen to matter, may hide a tiny spot."""
+        problem = self._job.problem
+        data = [problem._source, problem._initial, *(wall.g for wall in problem._walls)]
+        suspects = [datum.label for datum in data if datum and datum.names & set(COORDINATES)]
+        noise = max(largest_score, self._tally.stderr.max())
+        is_level = len(self._setting.control.coefficients) == 1
+        if suspects and is_level and noise <= 1e-12 * np.abs(self.value()).max():
+            warnings.warn(
+                f"the solution seems constant, with an error of 0, though {suspects[0]} depends"
+                " on the position. If it differs only in a tiny spot, that was missed: spread"
+                " the spot wider or, on a wall, make it a part of its own",
+                AccuracyWarning,
+                stacklevel=5,
+            )
 
     def _warn_of_silence(self) -> None:
         """All walkers scoring alike is no proof of an exact answer, unless they start on a wall."""

@@ -26,6 +26,10 @@ from robinmc.walk.plan import plan_walk
 from robinmc.walk.protocols import Geometry, Rule
 from robinmc.walk.walker import LOST, MERGED, new_walkers, walk
 
+# Of the distance that diffuses in a walker's time so far, as for the end time in the geometry.
+_CAP_SHARES = {"mirror": 0.25}
+_LAYER_CAP_SHARE = 0.15
+
 
 @dataclass(frozen=True)
 class Setting:
@@ -184,6 +188,7 @@ class Job:
         # Whether the source, less the control's, differs from place to place.
         notes_visits = source_varies or (polynomial and decay > 0)
         timed = setting.end_time < np.inf
+        data_is_timed = "t" in problem._source.names or any(w.is_timed for w in problem._walls)
         # A larger sphere would outlast the walker, and its one sample of the source would be noisy.
         longest_time = min(setting.end_time, 1 / decay if decay else np.inf)
         return Weights(
@@ -198,6 +203,9 @@ class Job:
             end_time=float(setting.end_time),
             notes_visits=bool(notes_visits),
             notes_skin=bool(source_varies and faces.q[~faces.needs.absorbing].any()),
+            data_is_timed=timed and scored and data_is_timed,
+            cap_share=setting.scale * _CAP_SHARES.get(self.method, _LAYER_CAP_SHARE),
+            time_scales=faces.time_scales,
             notes_end=problem._initial is not None,
             law=exit_law(dim) if timed or (notes_visits and decay > 0) else unused_law(),
             meeting=Meeting(

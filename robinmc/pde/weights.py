@@ -14,7 +14,7 @@ from robinmc.vector import Vector, dot, zero
 from robinmc.walk.exit_times import ExitLaw
 from robinmc.walk.mirror import fold
 from robinmc.walk.protocols import Geometry
-from robinmc.walk.random import direction, uniform
+from robinmc.walk.random import direction, exponential, uniform
 from robinmc.walk.walker import ABSORBED, EXPIRED, MERGED, RETIRED, WALKING
 
 WALKER_FIELDS = (
@@ -23,6 +23,7 @@ WALKER_FIELDS = (
     ("near_wall", np.bool_),  # whether it started with a wall in reach
     ("unsettled", np.int64),  # contacts with a varying q that the weight does not yet reflect
     ("ball", np.float64),  # the radius of the ball in which it is about to land uniformly, or 0
+    ("touch_time", np.float64),  # when its step meets the wall, if the data depends on time
     *SKIN_FIELDS,
 )
 
@@ -53,6 +54,11 @@ class Weights(NamedTuple):
     """Whether the source differs from place to place. If not, the exposure is all it needs."""
     notes_skin: bool
     """Whether a source that varies may lie under a Robin wall."""
+    data_is_timed: bool
+    """Whether the moment of a contact or of a stay in the layer matters."""
+    cap_share: float
+    time_scales: tuple[float, float]
+    """Those of the walls' data where a walk ends, at time 0, and where it starts."""
     notes_end: bool
     law: ExitLaw
     meeting: Meeting
@@ -62,7 +68,13 @@ class Weights(NamedTuple):
         return bool(self.events.used[0] < BATCH and walker.unsettled < 4 + walker.steps // 32)
 
     def width_cap(self, walker: Any, position: Vector) -> float:
-        return np.inf
+        if not self.data_is_timed:
+            return np.inf
+        # In the middle of a walk, contacts fall evenly in time at any width. Near its ends they
+        # do so only on scales over that of a step.
+        early, late = self.time_scales
+        scale = min(max(self.end_time - walker.time, early), max(walker.time, late))
+        return float(self.cap_share * np.sqrt(scale))
 
     def jump(
         self, geometry: Geometry, walker: Any, position: Vector, radius: float, clearance: float
@@ -81,6 +93,10 @@ class Weights(NamedTuple):
         if self.notes_visits:
             self.visit_ball(geometry, walker, position, radius, clearance)
         if self.end_time < np.inf:
+            if self.data_is_timed and radius > clearance:
+                longest = (self.end_time - walker.time) / radius**2
+                delay = radius**2 * self.law.visit_time_before(walker, longest, len(position))
+                walker.touch_time = walker.time + delay
             duration, left = radius**2 * self.law.time(walker), self.end_time - walker.time
             self.spend(walker, min(duration, left))
             if duration < left:
@@ -170,12 +186,13 @@ class Weights(NamedTuple):
         """Score g for the local time `dose`, and lose weight to q over the local time `span`."""
         if self.q_varies[face]:
             self.note_exposure(walker, point)
-            self.events.note(kind, walker, walker.weight * dose, point, normal, face).span = span
+            entry = self.events.note(kind, walker, walker.weight * dose, point, normal, face)
+            entry.span, entry.time = span, walker.touch_time
             walker.unsettled += 1
             return
         share, survival = attenuation(kind, self.q[face] * span)
         entry = self.events.note(kind, walker, walker.weight * dose * share, point, normal, face)
-        entry.q = self.q[face]
+        entry.q, entry.time = self.q[face], walker.touch_time
         walker.weight *= survival
 
     def bounce(
@@ -202,7 +219,8 @@ class Weights(NamedTuple):
     def dwell(self, walker: Any, position: Vector, duration: float) -> None:
         exposure = self.spend(walker, duration)
         if self.notes_visits:
-            self.note_source(walker, exposure, position).time -= duration / 2
+            share = uniform(walker) if self.data_is_timed else 0.0
+            self.note_source(walker, exposure, position).time -= share * duration
 
     def samples_places(self) -> bool:
         return self.notes_visits
@@ -236,6 +254,10 @@ class Weights(NamedTuple):
     ) -> None:
         reached = self.share_before_end(walker, duration)
         before = self.contact_share(walker, face, local_time, duration)
+        if self.data_is_timed:
+            # An exponential number, wrapped round, falls as the weight does during the contact.
+            rate = max(self.q[face] * local_time * reached, 1e-4)
+            walker.touch_time = walker.time + reached * duration * (exponential(walker) / rate % 1)
         self.dwell(walker, place, before * duration)
         if self.noted[face]:
             self.meet_wall(

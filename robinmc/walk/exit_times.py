@@ -35,6 +35,18 @@ class ExitLaw(NamedTuple):
         side, node, share = _draw_place(walker, TIME_LAYOUT)
         return _between(self.visit_times[side], node, share)
 
+    def visit_time_before(self, walker: Any, limit: float, dim: int) -> float:
+        """A `visit_time`, given that it is under `limit`."""
+        while True:
+            if 2 * dim * limit > 1:
+                time = self.visit_time(walker)
+                if time < limit:
+                    return time
+            else:
+                time = limit * uniform(walker)
+                if not time > self.time(walker):
+                    return time
+
     def survivor_radius(self, walker: Any, time: float) -> float:
         """The distance from the centre, at `time`, of a walker that has not yet left."""
         side, node, share = _draw_place(walker, RADIUS_LAYOUT)

@@ -1,0 +1,65 @@
+"""Look between a body's samples for a small spot of source or of initial value.
+
+A run whose first walkers all miss such a spot must know that it is there, to go on.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from robinmc.arrays import Floats
+from robinmc.data.base import COORDINATES
+from robinmc.geometry.probes import clearances
+from robinmc.pde.bodies import Body, Peaks
+from robinmc.pde.problem import Problem
+
+_CLOUD = 256
+_ZOOMS = 8
+
+
+def find_peaks(problem: Problem, body: Body, geometry: Any) -> Peaks:
+    source, initial = problem._source, problem._initial
+    of_source = of_initial = 0.0
+    if source.names & set(COORDINATES):
+        moment = body.moments[np.ptp(body.source, axis=1).argmax()]
+
+        def source_at(points: Floats) -> Floats:
+            times = None if moment is None else np.full(len(points), moment)
+            return source.evaluate(points, None, times) / problem.diffusivity
+
+        of_source = _peak(source_at, body, geometry)
+    if initial is not None and initial.constant is None:
+        of_initial = _peak(initial.evaluate, body, geometry)
+    return Peaks(of_source, of_initial)
+
+
+def _peak(values_at: Callable[[Floats], Floats], body: Body, geometry: Any) -> float:
+    """The height of a spot that the body's samples miss or only graze, or else 0."""
+    generator, points = np.random.default_rng(0), body.interior
+    dim = points.shape[1]
+
+    def clouds(centres: Floats, radius: float) -> Floats:
+        """Points about each centre, all inside, since the data may have no value elsewhere."""
+        radii = np.minimum(clearances(geometry, centres - geometry.origin), radius)
+        offsets = generator.standard_normal((len(centres), _CLOUD, dim + 2))
+        # Dropping two coordinates of a point on a sphere leaves it uniform in a ball.
+        offsets = (offsets / np.linalg.norm(offsets, axis=2, keepdims=True))[:, :, :dim]
+        return (centres[:, None] + radii[:, None, None] * offsets).reshape(-1, dim)
+
+    values = values_at(points)
+    level, spacing = np.median(values), (body.volume / len(points)) ** (1 / dim)
+    heights, peak = np.abs(values - level), 0.0
+    if heights.max() <= 1e-12 * abs(level):
+        points = clouds(points, spacing)
+        heights, spacing = np.abs(values_at(points) - level), spacing / _CLOUD ** (1 / dim)
+        peak = heights.max()
+    for _ in range(_ZOOMS):
+        # Stop once several samples share the top, or a mere singularity would be climbed for ever.
+        if 10 * np.sort(heights)[-4:][0] >= heights.max():
+            break
+        best = points[[heights.argmax()]]
+        points = np.concatenate([best, clouds(best, 1.5 * spacing)])
+        heights, spacing = np.abs(values_at(points) - level), spacing / 2
+        peak = heights.max()
+    return float(peak)
