@@ -6,6 +6,9 @@ import pytest
 from known import assert_close
 
 import robinmc as rmc
+from robinmc.pde.balance import balancing_source
+from robinmc.pde.bodies import describe_body
+from robinmc.pde.census import sample_boundary
 
 
 @pytest.mark.parametrize("control_variates", [False, True])
@@ -61,3 +64,20 @@ def test_data_that_does_not_balance_is_refused():
     problem = rmc.Problem(rmc.Box((0, 0), (1, 1)), rmc.Neumann(1), source="-14*x", diffusivity=2)
     with pytest.raises(rmc.InputError, match=r"imbalance is (0\.99|1\b)"):
         rmc.solve(problem, (0.5, 0.5))
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_a_port_that_a_formula_draws_on_a_coarse_face_is_weighed_rightly(dim):
+    box, generator = rmc.Box([0] * dim, [1] * dim), np.random.default_rng(0)
+    for centre, half in generator.uniform((0.3, 0.02), (0.7, 0.1), (5, 2)):
+        port = " * ".join(
+            f"(abs({axis} - {centre}) < {half}) / {2 * half}" for axis in "yz"[: dim - 1]
+        )
+        balanced, leaking = (
+            rmc.Problem(box, {"xmin": rmc.Neumann(port), "xmax": rmc.Neumann(-outflow)})
+            for outflow in (1, 1.05)
+        )
+        body = describe_body(balanced, sample_boundary(balanced, None), 0, None)
+        assert abs(balancing_source(balanced, body)) < 1e-3
+        with pytest.raises(rmc.InputError, match="does not balance"):
+            rmc.solve(leaking, [0.5] * dim)

@@ -15,6 +15,7 @@ from robinmc.geometry import spherical
 from robinmc.geometry.domain import Domain
 from robinmc.geometry.mesh import Mesh
 from robinmc.geometry.perforated import Perforated
+from robinmc.geometry.quadrature import gauss
 from robinmc.geometry.shapes import Ball
 
 MAX_BINS = 5_000_000
@@ -212,7 +213,7 @@ def _welded(corners: Floats) -> tuple[Floats, Ints]:
 @cache
 def _gauss_rule(dim: int, order: int) -> tuple[Floats, Floats]:
     """Nodes on the unit segment or triangle, and weights that add up to 1."""
-    nodes, weights = spherical.gauss(0, 1, order)
+    nodes, weights = gauss(0, 1, order)
     if dim == 2:
         return nodes[:, None], weights
     coordinates = nodes[:, None, None] * np.column_stack([1 - nodes, nodes])

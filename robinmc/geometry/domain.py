@@ -113,6 +113,15 @@ class Domain(ABC):
         """The compiled geometry (see `walk.protocols`), with widths that meet the needs."""
         raise InputError(f"walkers cannot run in a {type(self).__name__}")
 
+    def _scattered_rule(
+        self, faces: Ints, count: int, generator: np.random.Generator
+    ) -> BoundaryRule:
+        """A quadrature of some faces whose error, where data jumps, is new in every call."""
+        count = round(count * 4 ** generator.random())
+        points, normals, owners, weights = self._boundary_rule(count)
+        own = np.isin(owners, faces)
+        return points[own], normals[own], owners[own], weights[own]
+
     @abstractmethod
     def _contains(self, points: Floats) -> Bools:
         """`contains`, for points that are already checked."""

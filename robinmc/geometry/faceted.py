@@ -3,13 +3,15 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+import numpy as np
+
 from robinmc.arrays import Bools, Floats, Ints
 from robinmc.geometry.domain import Domain
 from robinmc.geometry.facets import Facets, build_facets
 from robinmc.geometry.locating import locate
 from robinmc.geometry.mesh_geometry import MeshGeometry, build_geometry
 from robinmc.geometry.needs import Needs
-from robinmc.geometry.quadrature import BoundaryRule, facet_rule
+from robinmc.geometry.quadrature import BoundaryRule, facet_rule, scattered_rule
 from robinmc.geometry.widths import piece_widths, survey
 
 Value = TypeVar("Value")
@@ -53,6 +55,13 @@ class FacetedDomain(Domain):
     def _boundary_rule(self, count: int) -> BoundaryRule:
         corners = self.vertices.take(self.faces, axis=0)
         return facet_rule(corners, self.normals, self._face_areas, count)
+
+    def _scattered_rule(
+        self, faces: Ints, count: int, generator: np.random.Generator
+    ) -> BoundaryRule:
+        corners, areas = self.vertices[self.faces[faces]], self._face_areas[faces]
+        points, owners, weights = scattered_rule(corners, areas, count, generator)
+        return points, self.normals[faces[owners]], faces[owners], weights
 
     def _geometry(self, needs: Needs) -> MeshGeometry:
         geometries: dict[Any, MeshGeometry] = self._cached("geometries", dict)

@@ -10,6 +10,7 @@ from robinmc.arrays import Floats, Ints, as_points, show_point
 from robinmc.errors import InputError
 from robinmc.geometry import spherical
 from robinmc.geometry.box import Box
+from robinmc.geometry.quadrature import gauss
 from robinmc.geometry.shape import (
     BoundaryRule,
     Outline,
@@ -222,7 +223,7 @@ def _side_rule(box: Box, side: int, count: float) -> BoundaryRule:
     axis, at_upper = divmod(side, 2)
     spacing = (box.area() / count) ** (1 / (box.dim - 1))
     lines = [
-        spherical.gauss(lower, upper, int(np.clip((upper - lower) / spacing, 4, max(count, 4))))
+        gauss(lower, upper, int(np.clip((upper - lower) / spacing, 4, max(count, 4))))
         for lower, upper in zip(box.lower, box.upper, strict=True)
     ]
     lines[axis] = (np.array([(box.upper if at_upper else box.lower)[axis]]), np.ones(1))

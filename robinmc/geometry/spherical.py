@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from functools import cache
 from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
 
 from robinmc.arrays import Floats, Ints
+from robinmc.geometry.quadrature import gauss
 
 Patch: TypeAlias = tuple[Floats, float]
 """A cap of the unit sphere: its unit axis and its half-angle."""
@@ -19,8 +19,6 @@ Rule: TypeAlias = tuple[Floats, Floats]
 _FEWEST_NODES = 4
 _MOST_SLICED_CAPS = 3
 _MANY_BANDS = 40
-
-_legendre = cache(np.polynomial.legendre.leggauss)
 
 
 def sphere_area(dim: int) -> float:
@@ -47,15 +45,6 @@ def sample_between(
     directions = generator.standard_normal((count, dim))
     radii = outer * generator.uniform((inner / outer) ** dim, 1, count) ** (1 / dim)
     return directions * (radii / np.linalg.norm(directions, axis=1))[:, None]
-
-
-def gauss(lower: float, upper: float, count: int) -> tuple[Floats, Floats]:
-    """Gauss–Legendre nodes and weights on an interval, in panels if there are many."""
-    panels = -(-count // 32)
-    nodes, weights = _legendre(-(-count // panels))
-    length = (upper - lower) / panels
-    places = lower + length * (np.arange(panels)[:, None] + (nodes + 1) / 2)
-    return places.ravel(), np.tile(weights * length / 2, panels)
 
 
 def order_for(dim: int, count: float) -> int:

@@ -1,4 +1,4 @@
-"""One connected body of a domain: its level, how long walks in it last, and its balance."""
+"""One connected body of a domain: its level, and how long walks in it last."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -6,17 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from robinmc.arrays import Floats
-from robinmc.errors import InputError
-from robinmc.pde.census import Nodes, sample_boundary
+from robinmc.pde.census import Nodes
 from robinmc.pde.history import even_moments, scan
 from robinmc.pde.polynomials import Monomials, Polynomial
 from robinmc.pde.problem import Problem
 
 _INTERIOR_SAMPLES = 1024
-_BALANCE_SAMPLES = 2**15
-_BALANCE_REPEATS = 4
-# Data that is made for a smooth shape misses the balance on its mesh by about this share.
-_IMBALANCE_ALLOWED = 2e-3
 
 
 class Peaks(NamedTuple):
@@ -118,7 +113,7 @@ def describe_body(problem: Problem, all_nodes: Nodes, number: int, time: float |
         volume = float(nodes.weights @ heights) / domain.dim
     # Not the user's seed: what is learnt here is the same for every run.
     generator = np.random.default_rng(0)
-    interior = _points_inside(problem, nodes, number, volume, _INTERIOR_SAMPLES, generator)
+    interior = points_inside(problem, nodes, number, volume, _INTERIOR_SAMPLES, generator)
     moments = [time]
     if time and "t" in problem._source.names:
         moments = [*scan(problem._source, time, interior).extremes, *even_moments(time)]
@@ -138,43 +133,7 @@ def describe_body(problem: Problem, all_nodes: Nodes, number: int, time: float |
     )
 
 
-def balancing_source(problem: Problem, body: Body) -> float:
-    """The uniform source that removes a tiny imbalance of pure Neumann data. Refuses a real one."""
-    domain, nodes = problem.domain, body.nodes
-    finer = sample_boundary(problem, None, density=16)
-    finer = finer.take(domain._face_bodies[finer.faces] == body.number)
-    flux = float(finer.weights @ finer.g[0])
-    uncertainty = abs(flux - nodes.weights @ nodes.g[0])
-    source = float(body.source.mean()) * body.volume
-    if problem._source.constant is None:
-        generator = np.random.default_rng(1)
-        means = [
-            problem._source.evaluate(
-                _points_inside(
-                    problem, nodes, body.number, body.volume, _BALANCE_SAMPLES, generator
-                )
-            ).mean()
-            for _ in range(_BALANCE_REPEATS)
-        ]
-        per_mean = body.volume / problem.diffusivity
-        source = float(np.mean(means)) * per_mean
-        uncertainty += 4 * float(np.std(means, ddof=1)) / np.sqrt(_BALANCE_REPEATS) * per_mean
-    total = finer.weights @ np.abs(finer.g[0]) + np.abs(body.source).mean() * body.volume
-    imbalance = flux + source
-    if abs(imbalance) > _IMBALANCE_ALLOWED * total + uncertainty:
-        where = f" in body {body.number + 1}" if domain._face_bodies.any() else ""
-        raise InputError(
-            f"the data does not balance{where}: with only Neumann walls and no decay, a steady"
-            " state needs ∫source + D·∮g = 0, but the imbalance is"
-            f" {problem.diffusivity * imbalance:.6g}"
-            f" (source {problem.diffusivity * source:.6g}, walls {problem.diffusivity * flux:.6g})."
-            " Correct the data, or add a Robin or Dirichlet wall or a decay"
-        )
-    # An imbalance that our quadrature cannot tell from 0 is more likely ours than the user's.
-    return -imbalance / body.volume if abs(imbalance) > uncertainty else 0.0
-
-
-def _points_inside(
+def points_inside(
     problem: Problem,
     nodes: Nodes,
     number: int,

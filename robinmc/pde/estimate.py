@@ -9,7 +9,8 @@ from robinmc.arrays import Floats, Ints
 from robinmc.data.base import COORDINATES
 from robinmc.errors import AccuracyWarning, InputError
 from robinmc.geometry.probes import clearances
-from robinmc.pde.bodies import Body, balancing_source
+from robinmc.pde.balance import balancing_source
+from robinmc.pde.bodies import Body
 from robinmc.pde.controls import choose_control, constant_control
 from robinmc.pde.gradients import Stencil, make_stencil
 from robinmc.pde.job import Job
