@@ -108,9 +108,9 @@ def describe_faces(
     )
     plain = ~absorbing & ~q_varies & ~g_varies & (most_q == 0)
 
-    data_lengths = None
+    lengths = None
     if (q_varies | g_varies).any():
-        data_lengths = np.min([_data_lengths(nodes, row, count) for row in range(len(nodes.g))], 0)
+        lengths = data_lengths(nodes._replace(g=nodes.g * ~nodes.dirichlet), count)
     rates = [problem.decay, 0.0 if time is None else 1 / time]
     needs = Needs(
         absorbing=absorbing,
@@ -119,7 +119,7 @@ def describe_faces(
         diffusion_length=np.sqrt(problem.diffusivity / max(rates)) if any(rates) else np.inf,
         width=width,
         plain=plain,
-        data_lengths=data_lengths,
+        data_lengths=lengths,
     )
     shortest = nodes.time_scales[~nodes.dirichlet].min(axis=0, initial=np.inf)
     early, late = (problem.diffusivity * shortest).tolist()
@@ -155,9 +155,12 @@ def _labels(problem: Problem, extremes: Floats) -> Ints:
     return labels
 
 
-def _data_lengths(nodes: Nodes, moment: int, count: int) -> Floats:
-    """For each face, the distance over which its data changes by its own size."""
-    q, g = nodes.q[moment], np.where(nodes.dirichlet, 0.0, nodes.g[moment])
+def data_lengths(nodes: Nodes, count: int) -> Floats:
+    """For each of `count` faces, the least distance over which its data changes by its own size."""
+    return np.min([_lengths(nodes, q, g, count) for q, g in zip(nodes.q, nodes.g, strict=True)], 0)
+
+
+def _lengths(nodes: Nodes, q: Floats, g: Floats, count: int) -> Floats:
     walls = nodes.wall + 1
 
     def mean(values: Floats, groups: Ints, length: int) -> Floats:

@@ -12,7 +12,7 @@ from robinmc.geometry.probes import clearances
 from robinmc.pde.balance import balancing_source
 from robinmc.pde.bodies import Body
 from robinmc.pde.controls import choose_control, constant_control
-from robinmc.pde.gradients import Stencil, make_stencil
+from robinmc.pde.gradients import Gradients
 from robinmc.pde.job import Job
 from robinmc.pde.mixing import mixing_time
 from robinmc.pde.peaks import find_peaks
@@ -65,7 +65,7 @@ class Estimate:
         self._mixing_time, self._group = 0.0, 1
         self._tally = Tally.empty(len(points))
         self._refinement: Refinement | None = None
-        self._gradients: tuple[Stencil, Tally] | None = None
+        self._gradients = Gradients(points.shape)
         self.tol: float | None = None
         if body.floats:
             self._setting = replace(self._setting, source_shift=balancing_source(job.problem, body))
@@ -83,7 +83,10 @@ class Estimate:
             sampler.extend(self._tally, rows, wanted, self._setting, self._starts)
             self._warn_of_silence()
         if request.gradient:
-            self._sample_gradients(request.walkers)
+            least = _LEAST_GRADIENT_SAMPLES if request.walkers is None else 4
+            samples = np.maximum(self.walkers(), least) // 2
+            known = self._setting.control.gradient_at(self._positions)
+            self._gradients.run(sampler, self._body, self._setting, self._starts, known, samples)
 
     def walkers(self) -> Ints:
         return self._tally.counts * self._group
@@ -108,14 +111,7 @@ class Estimate:
 
     def gradient(self) -> tuple[Floats, Floats]:
         """The gradients and their standard errors."""
-        if self._gradients is None:
-            return np.full(self._starts.shape, np.nan), np.full(self._starts.shape, np.inf)
-        stencil, tally = self._gradients
-        rest, stderr = stencil.combine(tally, len(self._starts))
-        known = self._setting.control.gradient_at(self._positions)
-        return np.where(np.isfinite(stderr), known + rest, np.nan), np.maximum(
-            stderr, 1e-12 * np.abs(known).max()
-        )
+        return self._gradients.value, self._gradients.stderr
 
     def _known_part(self, positions: Floats) -> Floats:
         control = self._setting.control
@@ -226,23 +222,6 @@ class Estimate:
         # A range that is lost in the noise would take for ever to resolve, and be of no interest.
         least = 0.25 * np.sqrt(tally.variances.mean())
         return float(max(extent, least, 0.01 * largest_score, 1e-10 * np.abs(values).max()))
-
-    def _sample_gradients(self, walkers: int | None) -> None:
-        problem = self._job.problem
-        harmonic = (
-            problem._initial is None and problem.decay == 0 and problem._source.constant is not None
-        )
-        stencil = make_stencil(self._job, self._starts, harmonic)
-        tally, rows = (
-            Tally.empty(len(stencil.radii), problem.domain.dim),
-            np.arange(len(stencil.radii)),
-        )
-        self._gradients = stencil, tally
-        counts = np.maximum(self.walkers(), _LEAST_GRADIENT_SAMPLES if walkers is None else 4)
-        wanted = counts[stencil.owners] // 2
-        runner = self._sampler.account.runner
-        self._sampler.on_chunk = lambda: runner.report(tally.counts.sum(), wanted.sum())
-        self._sampler.extend(tally, rows, wanted, self._setting, stencil.centres, stencil.radii)
 
     def _report(self, goal: Ints, errors: Floats) -> None:
         counts = self._tally.counts

@@ -1,83 +1,76 @@
-"""Gradients: the mean of ∇u in a ball is d/r times that of u·direction on its sphere.
+"""Sample gradients, and come nearer to the wall wherever extrapolating to it shows a bias."""
 
-Near a wall the ball would be small and the noise large, so the gradient is extrapolated from two
-balls farther in. That works alike for every condition, rule and kind of problem.
-"""
-
-from dataclasses import dataclass, replace
+import warnings
 
 import numpy as np
 
 from robinmc.arrays import Floats, Ints
-from robinmc.geometry.probes import clearances, look_around
-from robinmc.pde.job import Job
+from robinmc.errors import AccuracyWarning
+from robinmc.pde.bodies import Body
+from robinmc.pde.job import Setting
+from robinmc.pde.sampler import Sampler
+from robinmc.pde.stencils import Stencil, make_stencil
 from robinmc.pde.tally import Tally
 
-_OF_WIDTH = 0.35
-_HEADINGS = 48
-_MOST_HALVINGS = 24
-# A ball's radius, in steps of the stencil, where the mean gradient is not that at the centre.
-_WIDEST_BALL = 2.0
+_ROUNDS = 4
+_FEWEST_TO_JUDGE = 64
+# As a share of the gradient. The layer's own bias is larger, and a shorter step leaves it.
+_NEGLIGIBLE = 1e-3
 
 
-@dataclass(frozen=True)
-class Stencil:
-    """Balls whose mean gradients, times their weights, add up to the gradient at their owners."""
+class Gradients:
+    """The gradients at some points. They can be read at any moment."""
 
-    centres: Floats
-    radii: Floats
-    owners: Ints
-    weights: Floats
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self.value, self.stderr = np.full(shape, np.nan), np.full(shape, np.inf)
 
-    def combine(self, tally: Tally, count: int) -> tuple[Floats, Floats]:
-        """The gradients and their standard errors."""
-        means, variances = np.zeros((2, count, self.centres.shape[1]))
-        np.add.at(means, self.owners, self.weights[:, None] * tally.means)
-        np.add.at(variances, self.owners, (self.weights[:, None] * tally.stderr) ** 2)
-        return means, np.sqrt(variances)
-
-
-def make_stencil(job: Job, starts: Floats, harmonic: bool) -> Stencil:
-    """`harmonic` says that the gradient is, so that a ball of any size has no bias."""
-    domain, needs = job.problem.domain, job.faces.needs
-    # These widths are the lengths over which the solution is smooth, on absorbing walls too.
-    smooth = replace(
-        needs, absorbing=needs.absorbing & False, reactivity=0 * needs.reactivity, plain=None
-    )
-    geometry = domain._geometry(smooth)
-    dim = domain.dim
-    headings = np.random.default_rng(0).standard_normal((_HEADINGS // 2, dim))
-    headings = np.concatenate(
-        [np.eye(dim), headings / np.linalg.norm(headings, axis=1, keepdims=True)]
-    )
-    headings = np.concatenate([headings, -headings])
-    widths, free = look_around(geometry, starts, headings)
-
-    own, steps = clearances(geometry, starts), _OF_WIDTH * widths
-    shifts = np.zeros_like(starts)
-    pending = np.flatnonzero(own < 0.7 * steps)
-    for _ in range(_MOST_HALVINGS):
-        if not len(pending):
-            break
-        step = steps[pending, None]
-        tried = step[:, :, None] * headings
-        near, far = (clearances(geometry, starts[pending, None] + n * tried) for n in (1, 2))
-        room = np.where(free[pending] > 2 * step, np.minimum(near, far / 1.5), 0.0) / step
-        good = room.max(axis=1) >= 0.4
-        shifts[pending] = (
-            tried[np.arange(len(pending)), room.argmax(axis=1)] * (room.max(axis=1) > 0)[:, None]
+    def run(
+        self,
+        sampler: Sampler,
+        body: Body,
+        setting: Setting,
+        starts: Floats,
+        known: Floats,
+        samples: Ints,
+    ) -> None:
+        """`known` is the control's gradient, and `samples` how many each point is to have."""
+        rows: Ints = np.arange(len(starts))
+        steps: Floats = np.full(len(starts), np.inf)
+        for _ in range(_ROUNDS):
+            stencil = make_stencil(sampler.job, body, starts[rows], steps)
+            tally = Tally.empty(*stencil.centres.shape)
+            try:
+                _sample(sampler, setting, stencil, tally, samples[rows])
+            finally:
+                rest, stderr = stencil.combine(tally, stencil.weights)
+                found = np.isfinite(stderr).all(axis=1)
+                self.value[rows[found]] = (known[rows] + rest)[found]
+                self.stderr[rows[found]] = np.maximum(stderr[found], 1e-12 * np.abs(known).max())
+            bias, doubt = stencil.combine(tally, stencil.bias_weights)
+            least = _NEGLIGIBLE * np.linalg.norm(self.value[rows], axis=1, keepdims=True)
+            biased = (np.abs(bias) > np.maximum(3 * doubt, least)).any(axis=1)
+            biased &= samples[rows] >= _FEWEST_TO_JUDGE
+            if not biased.any():
+                return
+            # Halving the step quarters the bias and doubles the noise.
+            excess = np.abs(bias[biased]) / np.maximum(self.stderr[rows[biased]], least[biased])
+            halvings = np.clip(np.ceil(np.log2(2 * excess.max(axis=1)) / 3), 1, 3)
+            rows, steps = rows[biased], stencil.steps[biased] / 2**halvings
+            if sampler.account.out_of_time:
+                break
+        warnings.warn(
+            f"at {len(rows)} of the points the gradient changes too quickly towards the wall to be"
+            " resolved, so its error may exceed gradient_stderr. It is infinite at a re-entrant"
+            " corner and at the border of a patch",
+            AccuracyWarning,
+            stacklevel=4,
         )
-        pending = pending[~good]
-        steps[pending] /= 2
-        roomy = own[pending] >= 0.7 * steps[pending]
-        shifts[pending[roomy]] = 0.0
-        pending = pending[~roomy]
 
-    shifted = np.flatnonzero(shifts.any(axis=1))
-    owners = np.concatenate([np.arange(len(starts)), shifted])
-    centres = np.concatenate([starts + shifts, (starts + 2 * shifts)[shifted]])
-    weights = np.concatenate([1.0 + shifts.any(axis=1), -np.ones(len(shifted))])
-    radii = 0.999 * clearances(geometry, centres)
-    if not harmonic:
-        radii = np.minimum(radii, _WIDEST_BALL * _OF_WIDTH * widths[owners])
-    return Stencil(centres, radii, owners, weights)
+
+def _sample(
+    sampler: Sampler, setting: Setting, stencil: Stencil, tally: Tally, samples: Ints
+) -> None:
+    wanted = np.maximum(stencil.shares * samples[stencil.owners], 2).astype(np.int64)
+    wanted[stencil.radii == 0] = 0  # a tip too sharp for any ball: its gradient stays NaN
+    sampler.on_chunk = lambda: sampler.account.runner.report(tally.counts.sum(), wanted.sum())
+    sampler.extend(tally, np.arange(len(wanted)), wanted, setting, stencil.centres, stencil.radii)

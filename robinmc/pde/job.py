@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from robinmc.arrays import Floats, Ints
+from robinmc.pde.balls import Residual, cross_balls
 from robinmc.pde.census import Faces
 from robinmc.pde.events import new_events
 from robinmc.pde.merging import Meeting, Merging, plan_tails
@@ -61,7 +62,7 @@ class Chunk(NamedTuple):
     firsts: Ints
     counts: Ints
     radii: Floats | None = None
-    """Asks for the mean gradient in a ball around each start, rather than the value."""
+    """Asks for the gradient at each start, from a ball around it, rather than the value."""
     monomials: Monomials | None = None
     """Asks for each walker's score, with those of these monomials, rather than a tally."""
     wants_ends: bool = False
@@ -99,12 +100,7 @@ class Job:
         if chunk.setting.merging:
             return self._walk_merging(chunk, chunk.setting.merging, labels, numbers, positions)
         if chunk.radii is not None:
-            # A sample is two walkers from opposite points, so that the mean level cancels.
-            headings = _own_generator(chunk).standard_normal(positions.shape)
-            headings /= np.linalg.norm(headings, axis=1, keepdims=True)
-            radii = chunk.radii[owners, None]
-            positions = np.concatenate([positions + radii * headings, positions - radii * headings])
-            labels, numbers = np.tile(labels, 2), np.concatenate([2 * numbers, 2 * numbers + 1])
+            return self._walk_gradients(chunk, labels, numbers, positions, chunk.radii[owners])
 
         walkers = new_walkers(chunk.key, labels, numbers, WALKER_FIELDS)
         scores = self._walk(chunk, walkers, positions)
@@ -112,14 +108,30 @@ class Job:
             result: Any = positions
         elif chunk.monomials is not None:
             result = scores
-        elif chunk.radii is not None:
-            ahead, behind = np.split(scores, 2)
-            result = Tally.of(
-                (ahead - behind) * headings * headings.shape[1] / (2 * radii), chunk.counts
-            )
         else:
             result = Tally.of(scores, chunk.counts)
         return _outcome(result, walkers)
+
+    def _walk_gradients(
+        self, chunk: Chunk, labels: Ints, numbers: Ints, centres: Floats, radii: Floats
+    ) -> Outcome:
+        """A sample is two walkers from opposite points, so that the mean level cancels."""
+        setting = chunk.setting
+        origin = np.array(self.plan(setting.scale, setting.long_jumps)[1].origin)
+        residual = Residual(
+            self.problem, setting.control, origin, setting.end_time, setting.source_shift
+        )
+        headings, slopes, exits, factors, lags = cross_balls(
+            residual, centres, radii, _own_generator(chunk)
+        )
+        offsets, pairs = radii[exits, None] * headings[exits], 2 * numbers[exits]
+        positions = np.concatenate([centres[exits] + offsets, centres[exits] - offsets])
+        numbers = np.concatenate([pairs, pairs + 1])
+        walkers = new_walkers(chunk.key, np.tile(labels[exits], 2), numbers, WALKER_FIELDS)
+        walkers["time"] = np.tile(lags, 2)
+        ahead, behind = np.split(self._walk(chunk, walkers, positions)[:, 0], 2)
+        slopes[exits] += factors * (ahead - behind)
+        return _outcome(Tally.of(slopes[:, None] * headings, chunk.counts), walkers)
 
     def _walk_merging(
         self, chunk: Chunk, merging: Merging, labels: Ints, numbers: Ints, starts: Floats

@@ -67,7 +67,7 @@ class Polynomial(NamedTuple):
         return self.monomials.at(positions) @ (self.monomials.derivatives() @ self.coefficients).T
 
     def laplacian_at(self, positions: Floats) -> Floats:
-        return self.monomials.at(positions) @ self.laplacian_coefficients
+        return (self.monomials.at(positions) * self.laplacian_coefficients).sum(axis=1)
 
 
 def monomials(degree: int, centre: Floats, scale: float) -> Monomials:
