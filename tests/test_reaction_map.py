@@ -176,3 +176,9 @@ def test_an_interrupted_run_keeps_the_walkers_so_far():
 def test_refusals(q, options, message):
     with pytest.raises(rmc.InputError, match=message):
         reaction_map(two_squares(), (0.5, 0.5), q, 10, **options)
+
+
+def test_a_small_patch_that_a_formula_draws():
+    hits = reaction_map(rmc.Disk(), (0.9, 0), "10 * (x > cos(0.03))", 100_000, decay=10)
+    # Finite elements, with the patch as a cap, give 0.163 ± 0.002.
+    assert abs(hits.reacted - 0.163) < 4 * np.sqrt(0.163 * 0.837 / 100_000) + 0.002

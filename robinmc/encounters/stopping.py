@@ -12,6 +12,7 @@ from robinmc.encounters.laws import Law
 from robinmc.errors import InputError
 from robinmc.geometry.domain import Domain
 from robinmc.geometry.needs import Needs
+from robinmc.geometry.variation import variation_lengths
 
 # In units of the time to diffuse across the domain. One such walk would take hours at the least.
 _LONGEST_WALK = 1e9
@@ -53,6 +54,7 @@ class Stopping:
         self.largest_q = np.zeros(count)
         """q, or where it varies, the largest value found on the face."""
         self._mean_q = np.zeros(count)
+        self._q_lengths: Floats | None = None
 
     def set_time(self, time: Any) -> None:
         if time is not None:
@@ -102,12 +104,15 @@ class Stopping:
 
     def _probe_varying(self) -> None:
         points, normals, owners, weights = self.domain._boundary_rule(_PROBES)
-        for faces, q in self.varying:
+        values, walls = np.zeros(len(points)), np.zeros(len(points), np.int64)
+        for number, (faces, q) in enumerate(self.varying, 1):
             own = np.isin(owners, faces)
-            values = q.evaluate(points[own], normals[own], None, owners[own])
-            np.maximum.at(self.largest_q, owners[own], values)
-            shares = weights[own] / self.domain._face_areas[owners[own]]
-            np.add.at(self._mean_q, owners[own], values * shares)
+            values[own] = q.evaluate(points[own], normals[own], None, owners[own])
+            walls[own] = number
+        np.maximum.at(self.largest_q, owners, values)
+        areas = np.maximum(self.domain._face_areas, np.finfo(float).tiny)
+        np.add.at(self._mean_q, owners, values * weights / areas[owners])
+        self._q_lengths = variation_lengths(values, points, weights, owners, walls, len(areas))
 
     @property
     def reactive(self) -> Bools:
@@ -142,7 +147,15 @@ class Stopping:
             labels[faces] = labels.max() + 1 + np.unique(labels[faces], return_inverse=True)[1]
         labels = np.unique(np.where(absorbing, -1, labels), return_inverse=True)[1]
         plain = ~self.reactive if tracked is None else None
-        return Needs(absorbing, reactivity, labels, self.diffusion_length, width, plain=plain)
+        return Needs(
+            absorbing,
+            reactivity,
+            labels,
+            self.diffusion_length,
+            width,
+            plain=plain,
+            data_lengths=self._q_lengths,
+        )
 
     def refuse_endless(self, starts: Floats | None, walkers: int, remedy: str) -> None:
         """Refuse a run in which some walker would never stop, or not in any useful time."""

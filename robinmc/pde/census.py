@@ -7,6 +7,7 @@ import numpy as np
 
 from robinmc.arrays import Bools, Floats, Ints
 from robinmc.geometry.needs import Needs
+from robinmc.geometry.variation import group_means, variation_lengths
 from robinmc.pde.conditions import Wall
 from robinmc.pde.history import EVEN_MOMENTS, even_moments, scan
 from robinmc.pde.problem import Problem
@@ -157,31 +158,14 @@ def _labels(problem: Problem, extremes: Floats) -> Ints:
 
 def data_lengths(nodes: Nodes, count: int) -> Floats:
     """For each of `count` faces, the least distance over which its data changes by its own size."""
-    return np.min([_lengths(nodes, q, g, count) for q, g in zip(nodes.q, nodes.g, strict=True)], 0)
-
-
-def _lengths(nodes: Nodes, q: Floats, g: Floats, count: int) -> Floats:
-    walls = nodes.wall + 1
-
-    def mean(values: Floats, groups: Ints, length: int) -> Floats:
-        return np.bincount(groups, nodes.weights * values, length) / np.maximum(
-            np.bincount(groups, nodes.weights, length), 1e-300
-        )
-
-    # Measured from the wall's own ambient level, the lengths are the same in kelvin and in °C.
-    wall_q, wall_g = mean(q, walls, 1)[walls], mean(g, walls, 1)[walls]
-    level = np.divide(wall_g, wall_q, out=np.zeros_like(g), where=wall_q > 0)
-    flux = g - q * level
-    flux[np.abs(flux) < 1e-9 * np.abs(g)] = 0.0
-
-    # Nodes that follow each other on a face are neighbours.
-    gaps = np.linalg.norm(np.diff(nodes.points, axis=0), axis=1)
-    gaps[(nodes.faces[1:] != nodes.faces[:-1]) | (gaps == 0)] = np.inf
-    lengths = np.full(count, np.inf)
-    for values in (q, flux):
-        slope = mean(np.append(np.diff(values) / gaps, 0.0) ** 2, nodes.faces, count)
-        size = np.maximum(values**2, mean(values**2, walls, 1)[walls])
-        changes = slope > 0
-        own = np.sqrt(mean(size, nodes.faces, count)[changes] / slope[changes])
-        lengths[changes] = np.minimum(lengths[changes], own)
-    return lengths
+    walls, lengths = nodes.wall + 1, []
+    for q, g in zip(nodes.q, nodes.g, strict=True):
+        # Measured from the wall's own ambient level, the lengths are the same in kelvin and in °C.
+        wall_q, wall_g = (group_means(values, nodes.weights, walls)[walls] for values in (q, g))
+        flux = g - q * np.divide(wall_g, wall_q, out=np.zeros_like(g), where=wall_q > 0)
+        flux[np.abs(flux) < 1e-9 * np.abs(g)] = 0.0
+        lengths += [
+            variation_lengths(values, nodes.points, nodes.weights, nodes.faces, walls, count)
+            for values in (q, flux)
+        ]
+    return np.min(lengths, axis=0)
