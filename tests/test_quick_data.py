@@ -73,3 +73,10 @@ def test_a_spot_that_is_too_small_to_find_gets_a_warning():
     with pytest.warns(rmc.AccuracyWarning, match="source depends on the position") as caught:
         rmc.solve(problem, (0.6, 0.6), tol=0.01, seed=5)
     assert caught[0].filename == __file__
+
+
+def test_so_does_a_narrow_peak_on_a_wall():
+    walls = {"ymin": rmc.Neumann("1 / cosh((x - 0.3) / 1e-5)"), "ymax": rmc.Dirichlet(0)}
+    with pytest.warns(rmc.AccuracyWarning) as caught:
+        rmc.solve(rmc.Problem(SQUARE, walls), (0.5, 0.9), walkers=100, seed=6)
+    assert "flux on 'ymin' has a peak" in str(caught[0].message)

@@ -1,4 +1,4 @@
-"""How quickly data changes along a wall, from its values at the nodes of a boundary rule."""
+"""How quickly data changes, judged from its samples."""
 
 import numpy as np
 
@@ -8,6 +8,11 @@ from robinmc.arrays import Floats, Ints
 def group_means(values: Floats, weights: Floats, groups: Ints, count: int = 1) -> Floats:
     totals = np.bincount(groups, weights, count)
     return np.bincount(groups, weights * values, count) / np.maximum(totals, 1e-300)
+
+
+def is_grazed(heights: Floats) -> bool:
+    """Whether so few samples are near the highest that the true peak may be far higher."""
+    return bool(10 * np.sort(heights)[-4:][0] < heights.max())
 
 
 def variation_lengths(

@@ -1,13 +1,15 @@
 """Sample a problem's data once, to learn what the walks must be fitted to."""
 
+import warnings
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from robinmc.arrays import Bools, Floats, Ints
+from robinmc.errors import AccuracyWarning
 from robinmc.geometry.needs import Needs
-from robinmc.geometry.variation import group_means, variation_lengths
+from robinmc.geometry.variation import group_means, is_grazed, variation_lengths
 from robinmc.pde.conditions import Wall
 from robinmc.pde.history import EVEN_MOMENTS, even_moments, scan
 from robinmc.pde.problem import Problem
@@ -52,6 +54,35 @@ class Faces:
     insulated: Bools
     time_scales: tuple[float, float]
     """The shortest of the walls that have a layer, in the kernels' units."""
+
+
+def resolve_boundary(problem: Problem, time: float | None) -> Nodes:
+    """`sample_boundary`, more densely if a narrow peak of the data falls between the nodes."""
+    for density in (1, 16):
+        nodes = sample_boundary(problem, time, density)
+        grazed = _grazed_data(problem, nodes)
+        if not grazed:
+            return nodes
+    warnings.warn(
+        f"{grazed[0]} has a peak that is too narrow to measure, so the error may be larger than"
+        " stated. Spread it wider, or make its place a part of its own",
+        AccuracyWarning,
+        stacklevel=4,
+    )
+    return nodes
+
+
+def _grazed_data(problem: Problem, nodes: Nodes) -> list[str]:
+    labels = []
+    for number, wall in enumerate(problem._walls):
+        for data, values in ((wall.q, nodes.q), (wall.g, nodes.g)):
+            # Values on a mesh have no peaks within a face.
+            if data.constant is None and "face" not in data.names:
+                own = values[:, nodes.wall == number]
+                heights = np.abs(own - np.median(own, axis=1, keepdims=True)).max(axis=0)
+                if heights.max() > 1e-12 * np.abs(own).max() and is_grazed(heights):
+                    labels.append(data.label)
+    return labels
 
 
 def sample_boundary(problem: Problem, time: float | None, density: float = 1.0) -> Nodes:

@@ -11,6 +11,7 @@ import numpy as np
 from robinmc.arrays import Floats
 from robinmc.data.base import COORDINATES
 from robinmc.geometry.probes import clearances
+from robinmc.geometry.variation import is_grazed
 from robinmc.pde.bodies import Body, Peaks
 from robinmc.pde.problem import Problem
 
@@ -56,7 +57,7 @@ def _peak(values_at: Callable[[Floats], Floats], body: Body, geometry: Any) -> f
         peak = heights.max()
     for _ in range(_ZOOMS):
         # Stop once several samples share the top, or a mere singularity would be climbed for ever.
-        if 10 * np.sort(heights)[-4:][0] >= heights.max():
+        if not is_grazed(heights):
             break
         best = points[[heights.argmax()]]
         points = np.concatenate([best, clouds(best, 1.5 * spacing)])

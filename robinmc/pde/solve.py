@@ -12,7 +12,7 @@ from robinmc.data import as_number
 from robinmc.errors import AccuracyWarning, InputError
 from robinmc.limits import MAX_POINTS, check_count, check_memory
 from robinmc.pde.bodies import describe_body
-from robinmc.pde.census import describe_faces, sample_boundary
+from robinmc.pde.census import describe_faces, resolve_boundary
 from robinmc.pde.estimate import Estimate, Request
 from robinmc.pde.fields import Layout, as_field
 from robinmc.pde.job import Job
@@ -156,7 +156,7 @@ def _set_up(
     for column, time in enumerate(times):
         if time == 0:
             continue
-        nodes = sample_boundary(problem, time)
+        nodes = resolve_boundary(problem, time)
         job = Job(problem, method, describe_faces(problem, nodes, time, width))
         for number in np.unique(bodies).tolist():
             rows = np.flatnonzero(bodies == number)
