@@ -75,7 +75,13 @@ def test_a_spot_that_is_too_small_to_find_gets_a_warning():
     assert caught[0].filename == __file__
 
 
-def test_so_does_a_narrow_peak_on_a_wall():
+@pytest.mark.filterwarnings("error")
+def test_a_solution_that_is_constant_whatever_q_is_gets_none():
+    u = rmc.solve(rmc.Problem(SQUARE, rmc.Robin("1 + x", ambient=20)), (0.6, 0.6), tol=0.01, seed=5)
+    assert u.value == pytest.approx(20)
+
+
+def test_a_narrow_peak_on_a_wall_gets_a_warning():
     walls = {"ymin": rmc.Neumann("1 / cosh((x - 0.3) / 1e-5)"), "ymax": rmc.Dirichlet(0)}
     with pytest.warns(rmc.AccuracyWarning) as caught:
         rmc.solve(rmc.Problem(SQUARE, walls), (0.5, 0.9), walkers=100, seed=6)

@@ -232,7 +232,7 @@ class Estimate:
     def _warn_of_unseen_data(self, largest_score: float) -> None:
         """Data that reads the position, but was never seen to matter, may hide a tiny spot."""
         problem = self._job.problem
-        data = [problem._source, problem._initial, *(wall.g for wall in problem._walls)]
+        data = [problem._source, problem._initial, *(w.ambient or w.g for w in problem._walls)]
         suspects = [datum.label for datum in data if datum and datum.names & set(COORDINATES)]
         noise = max(largest_score, self._tally.stderr.max())
         is_level = len(self._setting.control.coefficients) == 1
