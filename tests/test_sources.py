@@ -1,6 +1,7 @@
 """Sources that are thinner than the layer at a wall, against exact solutions."""
 
 import pytest
+from known import assert_close
 from scipy.integrate import quad
 
 import robinmc as rmc
@@ -8,8 +9,7 @@ import robinmc as rmc
 
 def assert_solves(problem, point, exact, **options):
     u = rmc.solve(problem, point, walkers=40_000, control_variates=False, seed=1, **options)
-    assert u.stderr[0] < 0.005 * exact
-    assert abs(u.value[0] - exact) < 4 * u.stderr[0] + 0.003 * exact
+    assert_close(u, exact, bias=0.003 * exact, stderr_below=0.005 * exact)
 
 
 @pytest.mark.parametrize("method", ["curved", "mirror"])

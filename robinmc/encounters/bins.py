@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +14,7 @@ from robinmc.geometry import spherical
 from robinmc.geometry.domain import Domain
 from robinmc.geometry.mesh import Mesh
 from robinmc.geometry.perforated import Perforated
-from robinmc.geometry.quadrature import gauss
+from robinmc.geometry.quadrature import simplex_rule
 from robinmc.geometry.shapes import Ball
 
 MAX_BINS = 5_000_000
@@ -85,7 +84,8 @@ class Bins:
         return (self._integrals(function, 4) * self._corrections)[self._kept]
 
     def _integrals(self, function: Callable[[Floats], ArrayLike], order: int) -> Floats:
-        nodes, weights = _gauss_rule(self._domain.dim, order if self._capped is None else 12)
+        shares, weights = simplex_rule(self._domain.dim, order if self._capped is None else 12)
+        nodes = shares[:, 1:]
         integrals = []
         for grid in self._grids:
             for first in range(0, len(grid.patches), _BINS_AT_ONCE):
@@ -208,16 +208,6 @@ def _welded(corners: Floats) -> tuple[Floats, Ints]:
     numbers = np.empty(len(points), np.int64)
     numbers[order] = np.cumsum(new) - 1
     return points[order[new]], numbers.reshape(corners.shape[:2])
-
-
-@cache
-def _gauss_rule(dim: int, order: int) -> tuple[Floats, Floats]:
-    """Nodes on the unit segment or triangle, and weights that add up to 1."""
-    nodes, weights = gauss(0, 1, order)
-    if dim == 2:
-        return nodes[:, None], weights
-    coordinates = nodes[:, None, None] * np.column_stack([1 - nodes, nodes])
-    return coordinates.reshape(-1, 2), np.outer(2 * nodes * weights, weights).ravel()
 
 
 def _capped_ball(domain: Domain) -> Ball | None:

@@ -34,7 +34,7 @@ def facet_rule(corners: Floats, normals: Floats, areas: Floats, count: int) -> B
     points, faces, weights = [], [], []
     for order in np.unique(orders):
         chosen = np.flatnonzero(orders == order)
-        shares, unit_weights = _simplex_rule(dim, order)
+        shares, unit_weights = simplex_rule(dim, order)
         points.append((shares @ corners.take(chosen, axis=0)).reshape(-1, dim))
         faces.append(np.repeat(chosen, len(unit_weights)))
         weights.append(np.outer(areas[chosen], unit_weights).ravel())
@@ -57,7 +57,7 @@ def scattered_rule(
     return np.einsum("cn,ncd->nd", shares, corners[faces]), faces, np.full(count, ends[-1] / count)
 
 
-def _simplex_rule(dim: int, order: int) -> tuple[Floats, Floats]:
+def simplex_rule(dim: int, order: int) -> tuple[Floats, Floats]:
     """Barycentric nodes and weights that sum to 1. A triangle is a collapsed square."""
     if order == 1:
         return np.full((1, dim), 1 / dim), np.ones(1)

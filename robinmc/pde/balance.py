@@ -44,6 +44,9 @@ def _through_walls(problem: Problem, body: Body) -> tuple[float, float, float]:
         return flux, doubt, traffic
 
     # The data jumps within faces, where the difference of two rules says little of their error.
+    varying = [wall for wall in problem._walls if wall.g.constant is None]
+    varies = np.isin(fine.faces, np.concatenate([wall.faces for wall in varying]))
+
     def flux_by(rule: BoundaryRule) -> float:
         points, normals, faces, weights = rule
         points, found = np.clip(points, *domain.bounds), 0.0
@@ -53,8 +56,6 @@ def _through_walls(problem: Problem, body: Body) -> tuple[float, float, float]:
             found += float(weights[own] @ g)
         return found
 
-    varies = np.array([*(wall.g.constant is None for wall in problem._walls), False])[fine.wall]
-    varying = [wall for wall in problem._walls if wall.g.constant is None]
     faces, generator = np.unique(fine.faces[varies]), np.random.default_rng(2)
     rules = (domain._scattered_rule(faces, _WALL_SAMPLES, generator) for _ in range(_REPEATS))
     flux, doubt = _mean_and_doubt([flux_by(rule) for rule in rules])

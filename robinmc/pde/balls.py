@@ -35,7 +35,7 @@ class Residual(NamedTuple):
     def source(self, positions: Floats, lags: Floats) -> Floats:
         problem, control = self.problem, self.control
         times = None if problem._initial is None else (self.end_time - lags) / problem.diffusivity
-        given = problem._source.evaluate(positions + self.origin, None, times) / problem.diffusivity
+        given = problem._source_at(positions + self.origin, times)
         own = self.decay * control.at(positions) - control.laplacian_at(positions)
         return given + self.source_shift - own
 

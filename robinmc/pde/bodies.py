@@ -117,14 +117,12 @@ def describe_body(problem: Problem, all_nodes: Nodes, number: int, time: float |
     moments = [time]
     if time and "t" in problem._source.names:
         moments = [*scan(problem._source, time, interior).extremes, *even_moments(time)]
-    whens = [None if moment is None else np.full(len(interior), moment) for moment in moments]
     return Body(
         number=number,
         nodes=nodes,
         interior=interior,
         moments=moments,
-        source=np.array([problem._source.evaluate(interior, None, when) for when in whens])
-        / problem.diffusivity,
+        source=np.array([problem._source_at(interior, moment) for moment in moments]),
         initial=None if problem._initial is None else problem._initial.evaluate(interior),
         decay=problem.decay / problem.diffusivity,
         volume=volume,

@@ -9,7 +9,7 @@ from robinmc.errors import AccuracyWarning
 from robinmc.pde.bodies import Body
 from robinmc.pde.job import Setting
 from robinmc.pde.sampler import Sampler
-from robinmc.pde.stencils import Stencil, make_stencil
+from robinmc.pde.stencils import Stencil, make_stencil, smoothness
 from robinmc.pde.tally import Tally
 
 _ROUNDS = 4
@@ -36,8 +36,9 @@ class Gradients:
         """`known` is the control's gradient, and `samples` how many each point is to have."""
         rows: Ints = np.arange(len(starts))
         steps: Floats = np.full(len(starts), np.inf)
+        geometry = smoothness(sampler.job, body)
         for _ in range(_ROUNDS):
-            stencil = make_stencil(sampler.job, body, starts[rows], steps)
+            stencil = make_stencil(sampler.job, body, geometry, starts[rows], steps)
             tally = Tally.empty(*stencil.centres.shape)
             try:
                 _sample(sampler, setting, stencil, tally, samples[rows])

@@ -27,7 +27,7 @@ from robinmc.walk.plan import plan_walk
 from robinmc.walk.protocols import Geometry, Rule
 from robinmc.walk.walker import LOST, MERGED, new_walkers, walk
 
-# Of the distance that diffuses in a walker's time so far, as for the end time in the geometry.
+# Of the distance that diffuses in the time to a walk's nearer end. See `Weights.width_cap`.
 _CAP_SHARES = {"mirror": 0.25}
 _LAYER_CAP_SHARE = 0.15
 

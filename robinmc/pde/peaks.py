@@ -11,6 +11,7 @@ import numpy as np
 from robinmc.arrays import Floats
 from robinmc.data.base import COORDINATES
 from robinmc.geometry.probes import clearances
+from robinmc.geometry.spherical import sample_between
 from robinmc.geometry.variation import is_grazed
 from robinmc.pde.bodies import Body, Peaks
 from robinmc.pde.problem import Problem
@@ -20,16 +21,11 @@ _ZOOMS = 8
 
 
 def find_peaks(problem: Problem, body: Body, geometry: Any) -> Peaks:
-    source, initial = problem._source, problem._initial
+    initial = problem._initial
     of_source = of_initial = 0.0
-    if source.names & set(COORDINATES):
+    if problem._source.names & set(COORDINATES):
         moment = body.moments[np.ptp(body.source, axis=1).argmax()]
-
-        def source_at(points: Floats) -> Floats:
-            times = None if moment is None else np.full(len(points), moment)
-            return source.evaluate(points, None, times) / problem.diffusivity
-
-        of_source = _peak(source_at, body, geometry)
+        of_source = _peak(lambda points: problem._source_at(points, moment), body, geometry)
     if initial is not None and initial.constant is None:
         of_initial = _peak(initial.evaluate, body, geometry)
     return Peaks(of_source, of_initial)
@@ -43,10 +39,8 @@ def _peak(values_at: Callable[[Floats], Floats], body: Body, geometry: Any) -> f
     def clouds(centres: Floats, radius: float) -> Floats:
         """Points about each centre, all inside, since the data may have no value elsewhere."""
         radii = np.minimum(clearances(geometry, centres - geometry.origin), radius)
-        offsets = generator.standard_normal((len(centres), _CLOUD, dim + 2))
-        # Dropping two coordinates of a point on a sphere leaves it uniform in a ball.
-        offsets = (offsets / np.linalg.norm(offsets, axis=2, keepdims=True))[:, :, :dim]
-        return (centres[:, None] + radii[:, None, None] * offsets).reshape(-1, dim)
+        offsets = sample_between(0, 1, len(centres) * _CLOUD, dim, generator)
+        return centres.repeat(_CLOUD, axis=0) + radii.repeat(_CLOUD)[:, None] * offsets
 
     values = values_at(points)
     level, spacing = np.median(values), (body.volume / len(points)) ** (1 / dim)

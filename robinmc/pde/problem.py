@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from robinmc.arrays import Floats
 from robinmc.data import DataLike, as_data, as_number
 from robinmc.errors import InputError
 from robinmc.geometry.domain import Domain
@@ -73,6 +74,11 @@ class Problem:
     def diffusivity(self) -> float:
         """D."""
         return self._diffusivity
+
+    def _source_at(self, points: Floats, time: float | Floats | None) -> Floats:
+        """The source in the kernels' units, with D = 1. `time` is in the user's."""
+        times = None if time is None else np.full(len(points), time)
+        return self._source.evaluate(points, None, times) / self._diffusivity
 
     def __repr__(self) -> str:
         kind = "steady" if self._initial is None else "transient"

@@ -51,8 +51,10 @@ class Stencil:
         return means, np.sqrt(variances)
 
 
-def make_stencil(job: Job, body: Body, starts: Floats, longest_steps: Floats) -> Stencil:
-    geometry = _smoothness(job, body)
+def make_stencil(
+    job: Job, body: Body, geometry: Any, starts: Floats, longest_steps: Floats
+) -> Stencil:
+    """`geometry` is that of `smoothness`."""
     shifts, steps = _shifts(job, body, geometry, starts, longest_steps)
     own, shifted = np.flatnonzero(~shifts.any(axis=1)), np.flatnonzero(shifts.any(axis=1))
     rows = starts[shifted, None] + _DISTANCES[:, None] * shifts[shifted, None]
@@ -75,7 +77,7 @@ def make_stencil(job: Job, body: Body, starts: Floats, longest_steps: Floats) ->
     )
 
 
-def _smoothness(job: Job, body: Body) -> Any:
+def smoothness(job: Job, body: Body) -> Any:
     """A geometry whose widths are lengths over which the solution is smooth, on every wall."""
     needs, nodes = job.faces.needs, body.nodes
     lengths = needs.data_lengths
@@ -134,16 +136,15 @@ def _shifts(
 
 def _source_is_even(job: Job, body: Body, points: Floats, shifts: Floats) -> Bools:
     """Whether the first step passes about as much source as the second, as a line assumes."""
-    problem, moment = job.problem, body.moments[-1]
+    problem = job.problem
     if problem._source.constant is not None:
         return np.ones(len(points), bool)
     # Not on the wall itself, where a source may be infinite.
     along = points[:, None] + np.linspace(1e-3, 2, 17)[:, None] * shifts[:, None]
     along = np.clip(along.reshape(-1, points.shape[1]), *problem.domain.bounds)
-    times = None if moment is None else np.full(len(along), moment)
-    source = problem._source.evaluate(along, None, times).reshape(len(points), -1)
+    source = problem._source_at(along, body.moments[-1]).reshape(len(points), -1)
     spacing = np.linalg.norm(shifts, axis=1, keepdims=True) / 8
-    passed = (source[:, 1:] + source[:, :-1]) / 2 * spacing / problem.diffusivity
+    passed = (source[:, 1:] + source[:, :-1]) / 2 * spacing
     usual_flux = np.abs(body.source[-1]).mean() * body.volume / body.nodes.weights.sum()
     uneven = np.abs(passed[:, :8].sum(axis=1) - passed[:, 8:].sum(axis=1))
     return uneven <= 0.05 * (usual_flux + np.abs(passed).sum(axis=1))
