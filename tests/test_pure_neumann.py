@@ -8,7 +8,7 @@ from known import assert_close
 import robinmc as rmc
 from robinmc.pde.balance import balancing_source
 from robinmc.pde.bodies import describe_body
-from robinmc.pde.census import sample_boundary
+from robinmc.pde.census import resolve_boundary, sample_boundary
 
 
 @pytest.mark.parametrize("control_variates", [False, True])
@@ -81,3 +81,12 @@ def test_a_port_that_a_formula_draws_on_a_coarse_face_is_weighed_rightly(dim):
         assert abs(balancing_source(balanced, body)) < 1e-3
         with pytest.raises(rmc.InputError, match="does not balance"):
             rmc.solve(leaking, [0.5] * dim)
+
+
+@pytest.mark.filterwarnings("ignore:.*has a peak")
+def test_a_narrow_peak_that_balances_is_accepted():
+    peak = "exp(-(hypot(x - 0.37, y - 0.61) / 0.003)^2) / (pi * 0.003^2)"
+    walls = {"zmin": rmc.Neumann(peak), "zmax": rmc.Neumann(-1)}
+    problem = rmc.Problem(rmc.Box((0, 0, 0), (1, 1, 1)), walls)
+    body = describe_body(problem, resolve_boundary(problem, None), 0, None)
+    assert abs(balancing_source(problem, body)) < 1e-3

@@ -35,9 +35,12 @@ def balancing_source(problem: Problem, body: Body) -> float:
 
 def _through_walls(problem: Problem, body: Body) -> tuple[float, float, float]:
     """∮g, a bound on its error, and ∮|g|."""
-    domain, coarse = problem.domain, body.nodes
-    fine = sample_boundary(problem, None, density=15.3)  # no whole number, or the errors may agree
-    fine = fine.take(domain._face_bodies[fine.faces] == body.number)
+    domain = problem.domain
+    # Two rules whose errors differ: no whole ratio, and not the body's nodes, which may be dense.
+    coarse, fine = (
+        nodes.take(domain._face_bodies[nodes.faces] == body.number)
+        for nodes in (sample_boundary(problem, None, density) for density in (1, 15.3))
+    )
     flux, traffic = float(fine.weights @ fine.g[0]), float(fine.weights @ np.abs(fine.g[0]))
     doubt = abs(flux - coarse.weights @ coarse.g[0])
     if doubt <= 1e-6 * traffic:
