@@ -11,11 +11,14 @@ from typing import Any, TypeAlias
 
 import numba
 import numpy as np
-from llvmlite import ir
-from numba.core import cgutils, types
-from numba.extending import intrinsic, models, overload, register_model
 
 from robinmc.jit import inline
+from robinmc.numba_versions import blaming_numba
+
+with blaming_numba(ImportError):
+    from llvmlite import ir
+    from numba.core import cgutils, types
+    from numba.extending import intrinsic, models, overload, register_model
 
 Vector: TypeAlias = Any
 
@@ -102,6 +105,16 @@ minimum = _chooser("<")
 maximum = _chooser(">")
 at_most = _lanewise(lambda kind: types.int64, _mask)
 """An integer whose bit i is set where left[i] <= right[i]."""
+
+
+@intrinsic
+def trailing_zeros(typer: Any, mask: Any) -> Any:
+    """The place of the lowest bit that is set in an integer."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], ir.IntType(1)(0))
+
+    return mask(mask), generate
 
 
 @intrinsic

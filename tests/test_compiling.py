@@ -1,15 +1,16 @@
-"""Vectors, random numbers and the cache of kernels."""
+"""Vectors, random numbers, and living beside the user's own numba code."""
 
-import subprocess
-import sys
-from pathlib import Path
+from collections import namedtuple
+from typing import NamedTuple
 
+import numba
 import numpy as np
 import pytest
+from numba.extending import overload_method
 from scipy import stats
 
-import robinmc
-from robinmc.jit import kernel
+from robinmc import jit
+from robinmc.jit import compiled_methods, kernel
 from robinmc.vector import at_most, dot, load, maximum, store
 from robinmc.walk.random import direction, stream_key, uniform
 from robinmc.walk.walker import new_walkers
@@ -52,24 +53,41 @@ def test_neighbouring_walkers_draw_independent_uniform_directions(dim):
         assert abs(np.corrcoef(numbers, other)[0, 1]) < 4 / np.sqrt(count)
 
 
-def test_the_cache_is_used_until_a_method_in_another_file_changes(tmp_path):
-    (tmp_path / "top.py").write_text(
-        "import logging, sys\nfrom robinmc.jit import kernel\nfrom part import Part\n"
-        "logging.basicConfig(level='INFO', stream=sys.stdout)\n"
-        "@kernel\ndef top(part):\n    return part.answer()\nprint(top(Part(1)))\n"
-    )
+def test_a_namedtuple_of_the_user_may_have_fields_named_like_our_methods():
+    names = sorted({name for _, name in jit._methods})
+    assert {"time", "area", "step"} <= set(names)
+    scope = {}
+    exec(f"def total(row): return {' + '.join(f'row.{name}' for name in names)}", scope)
+    total, Row = numba.njit(scope["total"]), namedtuple("Row", names)
+    ones = [1] * (len(names) - 1)
+    assert total(Row(1, *ones)) == len(names)
+    assert total(Row(0.5, *ones)) == len(names) - 0.5
 
-    def run(factor):
-        (tmp_path / "part.py").write_text(
-            "from typing import NamedTuple\nfrom robinmc.jit import compiled_methods\n"
-            f"@compiled_methods\nclass Part(NamedTuple):\n    a: int\n"
-            f"    def answer(self):\n        return {factor} * self.a\n"
-        )
-        root = str(Path(robinmc.__file__).parents[1])
-        program = f"import sys; sys.path[:0] = ['.', {root!r}]; import top"
-        lines = subprocess.check_output(
-            [sys.executable, "-B", "-c", program], cwd=tmp_path, text=True
-        )
-        return "compiling" in lines, lines.split()[-1]
 
-    assert [run(2), run(2), run(3)] == [(True, "2"), (False, "2"), (True, "3")]
+def test_the_user_may_overload_a_method_of_the_same_name():
+    @compiled_methods
+    class Ours(NamedTuple):
+        side: float
+
+        def extent_of(self, times):
+            return times * self.side
+
+    @overload_method(numba.types.BaseNamedTuple, "extent_of")
+    def theirs(self, times):
+        return lambda self, times: -1.0
+
+    both = numba.njit(lambda a, b: (a.extent_of(3), b.extent_of(3)))
+    assert both(Ours(2.0), namedtuple("Theirs", "side")(2.0)) == (6, -1)
+
+
+def test_operators_and_options_of_the_user_s_code_are_untouched():
+    def ordinary(array, pair, text, tiny):
+        array *= 2
+        joined = pair + pair
+        return (-array / 4 - array)[1], joined[3], len(text + text), len(joined), tiny / 1e-310
+
+    combine(np.ones((4, 3)), (0.0,) * 3)
+    given = (1, 2), "ab", 1e-310
+    assert numba.njit(ordinary)(np.ones(2), *given) == ordinary(np.ones(2), *given)
+    with pytest.raises(ZeroDivisionError):
+        numba.njit(lambda a, b: a / b)(1.0, 0.0)

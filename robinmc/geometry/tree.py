@@ -3,13 +3,12 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from robinmc.arrays import Floats, Ints
 from robinmc.geometry.measures import bounding_boxes
 from robinmc.geometry.tree_building import BRANCHES, MAX_PENDING, grow, lane_minima
 from robinmc.jit import compiled_methods, inline
-from robinmc.vector import Vector, at_most, load, maximum, minimum, scratch, vector
+from robinmc.vector import Vector, at_most, load, maximum, minimum, scratch, trailing_zeros, vector
 
 _ZEROS = (np.float32(0),) * BRANCHES
 # Covers the rounding of single precision, in a tree scaled to about unit size.
