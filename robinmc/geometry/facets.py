@@ -99,7 +99,8 @@ class Facets(NamedTuple):
         leaving = rates[0] > 0
         # From inside, only a surface that crosses itself is met from the back. It is a wall too,
         # but where two facets coincide, the one that faces the ray comes first.
-        ahead = leaving == (heights[0] <= overlap)
+        # A ray that runs parallel to a facet meets it from neither side.
+        ahead = (leaving == (heights[0] <= overlap)) & (rates[0] != 0)
         if within & ahead:
             return distance if leaving else distance + 10 * overlap
         return np.inf

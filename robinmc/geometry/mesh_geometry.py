@@ -7,13 +7,16 @@ import numpy as np
 from robinmc.arrays import Floats
 from robinmc.geometry.facets import Facets, Segments
 from robinmc.geometry.tree import Widths, attach_widths, build_tree, least_reach
-from robinmc.geometry.widths import PieceWidths
+from robinmc.geometry.widths import THINNEST_SHELL, PieceWidths
 from robinmc.jit import compiled_methods
 from robinmc.vector import Vector, at_most, dot, floor, load, maximum, norm, replaced, store, vector
 
 _CELL = (np.float32(0),) * 4
 _CELL_COUNTS = {2: 2**15, 3: 2**17}
 _SLACK = 0.96
+# As fractions of the domain's size. A start on a wall is moved inside by under the first, and
+# along the wall by under the second.
+_ON_WALL = (2e-8, 2e-7)
 
 
 @compiled_methods
@@ -23,8 +26,20 @@ class MeshGeometry(NamedTuple):
     facet_widths: Widths
     edges: Segments
     edge_widths: Widths
+    slope: float
+    """A jump that touches an inexact face is at most this share of the distance to an edge or to
+    an absorbing face, or else that face's entry in `ungraded_widths`."""
+    ungraded_widths: Widths
+    absorbing_widths: Widths
+    """0 on absorbing faces, and infinite on the others."""
+    sloped_edge_widths: Widths
+    """`edge_widths` over the slope."""
     widest: float
+    shells: Floats
+    """How near each face absorbs a walker, or 0."""
     shell: float
+    """The thickest of them."""
+    start_share: float
     half_extent: tuple[float, ...]
     spacing: float
     strides: tuple[float, ...]
@@ -33,12 +48,23 @@ class MeshGeometry(NamedTuple):
     on the width within it. A cell is 0 until a walker first needs it. Threads may both fill one,
     but they write the same numbers."""
 
-    def exact_width(
-        self, position: Vector, limit: float, margin: float, slack: float
-    ) -> tuple[float, int]:
-        """The least over all pieces of max(width, distance − margin), and the face if it is one."""
+    def exact_width(self, position: Vector, limit: float, margin: float, slack: float) -> float:
+        """The width, up to `limit`, were every piece nearer by `margin`."""
         limit, _ = least_reach(self.edges, self.edge_widths, position, limit, margin, slack)
-        return least_reach(self.facets, self.facet_widths, position, limit, margin, slack)
+        width, _ = least_reach(self.facets, self.facet_widths, position, limit, margin, slack)
+        return self.graded(position, width, margin, slack)
+
+    def graded(self, position: Vector, width: float, margin: float, slack: float) -> float:
+        """What the slope leaves of a width."""
+        if self.slope == 1:
+            return width
+        free, face = least_reach(self.facets, self.ungraded_widths, position, width, margin, slack)
+        if face < 0:
+            return width
+        far = width / self.slope
+        far, _ = least_reach(self.edges, self.sloped_edge_widths, position, far, margin, slack)
+        far, _ = least_reach(self.facets, self.absorbing_widths, position, far, margin, slack)
+        return max(free, self.slope * far)
 
     def survey_cell(self, centre: Vector) -> Vector:
         clearance, _ = self.facets.nearest_facet(centre, self.facets.size, _SLACK)
@@ -47,7 +73,7 @@ class MeshGeometry(NamedTuple):
         for lane, margin in ((1, 0.0), (2, half_diagonal), (3, -half_diagonal)):
             width = self.widest
             if clearance - margin < width:
-                width, _ = self.exact_width(centre, width, margin, _SLACK)
+                width = self.exact_width(centre, width, margin, _SLACK)
             cell = replaced(cell, lane, width / self.spacing)
         return maximum(cell * (1 - 1e-6), 1e-30)
 
@@ -71,7 +97,16 @@ class MeshGeometry(NamedTuple):
             return -1.0
         return (self.cells[np.uint64(index), 0] - norm(offset)) * self.spacing
 
-    def reach(self, position: Vector) -> tuple[float, float, int]:
+    def start_shell(self, position: Vector) -> tuple[float, int]:
+        if self.shell == 0:
+            return np.inf, -1
+        size = self.facets.size
+        limit = max(self.shell / self.start_share, _ON_WALL[1] * size)
+        distance, face = least_reach(self.facets, self.absorbing_widths, position, limit, 0.0, 1.0)
+        on_wall = distance < min(max(self.shells[face], _ON_WALL[0] * size), _ON_WALL[1] * size)
+        return max(self.start_share * distance, THINNEST_SHELL * size), face if on_wall else -1
+
+    def reach(self, position: Vector, shell: float = np.inf) -> tuple[float, float, int]:
         index, way = self.cell_of(position)
         cell = load(self.cells, index, _CELL)
         if at_most(cell, 0.0):
@@ -81,12 +116,14 @@ class MeshGeometry(NamedTuple):
         clearance = (cell[0] - offset) * self.spacing
         lower = max(cell[1] - offset, cell[2]) * self.spacing
         upper = min(cell[1] + offset, cell[3]) * self.spacing
-        if lower > max(0.4 * upper, self.shell):
+        shell = min(shell, self.shell)
+        if lower > max(0.4 * upper, shell):
             return lower, clearance, -1
-        width, face = self.exact_width(position, max(upper, self.shell), 0.0, 1.0)
-        if face >= 0 and width < self.shell and self.facet_widths.of_piece[face] == 0:
+        width, _ = least_reach(self.edges, self.edge_widths, position, max(upper, shell), 0.0, 1.0)
+        width, face = least_reach(self.facets, self.facet_widths, position, width, 0.0, 1.0)
+        if face >= 0 and width < min(self.shells[face], shell):
             return width, clearance, face
-        return width, clearance, -1
+        return self.graded(position, width, 0.0, 1.0), clearance, -1
 
     def first_hit(
         self, position: Vector, heading: Vector, length: float
@@ -103,8 +140,8 @@ class MeshGeometry(NamedTuple):
     def open_radius(self, position: Vector) -> float:
         return 0.0
 
-    def nearest(self, position: Vector) -> tuple[float, int, Vector, float]:
-        width, clearance, absorbing = self.reach(position)
+    def nearest(self, position: Vector, shell: float = np.inf) -> tuple[float, int, Vector, float]:
+        width, clearance, absorbing = self.reach(position, shell)
         if clearance > width:
             return clearance, 0, position, 0.0
         distance, face = self.facets.nearest_facet(position, 2 * self.facets.size, 1.0)
@@ -138,9 +175,15 @@ def build_geometry(facets: Facets, widths: PieceWidths) -> MeshGeometry:
         facet_widths=attach_widths(facets.tree, widths.faces),
         edges=edges,
         edge_widths=attach_widths(edges.tree, widths.edges),
+        slope=widths.slope,
+        ungraded_widths=attach_widths(facets.tree, widths.ungraded),
+        absorbing_widths=attach_widths(facets.tree, np.where(widths.faces == 0, 0.0, np.inf)),
+        sloped_edge_widths=attach_widths(edges.tree, widths.edges / widths.slope),
         # Near absorbing faces the grid is too coarse, and the trees must be asked.
         widest=max(float(widths.faces.max()), 3 * spacing),
-        shell=widths.shell if (widths.faces == 0).any() else 0.0,
+        shells=widths.shells,
+        shell=float(widths.shells.max()),
+        start_share=widths.start_share,
         half_extent=tuple(half_extent.tolist()),
         spacing=spacing,
         strides=tuple(np.cumprod([1.0, *shape[:-1]]).tolist()),

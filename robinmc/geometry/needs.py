@@ -6,6 +6,11 @@ import numpy as np
 
 from robinmc.arrays import Bools, Floats, Ints
 
+COARSEST = 3.0
+"""Up to this scale, everything that can bias still follows the scale."""
+
+_SHELL_OF_START = 2e-3
+
 
 @dataclass(frozen=True, eq=False)
 class Needs:
@@ -22,12 +27,18 @@ class Needs:
     width: float | None = None
     """The user's limit. It replaces the default fraction of the domain's size."""
     scale: float = 1.0
-    """A factor on every width, floors included, such that the bias goes with its square."""
+    """Refines all that can bias: widths, slopes, floors and shells. Up to `COARSEST`, the bias
+    shrinks at least in proportion to it, and mostly with its square."""
     plain: Bools | None = None
     """Faces with q = 0 and constant data, where a folded jump of any length is exact if the wall
     is flat. None if long jumps are not wanted."""
     data_lengths: Floats | None = None
     """The distance over which the data on a face changes by its own size. None if none varies."""
+
+    @property
+    def start_share(self) -> float:
+        """The share of a start's distance from the absorbing faces that its shell may be."""
+        return _SHELL_OF_START * self.scale**2
 
     def key(self) -> tuple[object, ...]:
         """A value that is equal for equal needs."""

@@ -8,7 +8,7 @@ import numpy as np
 from robinmc.arrays import Floats
 from robinmc.geometry.domain import Domain
 from robinmc.geometry.hole_index import HoleIndex, index_holes
-from robinmc.geometry.needs import Needs
+from robinmc.geometry.needs import COARSEST, Needs
 from robinmc.geometry.open_grid import chart_open_radii
 from robinmc.geometry.perforated import Perforated
 from robinmc.geometry.shapes import Ball, Cap, Concentric, Torus
@@ -27,19 +27,26 @@ WIDEST = 0.5
 
 # A layer around a hole has no centre to run into.
 _WIDEST_ON_HOLES = 0.75
+# In a torus, of the distance from the axis, which grows with the depth under the hole's wall.
+_WIDEST_NEAR_AXIS = 0.55
 
 # Shares of the size of a face: the floor of the width at a border, and an absorbing shell.
 _FLOOR = 0.01
 _SHELL = 2e-5
-# The share of a wall's smallest gap that its layer may fill.
-_CLEAR = 0.9
+
+CLEAR = 0.9
+"""The largest share of a wall's smallest gap that its layer may fill."""
 
 _indexes: WeakKeyDictionary[Domain, HoleIndex] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
 class Shares:
-    """A rule's default widths, as shares of the lengths that limit them."""
+    """A rule's default widths, as shares of the lengths that limit them.
+
+    Where the bias is to be checked, each must be able to grow √3 times before it meets its limit,
+    so that an error of second order triples.
+    """
 
     outer: float
     """Of the radius of a wall that curves around the domain, and of the diffusion length."""
@@ -49,9 +56,11 @@ class Shares:
     """Of the distance to a border or to another wall."""
     most_grading: float
     """The same, however coarse a scale is asked for."""
+    clear: float
+    """Of a wall's smallest gap."""
 
 
-MIRROR_SHARES = Shares(outer=0.1, hole=0.2, grading=1.0, most_grading=1.0)
+MIRROR_SHARES = Shares(outer=0.1, hole=0.2, grading=1.0, most_grading=1.0, clear=CLEAR)
 
 
 def crowding(dim: int) -> float:
@@ -66,8 +75,9 @@ def compile_shape(shape: Domain, needs: Needs, shares: Shares) -> Spheres | Tube
         width = min(float(_widths(shares.outer * minor, needs, shares)[0]), WIDEST * shape.minor)
         share = shares.hole if needs.width is None else WIDEST
         shell = float(_shells(minor, shape.major, needs)[0])
-        axis_share = min(share * needs.scale, WIDEST)
-        return Tube((0.0, 0.0, 0.0), shape.major, shape.minor, width, axis_share, shell)
+        axis_share = min(share * needs.scale, _WIDEST_NEAR_AXIS)
+        origin = (0.0, 0.0, 0.0)
+        return Tube(origin, shape.major, shape.minor, width, axis_share, shell, needs.start_share)
     return _spheres(shape, needs, shares)
 
 
@@ -116,7 +126,7 @@ def _spheres(shape: Domain, needs: Needs, shares: Shares) -> Spheres:
     shells = _shells(np.minimum(lengths, thickness), size, needs)
     if caps:  # what is left of the outer face has features as small as the smallest cap
         shells[0] *= lengths[: len(caps) + 1].min() / size
-    grading = min(shares.grading * needs.scale, shares.most_grading)
+    grading = _grading(needs, shares, curvatures)
     on_outer = slice(0, len(caps) + 1)
     cap_range = max(widths[on_outer].max(), shells[on_outer].max()) if caps else -np.inf
     floors = np.minimum(widths, _FLOOR * needs.scale**2 * lengths)
@@ -135,15 +145,28 @@ def _spheres(shape: Domain, needs: Needs, shares: Shares) -> Spheres:
         radii=radii,
         curvatures=curvatures,
         widths=widths,
-        clear_widths=min(needs.scale, 1) * _CLEAR * gaps,
+        clear_widths=min(shares.clear * needs.scale, CLEAR) * gaps,
         shells=shells,
-        grading=float(grading),
+        grading=grading,
+        neck_share=float(shares.grading * needs.scale),
+        start_share=float(needs.start_share),
         open_depth=float(max(widths.max() / 2, shells.max())) if is_ball else np.inf,
         open_radii=np.empty(0, np.float32),
     )
     if shape.dim > 2 or is_ball or shares is MIRROR_SHARES:
         return walls
     return walls._replace(open_radii=chart_open_radii(walls, size))
+
+
+def _grading(needs: Needs, shares: Shares, curvatures: Floats) -> float:
+    grading = shares.grading * needs.scale
+    if shares is MIRROR_SHARES and needs.absorbing.any():
+        inexact = (curvatures != 0) | (needs.reactivity > 0)
+        if needs.data_lengths is not None:
+            inexact |= np.isfinite(needs.data_lengths)
+        # An absorbing face holds the slope to 1, which must leave room for the coarsest scale.
+        grading /= COARSEST if (inexact & ~needs.absorbing).any() else needs.scale
+    return float(min(grading, shares.most_grading))
 
 
 def _widths(defaults: Floats, needs: Needs, shares: Shares) -> Floats:

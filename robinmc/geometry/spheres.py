@@ -16,6 +16,8 @@ from robinmc.vector import Vector, dot, load, norm, replaced, zero
 
 # A ray stops this share of the domain's size before a wall.
 _HAIR = 1e-14
+# A start this near a wall is on it.
+_ON_WALL = 1e-11
 # Well past the rounding that `contains` allows for.
 _LOST = 1e-5
 _TINY = 1e-300
@@ -68,7 +70,9 @@ class Spheres(NamedTuple):
     """The depth at which a face absorbs, or −inf."""
     grading: float
     """The share of the distance to a border, or to another wall, that a width may be."""
-
+    neck_share: float
+    """The same for the gap between close walls, under `mirror`. It may be over 1."""
+    start_share: float
     open_depth: float
     """Deeper than this under the outer sphere, no wall matters. Infinite if there are holes."""
     open_radii: Floats
@@ -80,17 +84,24 @@ class Spheres(NamedTuple):
         depth = self.size - norm(position)
         return depth if depth > self.open_depth else 0.0
 
-    def reach(self, position: Vector) -> tuple[float, float, int]:
-        near = _survey(self, position)
-        absorbing = near.face if near.depth < self.shells[near.face] else -1
+    def start_shell(self, position: Vector) -> tuple[float, int]:
+        near = _survey(self, position, _ON_WALL * self.size)
+        on_wall = near.depth < min(self.shells[near.face], _ON_WALL * self.size)
+        # No absorbing face is within the span.
+        shell = max(self.start_share * max(near.span, near.depth), _HAIR * self.size)
+        return shell, near.face if on_wall else -1
+
+    def reach(self, position: Vector, shell: float = np.inf) -> tuple[float, float, int]:
+        near = _survey(self, position, shell)
+        absorbing = near.face if near.depth < min(self.shells[near.face], shell) else -1
         # Between close walls the solution varies over the length √(gap · radius), or √(gap / q).
-        neck = np.sqrt(near.width * self.grading * (near.depth + near.second) / 4)
+        neck = np.sqrt(near.width * self.neck_share * (near.depth + near.second) / 4)
         return min(near.span, neck), near.depth, absorbing
 
-    def nearest(self, position: Vector) -> tuple[float, int, Vector, float]:
-        near = _survey(self, position)
+    def nearest(self, position: Vector, shell: float = np.inf) -> tuple[float, int, Vector, float]:
+        near = _survey(self, position, shell)
         width = min(near.width, max(self.clear_widths[near.face], self.grading * near.second))
-        if near.depth < self.shells[near.face]:
+        if near.depth < min(self.shells[near.face], shell):
             width = -1.0
         curvature = self.curvatures[near.face]
         if curvature == 0:
@@ -166,22 +177,22 @@ class Spheres(NamedTuple):
 
 
 @inline
-def _survey(walls: Spheres, position: Vector) -> Survey:
+def _survey(walls: Spheres, position: Vector, shell: float) -> Survey:
     if len(walls.half_sides):
         depth, face, width = _near_box(walls, position)
     else:
         depth, face = walls.size - norm(position), walls.outer_face & _ANY_FACE
         width = walls.widths[face]
         if depth < walls.cap_range:
-            face, width = _near_caps(walls, position)
+            face, width = _near_caps(walls, position, shell)
     leaf = walls.lookup.leaf_at(position)
     second = walls.lookup.beyond[leaf]
-    span = min(max(depth, width), second)
+    span = min(_span(walls, depth, width), second)
     outer_face = face
     for slot in range(walls.lookup.holes.shape[1]):
         hole = walls.lookup.holes[leaf, slot]
         distance = norm(position - load(walls.centers, hole, position)) - walls.radii[hole]
-        span = min(span, max(distance, walls.widths[hole]))
+        span = min(span, _span(walls, distance, walls.widths[hole]))
         second = min(second, max(distance, depth))
         # Arithmetic, since no processor could predict a branch here.
         face += (distance < depth) * (hole - face)
@@ -191,6 +202,12 @@ def _survey(walls: Spheres, position: Vector) -> Survey:
     if second < depth:  # the nearest hole may be one that the leaf omits
         return Survey(second, face, 0.0, second, second)
     return Survey(max(depth, 0.0), face, width, second, span)
+
+
+@inline
+def _span(walls: Spheres, distance: float, width: float) -> float:
+    """The longest folded jump that one face allows. It is graded towards an absorbing one."""
+    return max(distance, width) if width > 0 else walls.grading * distance
 
 
 @inline
@@ -206,7 +223,7 @@ def _near_box(walls: Spheres, position: Vector) -> tuple[float, int, float]:
 
 
 @inline
-def _near_caps(walls: Spheres, position: Vector) -> tuple[int, float]:
+def _near_caps(walls: Spheres, position: Vector, shell: float) -> tuple[int, float]:
     """The face of the outer sphere above a position, and the width that the rims allow."""
     normal = position / max(norm(position), _TINY)
     face, absorbing, width = walls.outer_face, -1, np.inf
@@ -221,9 +238,9 @@ def _near_caps(walls: Spheres, position: Vector) -> tuple[int, float]:
             across = norm(position - height * axis) - walls.rims[cap, RIM_RADIUS]
             to_rim = np.sqrt((height - walls.rims[cap, RIM_HEIGHT]) ** 2 + across**2)
             width = min(width, max(walls.rims[cap, RIM_FLOOR], walls.grading * to_rim))
-            if to_rim < walls.shells[own_face]:
+            if to_rim < min(walls.shells[own_face], shell):
                 absorbing = own_face
-            elif to_rim < walls.shells[walls.outer_face]:
+            elif to_rim < min(walls.shells[walls.outer_face], shell):
                 absorbing = walls.outer_face
     if absorbing >= 0 and not walls.absorbs(face):
         face = absorbing

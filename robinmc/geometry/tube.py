@@ -11,9 +11,10 @@ from robinmc.geometry.turning import turn
 from robinmc.jit import compiled_methods, inline
 from robinmc.vector import Vector, dot, norm, replaced, vector
 
-# Shares of the outer radius: where a ray counts as having hit, and where a walker is lost.
+# Shares of the outer radius: where a ray has hit, a walker is lost, and a start is on the wall.
 _HAIR = 1e-13
 _LOST = 1e-6
+_ON_WALL = 1e-11
 _TINY = 1e-300
 # A ray needs five or so, and some dozens if it grazes the wall.
 _MOST_RAY_STEPS = 400
@@ -29,20 +30,27 @@ class Tube(NamedTuple):
     """The share of the distance from the axis that a width may be: a narrow hole is sharp."""
     shell: float
     """The depth at which the wall absorbs, or −inf."""
+    start_share: float
 
     def open_radius(self, position: Vector) -> float:
         return 0.0
 
-    def reach(self, position: Vector) -> tuple[float, float, int]:
-        depth, _, _, width = self.nearest(position)
+    def start_shell(self, position: Vector) -> tuple[float, int]:
+        depth, size = self.minor - norm(_from_centre_line(self, position)), self.major + self.minor
+        face = 0 if self.shell > 0 and depth < _ON_WALL * size else -1
+        return max(self.start_share * depth, _HAIR * size), face
+
+    def reach(self, position: Vector, shell: float = np.inf) -> tuple[float, float, int]:
+        depth, _, _, width = self.nearest(position, shell)
         return max(width, 0.0), depth, 0 if width < 0 else -1
 
-    def nearest(self, position: Vector) -> tuple[float, int, Vector, float]:
+    def nearest(self, position: Vector, shell: float = np.inf) -> tuple[float, int, Vector, float]:
         radial, from_axis = _radial(position)
         offset = position - self.major * radial
         from_line = norm(offset)
         depth = max(self.minor - from_line, 0.0)
-        width = -1.0 if depth < self.shell else min(self.width, self.axis_share * from_axis)
+        absorbed = depth < min(self.shell, shell)
+        width = -1.0 if absorbed else min(self.width, self.axis_share * from_axis)
         return depth, 0, offset / max(from_line, _TINY), width
 
     def foot(self, position: Vector, face: int) -> tuple[Vector, Vector]:

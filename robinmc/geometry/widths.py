@@ -13,8 +13,9 @@ from robinmc.arrays import Bools, Floats, Ints
 from robinmc.geometry.facets import Facets
 from robinmc.geometry.features import FLAT, SHARP, Edges, find_edges, re_entrant_widths, thickness
 from robinmc.geometry.measures import dot
-from robinmc.geometry.needs import Needs
+from robinmc.geometry.needs import COARSEST, Needs
 from robinmc.geometry.topology import numbered_components
+from robinmc.geometry.variation import group_means
 
 _OF_SIZE = 0.08
 _OF_SIZE_WHERE_EXACT = 0.5
@@ -27,9 +28,15 @@ _OF_REACTIVE_PATCH = 0.2
 _OF_DATA_LENGTH = 0.25
 _LEAST_FOR_DATA = 1e-3
 _THICKNESSES = 30
+_LEAST_THICKNESS = 1e-3
+_CORNER_OF_REACTION = 0.3
+_UNGRADED = 0.05
 _SHELL = 3e-4
+_SHELL_OF_CORNER = 0.01
 # Well above the distance by which rays stop short.
 _SMALLEST = 1e-7
+THINNEST_SHELL = 1e-10
+"""As a fraction of the domain's size: well above the overlap of facets."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +46,8 @@ class Survey:
     areas: Floats
     body_sizes: Floats
     """For each face, the diameter of the body that it bounds."""
+    surface_sizes: Floats
+    """And that of its own connected surface, which is smaller for a hole."""
     thickness: Floats
     opposite: Ints
     edges: Edges
@@ -54,8 +63,13 @@ class PieceWidths:
     faces: Floats
     edge_ends: Floats
     edges: Floats
-    shell: float
-    """How near an absorbing face a walker is absorbed."""
+    slope: float
+    """The share of the distance to an edge or an absorbing face that an inexact jump may be."""
+    ungraded: Floats
+    """For each face, the length up to which a jump is exact enough to ignore the slope."""
+    shells: Floats
+    """How near each face a walker is absorbed, or 0."""
+    start_share: float
 
 
 def survey(facets: Facets, neighbours: Ints, areas: Floats, shells: Ints, bodies: Ints) -> Survey:
@@ -66,7 +80,13 @@ def survey(facets: Facets, neighbours: Ints, areas: Floats, shells: Ints, bodies
     square = (np.abs(edges.turning) < FLAT) | (np.abs(edges.turning + np.pi / 2) < FLAT)
     unfolds = np.ones(len(areas), bool)
     unfolds[edges.faces[~square & (edges.turning < SHARP)]] = False
-    return Survey(areas, body_sizes, *thickness(facets), edges, corners, corner_widths, unfolds)
+    depths, opposite = thickness(facets)
+    # A walk's cost goes with a face's area over its width, so no one measurement is trusted far.
+    typical = np.minimum(group_means(depths, areas, shells)[shells], shell_sizes)
+    depths = np.maximum(depths, _LEAST_THICKNESS * typical)
+    return Survey(
+        areas, body_sizes, shell_sizes, depths, opposite, edges, corners, corner_widths, unfolds
+    )
 
 
 def piece_widths(mesh: Survey, needs: Needs) -> PieceWidths:
@@ -79,23 +99,68 @@ def piece_widths(mesh: Survey, needs: Needs) -> PieceWidths:
     patches = _patch_sizes(mesh, needs.labels, borders)
     faces = _face_widths(mesh, needs, usual, patches)
 
-    # A width below the default asks for more accuracy at corners too. The error at a singularity
-    # is of first order or so, so its floor must shrink faster than the other widths.
+    # A width below the default asks for more accuracy at corners too.
     refinement = min(1.0, (needs.width or np.inf) / (_OF_SIZE * size)) * needs.scale
-    order = 1 + np.minimum(mesh.corners.turning / np.pi, 0.5) * 1.5
-    at_corners = mesh.corner_widths * refinement**order
-    at_borders = _border_widths(mesh, needs, borders, patches) * refinement**1.5
     beside = np.concatenate([mesh.corners.faces, borders.faces])
-    floors = _rounded_down(np.concatenate([at_corners, at_borders]), size)
-    floors = np.minimum(np.maximum(floors, _SMALLEST * size), usual[beside[:, 0]])
+    around = np.minimum(faces, usual)[beside].min(axis=1)
+    # From a start on an edge that turns by Θ, the error goes with the floor to the power
+    # π/(π + Θ). So floors shrink faster than widths, and meet them only at the coarsest scale.
+    orders = 1 + np.concatenate([2 * mesh.corners.turning / np.pi, ~_is_square(borders)])
+    floors = np.concatenate(
+        [_corner_widths(mesh, needs), _border_widths(mesh, needs, borders, patches)]
+    )
+    floors = np.minimum(
+        _rounded_down(floors, size) * refinement**orders,
+        around * min(needs.scale / COARSEST, 1.0) ** (np.round(4 * orders) / 4 - 1),
+    )
+    floors = np.maximum(floors, _SMALLEST * size)
     matters = floors < faces[beside].min(axis=1)
     ends = np.concatenate([mesh.corners.ends, borders.ends])
 
-    lengths = np.minimum(patches, np.maximum(mesh.thickness, 0.01 * patches))[needs.absorbing]
-    shell = _SHELL * refinement**2 * lengths.min(initial=min(size, needs.diffusion_length))
+    ungraded = np.maximum(_ungraded_widths(mesh, needs) * refinement**2, _SMALLEST * size)
+    is_graded = (ungraded < faces).any() and (matters.any() or needs.absorbing.any())
+    shells = np.maximum(_shells(mesh, needs, patches) * refinement**2, THINNEST_SHELL * size)
     return PieceWidths(
-        faces, ends[matters], floors[matters], max(float(shell), _SMALLEST * size / 2)
+        faces=faces,
+        edge_ends=ends[matters],
+        edges=floors[matters],
+        slope=float(min(refinement / COARSEST, 1.0)) if is_graded else 1.0,
+        ungraded=np.where(ungraded < faces, ungraded, np.inf),
+        shells=np.where(needs.absorbing, shells, 0.0),
+        start_share=float(needs.start_share),
     )
+
+
+def _ungraded_widths(mesh: Survey, needs: Needs) -> Floats:
+    """For each face, the length of a jump that folds all but exactly, even beside an edge."""
+    rates = np.maximum(needs.reactivity, ~mesh.unfolds / mesh.body_sizes)
+    with np.errstate(divide="ignore"):
+        if needs.data_lengths is not None:
+            shortest = _LEAST_FOR_DATA / _OF_DATA_LENGTH * mesh.body_sizes
+            rates = np.maximum(rates, 1 / np.maximum(needs.data_lengths, shortest))
+        return _rounded_down(_UNGRADED / rates, float(mesh.body_sizes.max()))
+
+
+def _shells(mesh: Survey, needs: Needs, patches: Floats) -> Floats:
+    """Thin beside the face's own patch, surface and gap, however large the domain is."""
+    own = np.minimum(patches, mesh.surface_sizes)
+    lengths = np.minimum(own, np.maximum(mesh.thickness, 0.01 * own))
+    shells = _SHELL * np.minimum(lengths, needs.diffusion_length)
+    # A wire is far thinner than it is long.
+    np.minimum.at(shells, mesh.corners.faces, _SHELL_OF_CORNER * mesh.corner_widths[:, None])
+    return shells
+
+
+def _corner_widths(mesh: Survey, needs: Needs) -> Floats:
+    """The solution varies over the length 1/q at a corner, however wide the passage is."""
+    q = needs.reactivity[mesh.corners.faces].max(axis=1, initial=0)
+    with np.errstate(divide="ignore"):
+        return np.minimum(mesh.corner_widths, _CORNER_OF_REACTION / (q * mesh.corners.turning))
+
+
+def _is_square(borders: Edges) -> Bools:
+    """Around a convex right angle, two conditions meet with hardly any singularity."""
+    return borders.turning < -1.4
 
 
 def _face_widths(mesh: Survey, needs: Needs, usual: Floats, patches: Floats) -> Floats:
@@ -110,8 +175,8 @@ def _face_widths(mesh: Survey, needs: Needs, usual: Floats, patches: Floats) -> 
     if needs.width is None and needs.plain is not None:
         longest = np.minimum(_OF_SIZE_WHERE_EXACT * mesh.body_sizes, needs.diffusion_length)
         usual = np.where(needs.plain & mesh.unfolds, np.maximum(usual, longest), usual)
+    limits = np.minimum(limits, _THICKNESSES * mesh.thickness)
     faces = np.minimum(usual, _rounded_down(limits, size) * needs.scale)
-    faces = np.minimum(faces, _rounded_down(_THICKNESSES * mesh.thickness, size))
     return np.where(needs.absorbing, 0.0, np.maximum(faces, _SMALLEST * size))
 
 
@@ -133,8 +198,7 @@ def _border_widths(mesh: Survey, needs: Needs, borders: Edges, patches: Floats) 
     passage = np.maximum(mesh.thickness[borders.faces].min(axis=1), 1 / jump)
     length = np.minimum(patches[borders.faces].min(axis=1), passage)
     share = np.clip(np.sqrt(0.003 / (jump * length)), 0.01, 0.06)
-    # Around a convex right angle, two conditions meet with hardly any singularity.
-    return length * share * np.where(borders.turning < -1.4, 4, 1)
+    return length * share * np.where(_is_square(borders), 4, 1)
 
 
 def _patch_sizes(mesh: Survey, labels: Ints, borders: Edges) -> Floats:

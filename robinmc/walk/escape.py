@@ -54,7 +54,7 @@ def layer_step(
     """Escape from the layer if within half its width of a wall, and otherwise jump."""
     depth = geometry.open_radius(position)
     if depth == 0:
-        depth, face, normal, width = geometry.nearest(position)
+        depth, face, normal, width = geometry.nearest(position, walker.shell)
         if width < 0:
             point = position + depth * normal
             ledger.absorb(walker, point, normal, face)

@@ -17,7 +17,7 @@ class Mirror(NamedTuple):
     name: int = 0  # numba needs a field
 
     def step(self, geometry: Geometry, ledger: Ledger, walker: Any, position: Vector) -> Vector:
-        width, clearance, absorbing = geometry.reach(position)
+        width, clearance, absorbing = geometry.reach(position, walker.shell)
         if absorbing >= 0:
             point, normal = geometry.foot(position, absorbing)
             ledger.absorb(walker, point, normal, absorbing)

@@ -10,7 +10,7 @@ from robinmc.geometry.domain import Domain
 from robinmc.geometry.needs import Needs
 from robinmc.geometry.perforated import Perforated
 from robinmc.geometry.shape import Shape
-from robinmc.geometry.shape_widths import WIDEST, Shares, compile_shape, crowding
+from robinmc.geometry.shape_widths import CLEAR, WIDEST, Shares, compile_shape, crowding
 from robinmc.geometry.shapes import Ball, Concentric, Torus
 from robinmc.walk.curved import Curved
 from robinmc.walk.exit_times import exit_law
@@ -21,10 +21,10 @@ from robinmc.walk.skorokhod import Skorokhod
 
 METHODS = ("auto", "flat", "curved", "mirror", "sim1", "sim2")
 
-_CURVED_SHARES = Shares(outer=0.15, hole=0.3, grading=0.18, most_grading=0.4)
-_WIDE_CURVED_SHARES = replace(_CURVED_SHARES, outer=0.45, hole=0.75)
+_CURVED_SHARES = Shares(outer=0.15, hole=0.3, grading=0.18, most_grading=0.4, clear=0.5)
+_WIDE_CURVED_SHARES = replace(_CURVED_SHARES, outer=0.45, hole=0.75, clear=CLEAR)
 # The other rules are of first order at best, so they need far thinner layers.
-_FIRST_ORDER_SHARES = replace(_CURVED_SHARES, outer=0.01, hole=0.01)
+_FIRST_ORDER_SHARES = replace(_CURVED_SHARES, outer=0.01, hole=0.01, clear=CLEAR)
 _FIRST_ORDER_MESH_SCALE = 0.1
 
 

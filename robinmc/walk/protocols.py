@@ -9,6 +9,7 @@ D = 1: a time is the diffusivity times the user's time. A `walker` is one record
 `walker.new_walkers`, and is changed in place.
 """
 
+import math
 from typing import Any, Protocol
 
 from robinmc.vector import Vector
@@ -19,11 +20,18 @@ class Geometry(Protocol):
     def origin(self) -> tuple[float, ...]:
         """The point that positions are measured from. Its length fixes the dimension."""
 
-    def reach(self, position: Vector) -> tuple[float, float, int]:
+    def start_shell(self, position: Vector) -> tuple[float, int]:
+        """Return the thickest absorbing shell that is thin beside a start, and a face.
+
+        The face is -1 unless the start is on an absorbing one.
+        """
+
+    def reach(self, position: Vector, shell: float = math.inf) -> tuple[float, float, int]:
         """Return (width, clearance, absorbing face).
 
         A folded jump may be as long as `width`. `clearance` is a lower bound on the distance to
-        the walls. The face is -1 unless the position is in the shell of an absorbing one.
+        the walls. The face is -1 unless the position is in the shell of an absorbing one,
+        which is no thicker than `shell`.
         """
 
     def first_hit(
@@ -40,7 +48,9 @@ class Geometry(Protocol):
     def open_radius(self, position: Vector) -> float:
         """A short cut past `nearest`: the radius of a jump that meets no wall, or else 0."""
 
-    def nearest(self, position: Vector) -> tuple[float, int, Vector, float]:
+    def nearest(
+        self, position: Vector, shell: float = math.inf
+    ) -> tuple[float, int, Vector, float]:
         """Return (distance, face, normal, layer width) of the nearest wall, for the layer rules.
 
         The wall is at `position + distance * normal`. A width of 0 means that the walker must

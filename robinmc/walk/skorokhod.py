@@ -32,7 +32,7 @@ class Skorokhod(NamedTuple):
     """True for `sim2`."""
 
     def step(self, geometry: Geometry, ledger: Ledger, walker: Any, position: Vector) -> Vector:
-        depth, face, normal, width = geometry.nearest(position)
+        depth, face, normal, width = geometry.nearest(position, walker.shell)
         point = position + depth * normal
         if width < 0:
             ledger.absorb(walker, point, normal, face)

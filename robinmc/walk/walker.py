@@ -33,6 +33,7 @@ _STATE = [
     ("status", np.int64),
     ("steps", np.int64),
     ("time", np.float64),
+    ("shell", np.float64),  # the thickest absorbing shell that suits its start, or 0 until known
 ]
 
 # A few hundredths of a second, after which Python can react to Ctrl-C.
@@ -117,7 +118,14 @@ def _advance(
 
 @inline
 def _step(rule: Rule, geometry: Geometry, ledger: Ledger, walker: Any, position: Vector) -> Vector:
-    position = rule.step(geometry, ledger, walker, position)
+    face = -1
+    if walker.shell == 0:
+        walker.shell, face = geometry.start_shell(position)
+    if face < 0:
+        position = rule.step(geometry, ledger, walker, position)
+    else:
+        position, normal = geometry.foot(position, face)
+        ledger.absorb(walker, position, normal, face)
     if geometry.has_lost(position):
         walker.status = LOST
     ledger.settle(walker, position)
