@@ -2,11 +2,13 @@
 
 import math
 import numbers
-import os
+import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
+import psutil
 from numpy.typing import ArrayLike, NDArray
 
 Floats: TypeAlias = NDArray[np.floating[Any]]
@@ -15,7 +17,8 @@ Bools: TypeAlias = NDArray[np.bool_]
 
 # Peak memory for each unknown, by dimension, rounded up from solves with 300,000 of them.
 _BYTES_PER_UNKNOWN = {2: 4000, 3: 5000}
-_ASSUMED_MEMORY = 16 * 2**30
+_CGROUPS = Path("/sys/fs/cgroup")
+_MEMBERSHIP = Path("/proc/self/cgroup")
 
 
 class InputError(ValueError):
@@ -73,18 +76,33 @@ def check_memory(unknowns: float, dim: int, fields: int = 1) -> None:
     if needed > present:
         raise InputError(
             f"the finite-element problem is too large: about {unknowns:.2g} unknowns would need"
-            f" {needed / 1e9:.3g} GB of memory, and there is {present / 1e9:.3g} GB."
-            " Use a coarser mesh, or fewer modes or times"
+            f" {needed / 1e9:.3g} GB of memory, and this process can get {present / 1e9:.3g} GB."
+            " Use a coarser mesh, a lower `max_unknowns`, or fewer modes or times"
         )
 
 
 def memory() -> int:
-    """The bytes of memory that this process may use."""
-    try:
-        physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError, OSError):
-        return _ASSUMED_MEMORY
-    try:
-        return min(physical, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):
-        return physical
+    """The bytes that this process can get: the computer's, or what `ulimit` or a cgroup leaves."""
+    room = [psutil.virtual_memory().total]
+    if psutil.LINUX:
+        process = psutil.Process()
+        used = process.memory_info()
+        for kind, taken in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
+            if (limit := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
+                room.append(limit - taken)
+        for file in _cgroup_files():
+            with suppress(OSError, ValueError):
+                room.append(int(file.read_text()) - used.rss)
+    return max(min(room), 0)
+
+
+def _cgroup_files() -> list[Path]:
+    """Where the memory limits of this process's control groups, and of those above, may be."""
+    files = []
+    with suppress(OSError, UnicodeError):
+        groups = re.findall(r"^\d+:(|[^:]*\bmemory\b[^:]*):/(.*)", _MEMBERSHIP.read_text(), re.M)
+        for version_1, group in groups:
+            root = _CGROUPS / "memory" if version_1 else _CGROUPS
+            name = "memory.limit_in_bytes" if version_1 else "memory.max"
+            files += [root / level / name for level in (Path(group), *Path(group).parents)]
+    return files

@@ -4,14 +4,15 @@ import codecs
 import os
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
+from robinmc import limits
 from robinmc.errors import InputError
 from robinmc.files import as_path
 from robinmc.geometry.mesh import Mesh
 from robinmc.io.assemble import assemble
 from robinmc.io.raw import RawMesh
-from robinmc.io.text import read_bytes
+from robinmc.io.text import opened
 
 # The modules in `formats`, of which only the one that is needed is imported.
 _READERS = {
@@ -29,6 +30,9 @@ _READERS = {
     ".inp": "abaqus",
 }
 _CAD_MODELS = (".step", ".stp", ".iges", ".igs", ".brep", ".geo", ".sldprt", ".fcstd", ".blend")
+# For each byte of a file, the readers take up to twice this: all that the memory limit allows for.
+_MEMORY_PER_BYTE = 6
+_REMEDY = "use a coarser mesh"
 
 
 def load(source: str | os.PathLike[str] | Any) -> Mesh:
@@ -45,15 +49,35 @@ def load(source: str | os.PathLike[str] | Any) -> Mesh:
         raw.report.warn("Mesh")
         return mesh
     path = as_path(source)
-    data = read_bytes(path)
+    with opened(path) as (file, size):
+        _check_size(path, file, size)
+        file.seek(0)
+        data = file.read()
     try:
         raw = _read(path, data)
         del data
         mesh = assemble(raw)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    except MemoryError:  # A packed file can hold far more than its size suggests.
+        raise InputError(f"{path}: there is not enough memory for it: {_REMEDY}") from None
     raw.report.warn(str(path))
     return mesh
+
+
+def _check_size(path: Path, file: BinaryIO, size: int) -> None:
+    """Refuse a file that is too large before it is in memory."""
+    if path.suffix.lower() == ".stl":
+        from robinmc.io.formats.stl import count_faces
+
+        faces = count_faces(file, size)
+        if faces > limits.MAX_FACES:
+            raise InputError(f"{path}: {faces:,} faces are over the limit of {limits.MAX_FACES:,}")
+        # Text is held twice: as bytes, and decoded.
+        needed = max(limits.BYTES_PER_FACE * faces, 2 * size)
+        limits.check_memory(needed, f"{path}: {faces:,} faces", _REMEDY)
+    else:
+        limits.check_memory(_MEMORY_PER_BYTE * size, f"{path}: reading it", _REMEDY)
 
 
 def _read(path: Path, data: bytes) -> RawMesh:

@@ -15,13 +15,15 @@ import numpy as np
 from robinmc import limits
 from robinmc.arrays import Floats
 from robinmc.errors import InputError
-from robinmc.io.text import read_text
+from robinmc.io.text import blocks, opened, read_text
 
 Row = tuple[int, list[str]]
 """A line's number and its cells."""
 
 _LINES_SNIFFED = 200
 _LONGEST_LINE = 100_000
+# About what parsing takes at its peak.
+_MEMORY_PER_LINE, _MEMORY_PER_BYTE = 400, 10
 _TIDY = str.maketrans(
     {"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\ufeff": None, "\u200b": None}
 )
@@ -40,6 +42,7 @@ def read_points(path: str | os.PathLike[str], dim: int) -> Floats:
     """The points in a text file, one to a line, as an array of shape (n, dim)."""
     if str(path).lower().endswith((".xls", ".xlsx", ".ods", ".numbers")):
         raise InputError(f"{path} is a spreadsheet: save its points as CSV")
+    _check_length(path)
     text = read_text(path)
     try:
         return _parse(text, dim)
@@ -47,9 +50,18 @@ def read_points(path: str | os.PathLike[str], dim: int) -> Floats:
         raise InputError(f"{path}: {error}") from None
 
 
+def _check_length(path: str | os.PathLike[str]) -> None:
+    with opened(path) as (file, size):
+        lines = sum(max(block.count(b"\n"), block.count(b"\r")) for block in blocks(file))
+    if lines > limits.MAX_POINTS + _LINES_SNIFFED:
+        raise InputError(
+            f"{path}: the file has more lines than the limit of {limits.MAX_POINTS:,} points"
+        )
+    needed = _MEMORY_PER_LINE * lines + _MEMORY_PER_BYTE * size
+    limits.check_memory(needed, f"{path}: reading {lines:,} lines", "give fewer points at once")
+
+
 def _parse(text: str, dim: int) -> Floats:
-    if text.count("\n") > limits.MAX_POINTS + _LINES_SNIFFED:
-        raise InputError(f"the file has more lines than the limit of {limits.MAX_POINTS:,} points")
     lines = (text if text.isascii() else text.translate(_TIDY)).split("\n")
     if max(map(len, lines)) > _LONGEST_LINE:
         raise InputError(f"a line has over {_LONGEST_LINE:,} characters: give one point to a line")

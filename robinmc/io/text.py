@@ -2,6 +2,9 @@
 
 import codecs
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import BinaryIO
 
 from robinmc import limits
 from robinmc.errors import InputError
@@ -15,10 +18,14 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SNIFFED = 200
+_BLOCK_BYTES = 1 << 20
 
 
-def read_bytes(path: str | os.PathLike[str], *, limit: int | None = None) -> bytes:
-    """The contents of a file, refused if it is missing, unreadable or over `limit` bytes."""
+@contextmanager
+def opened(
+    path: str | os.PathLike[str], limit: int | None = None
+) -> Iterator[tuple[BinaryIO, int]]:
+    """A file and its size, refused if it is missing, unreadable or over `limit` bytes."""
     source = as_path(path)
     limit = limits.MAX_FILE_BYTES if limit is None else limit
     try:
@@ -28,16 +35,25 @@ def read_bytes(path: str | os.PathLike[str], *, limit: int | None = None) -> byt
             raise InputError(f"cannot read {source}: it is {kind}")
         if size > limit:
             raise InputError(f"{source} has {size:,} bytes, over the limit of {limit:,}")
-        return source.read_bytes()
+        with source.open("rb") as file:
+            yield file, size
     except FileNotFoundError:
         raise InputError(f"there is no file {source}") from None
     except OSError as error:
         raise InputError(f"cannot read {source}: {error.strerror or error}") from None
 
 
+def blocks(file: BinaryIO) -> Iterator[bytes]:
+    """A whole file, a little at a time, to count what it holds before it is read."""
+    file.seek(0)
+    while block := file.read(_BLOCK_BYTES):
+        yield block
+
+
 def read_text(path: str | os.PathLike[str], *, limit: int | None = None) -> str:
     """The text of a file, without a byte-order mark and with "\\n" for every line end."""
-    data = read_bytes(path, limit=limit)
+    with opened(path, limit) as (file, _):
+        data = file.read()
     try:
         return decode(data)
     except InputError as error:

@@ -2,6 +2,7 @@
 
 import re
 from itertools import pairwise
+from typing import BinaryIO
 
 import numpy as np
 
@@ -11,9 +12,10 @@ from robinmc.errors import InputError
 from robinmc.geometry.draft import Habit
 from robinmc.io.raw import RawMesh
 from robinmc.io.scanning import as_count, ends_early, even_rows, numbers, pieces
-from robinmc.io.text import decode, wide_encoding
+from robinmc.io.text import blocks, decode, wide_encoding
 
 _HEADER = 84
+_SNIFFED = 400
 _RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
 _SOLID = re.compile(r"^[ \t]*(end ?)?solid\b([^\n]*)", re.IGNORECASE | re.MULTILINE)
 _VERTEX = re.compile(r"vertex\s+(\S+\s+\S+\s+\S+)")
@@ -24,26 +26,42 @@ _END_OF_LOOP = re.compile(r"end ?loop", re.IGNORECASE)
 
 def read(data: bytes) -> RawMesh:
     raw = RawMesh([Habit.UNMERGED])
-    if _is_text(data):
+    if _is_text(data[:_SNIFFED], len(data)):
         _read_text(raw, decode(data))
     else:
         _read_binary(raw, data)
     return raw
 
 
-def _is_text(data: bytes) -> bool:
+def count_faces(file: BinaryIO, size: int) -> int:
+    """About how many faces reading a file of `size` bytes would make, found in little memory."""
+    head = file.read(_SNIFFED)
+    if _is_text(head, size):
+        return (
+            sum(block.translate(None, b"\0").lower().count(b"vertex") for block in blocks(file))
+            // 3
+        )
+    # Faces may follow those that the header counts.
+    return max(size - _HEADER, 0) // _RECORD.itemsize
+
+
+def _stated_count(head: bytes) -> int:
+    return int.from_bytes(head[80:_HEADER], "little")
+
+
+def _is_text(head: bytes, size: int) -> bool:
     """Binary files too may start with "solid", but bytes that are not text soon follow."""
-    if len(data) == _HEADER + _RECORD.itemsize * int.from_bytes(data[80:_HEADER], "little"):
+    if size == _HEADER + _RECORD.itemsize * _stated_count(head):
         return False
-    if wide_encoding(data):
-        return "solid" in data[:400].replace(b"\0", b"").decode("latin-1").lower()
-    return not re.search(rb"[\0-\x08]", data[:200])
+    if wide_encoding(head):
+        return "solid" in head.replace(b"\0", b"").decode("latin-1").lower()
+    return not re.search(rb"[\0-\x08]", head[:200])
 
 
 def _read_binary(raw: RawMesh, data: bytes) -> None:
     if len(data) < _HEADER:
         raise ends_early("its header")
-    count = as_count(int.from_bytes(data[80:_HEADER], "little"), "faces", limits.MAX_FACES)
+    count = as_count(_stated_count(data), "faces", limits.MAX_FACES)
     room, spare = divmod(len(data) - _HEADER, _RECORD.itemsize)
     if room < count:
         raise ends_early(f"face {room + 1:,} of {count:,}")
