@@ -93,6 +93,8 @@ def test_dask(run, expected, client):
     assert run(executor=client) == expected[run]
     kept = client.run(lambda dask_worker: [*dask_worker.plugins])
     assert not [name for names in kept.values() for name in names if "robinmc" in name]
+    kept = client.run_on_scheduler(lambda dask_scheduler: [*dask_scheduler.plugins])
+    assert not [name for name in kept if "robinmc" in name]
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")

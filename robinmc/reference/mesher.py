@@ -1,10 +1,6 @@
 """Run netgen where it can do no harm, on a domain moved and scaled to suit it."""
 
 import importlib.util
-import os
-import subprocess
-import sys
-import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +9,7 @@ import numpy as np
 from robinmc.arrays import Floats
 from robinmc.errors import InputError
 from robinmc.geometry.domain import Domain
+from robinmc.io.guarded import Workspace
 
 _JOB = Path(__file__).with_name("netgen_job.py")
 # netgen is stopped after some thirty times what a mesh of this many cells should take.
@@ -47,26 +44,16 @@ def run_netgen(kind: str, cells: float, **job: Any) -> dict[str, Any]:
     if importlib.util.find_spec("netgen") is None:
         raise InputError(
             "meshing a shape or a surface needs the package netgen-mesher, which is not installed"
-            " (it has no build for Linux on ARM). Install it, or load a volume mesh instead"
+            " (it has no build for Linux or Windows on ARM). Install it, or load a volume mesh"
         )
     seconds = _SECONDS + _SECONDS_PER_CELL * cells
-    with tempfile.TemporaryDirectory(prefix="robinmc-") as folder:
-        np.savez(Path(folder, "job.npz"), kind=kind, **job)
-        try:
-            done = subprocess.run(
-                [sys.executable, "-P", str(_JOB), "job.npz", "mesh.npz"],
-                cwd=folder,
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.DEVNULL,
-                stderr=subprocess.PIPE,
-                timeout=seconds,
-            )
-        except subprocess.TimeoutExpired:
-            raise MeshingFailed(f"netgen did not finish in {seconds:.0f} s") from None
-        if done.returncode:
-            lines = done.stderr.decode(errors="replace").strip().splitlines()
-            said = f": {lines[-1][:200]}" if lines and done.returncode == 1 else ""
+    with Workspace() as workspace:
+        np.savez(workspace.folder / "job.npz", kind=kind, **job)
+        code, complaints = workspace.run_python([str(_JOB), "job.npz", "mesh.npz"], seconds)
+        if code is None:
+            raise MeshingFailed(f"netgen did not finish in {seconds:.0f} s")
+        if code:
+            said = f": {complaints.splitlines()[-1][:200]}" if complaints and code == 1 else ""
             raise MeshingFailed(f"netgen gave up{said}")
-        with np.load(Path(folder, "mesh.npz")) as result:
+        with np.load(workspace.folder / "mesh.npz") as result:
             return dict(result)

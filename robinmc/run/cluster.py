@@ -7,7 +7,7 @@ import warnings
 from concurrent.futures import BrokenExecutor, Future
 from typing import Any
 
-from distributed import Client, KilledWorker, WorkerPlugin
+from distributed import Client, KilledWorker, SchedulerPlugin, WorkerPlugin
 
 from robinmc.errors import InputError
 from robinmc.run import shipping
@@ -29,6 +29,22 @@ class _Delivery(WorkerPlugin):
 
     def teardown(self, worker: Any) -> None:
         shipping.forget(self.parcel.key)
+
+
+class _Withdrawal(SchedulerPlugin):
+    """Takes a job off the workers if its client closes, or dies, before it can do so itself."""
+
+    def __init__(self, key: str, owner: str) -> None:
+        self.key, self.owner = key, owner
+
+    def remove_client(self, scheduler: Any, client: str) -> None:
+        if client == self.owner:
+            scheduler.remove_plugin(self.key)
+            scheduler.loop.add_callback(self._withdraw, scheduler)
+
+    async def _withdraw(self, scheduler: Any) -> None:
+        with contextlib.suppress(OSError, ValueError):
+            await scheduler.unregister_worker_plugin(None, self.key)
 
 
 class Cluster(Remote):
@@ -75,9 +91,12 @@ class Cluster(Remote):
     def _deliver(self, parcel: Parcel) -> None:
         # A worker that dies just now breaks the broadcast. Any that missed it will ask.
         with contextlib.suppress(OSError):
+            self._client.register_plugin(_Withdrawal(parcel.key, self._client.id), name=parcel.key)
             self._client.register_plugin(_Delivery(parcel), name=parcel.key)
 
     def _withdraw(self, parcel: Parcel) -> None:
         if self._client.status == "running":
             with contextlib.suppress(OSError, ValueError, KeyError):
                 self._client.unregister_worker_plugin(parcel.key)
+            with contextlib.suppress(OSError, ValueError):
+                self._client.unregister_scheduler_plugin(parcel.key)

@@ -2,9 +2,7 @@
 
 import pickle
 import re
-import subprocess
 import sys
-import tempfile
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
@@ -14,6 +12,7 @@ import numpy as np
 from robinmc.errors import InputError
 from robinmc.geometry.draft import Habit
 from robinmc.geometry.elements import KINDS
+from robinmc.io.guarded import Workspace
 from robinmc.io.raw import RawMesh
 from robinmc.io.scanning import integers
 
@@ -51,20 +50,15 @@ def read_with_meshio(path: Path, own_suffixes: Collection[str]) -> RawMesh:
             f" {', '.join(own_suffixes)}, or another that meshio reads"
         )
     seconds = _SECONDS_AT_LEAST + _SECONDS_PER_BYTE * path.stat().st_size
-    with tempfile.TemporaryDirectory() as folder:
-        result = Path(folder, "mesh.pickle")
-        # -P keeps modules in the working folder from being imported.
-        command = [sys.executable, "-P", "-c", _READ_AND_PICKLE, str(path), formats[0], str(result)]
-        try:
-            done = subprocess.run(
-                command, stdin=subprocess.DEVNULL, capture_output=True, timeout=seconds, check=False
-            )
-        except subprocess.TimeoutExpired:
+    with Workspace() as workspace:
+        result = workspace.folder / "mesh.pickle"
+        arguments = ["-c", _READ_AND_PICKLE, str(path.absolute()), formats[0], str(result)]
+        code, complaints = workspace.run_python(arguments, seconds)
+        if code is None:
             raise InputError(
                 f"meshio did not finish reading it in {seconds:.0f} s: the file may end early"
-            ) from None
-        complaints = done.stderr.decode(errors="replace").strip()
-        if done.returncode:
+            )
+        if code:
             cause = complaints.rpartition("\n")[2]
             raise InputError(f"meshio cannot read it as a {formats[0]} file: {cause}")
         raw = _from_meshio(pickle.loads(result.read_bytes()))

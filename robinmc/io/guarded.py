@@ -1,0 +1,108 @@
+"""Running a program that may never end, so that neither it nor its files outlive this process.
+
+A process that is killed cannot tidy up, and a program that is stuck in a library cannot notice. So
+this file also runs as a guard between the two. The guard reads a pipe, which the system closes
+however this process ends, and then kills the program and removes its folder. It imports only the
+standard library, so that it starts quickly.
+"""
+
+import contextlib
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+from pathlib import Path
+from typing import NamedTuple, Self
+
+_COMPLAINTS = "stderr.txt"
+
+
+class Outcome(NamedTuple):
+    """A program's exit code, which is None if its time ran out, and its standard error."""
+
+    code: int | None
+    complaints: str
+
+
+class Workspace:
+    """A temporary `folder`, in which one program can be run. A context manager."""
+
+    def __enter__(self) -> Self:
+        with contextlib.ExitStack() as stack:
+            self.folder = Path(
+                stack.enter_context(
+                    tempfile.TemporaryDirectory(prefix="robinmc-", ignore_cleanup_errors=True)
+                )
+            )
+            self._guard = subprocess.Popen(
+                [sys.executable, "-P", "-S", __file__, str(self.folder)],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
+                text=True,
+                start_new_session=True,  # out of reach of a signal to our whole group
+            )
+            # A line, since the pipe stays open if this process has forked meanwhile.
+            stack.callback(self._guard.communicate, "\n")
+            self._cleanup = stack.pop_all()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._cleanup.close()
+
+    def run_python(self, arguments: list[str], seconds: float) -> Outcome:
+        """Run Python in the folder for at most `seconds`, with the modules that we can import."""
+        assert self._guard.stdin and self._guard.stdout
+        # -P keeps modules beside the program from being imported.
+        command = [sys.executable, "-P", *arguments]
+        search_path = os.pathsep.join(map(os.path.abspath, sys.path))
+        print(json.dumps([command, search_path, seconds]), file=self._guard.stdin, flush=True)
+        answer = self._guard.stdout.readline()
+        if not answer:
+            return Outcome(1, "its process could not be started, or was killed")
+        complaints = (self.folder / _COMPLAINTS).read_bytes().decode(errors="replace")
+        return Outcome(json.loads(answer), complaints.strip())
+
+
+def _guard(folder: Path) -> None:
+    # A batch system signals every process of a job. Unlike SIG_IGN, a handler is not inherited.
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: None)
+    try:
+        if order := sys.stdin.readline().strip():
+            _supervise(folder, *json.loads(order))
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _supervise(folder: Path, command: list[str], search_path: str, seconds: float) -> None:
+    with (folder / _COMPLAINTS).open("wb") as complaints:
+        program = subprocess.Popen(
+            command,
+            cwd=folder,
+            env=os.environ | {"PYTHONPATH": search_path},
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=complaints,
+        )
+
+    def report() -> None:
+        code = None
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            code = program.wait(seconds)
+        print(json.dumps(code), flush=True)
+
+    try:
+        threading.Thread(target=report).start()
+        sys.stdin.readline()
+    finally:
+        program.kill()
+        program.wait()
+
+
+if __name__ == "__main__":
+    _guard(Path(sys.argv[1]))
