@@ -72,10 +72,11 @@ class Law:
         """Independent values."""
         if self.fixed is not None:
             return np.full(shape, self.fixed)
-        # `rvs` rounds a law of listed values to integers, and fails on one that may be infinite.
+        # `rvs` may round a law of listed values, and fails on one that may be infinite.
         listed = hasattr(getattr(self._given, "dist", self._given), "xk")
         if hasattr(self._given, "rvs") and not listed and self._finite == 1:
-            values = self._given.rvs(size=shape, random_state=generator)
+            law, shift = _unshifted(self._given)
+            values = law.rvs(size=shape, random_state=generator) + shift
         elif hasattr(self._given, "sample") and self._finite == 1:
             values = self._given.sample(shape, rng=generator)
         else:
@@ -88,6 +89,18 @@ class Law:
 
     def _inverse_cdf(self, levels: Any) -> Any:
         return (getattr(self._given, "ppf", None) or self._given.icdf)(levels)
+
+
+def _unshifted(law: Any) -> tuple[Any, float]:
+    """A discrete law without its `loc`, and that `loc`: SciPy rounds draws after it adds it."""
+    family = getattr(law, "dist", None)
+    if family is None or not hasattr(family, "pmf"):
+        return law, 0.0
+    shapes, rest, named = law.args[: family.numargs], law.args[family.numargs :], dict(law.kwds)
+    shift = rest[0] if rest else named.pop("loc", 0.0)
+    if not shift:
+        return law, 0.0
+    return family(*shapes, **named), float(np.asarray(shift).item())
 
 
 def _finite_share(law: Any) -> float:
