@@ -7,14 +7,16 @@ import numpy as np
 
 from robinmc.arrays import Floats, Ints
 from robinmc.encounters.laws import Law
-from robinmc.encounters.ledger import (
-    FIELDS,
-    Counters,
-    EncounterLedger,
-    bounce_hazard,
-    bounce_time,
-)
+from robinmc.encounters.ledger import FIELDS, Counters, EncounterLedger
 from robinmc.encounters.log import new_log, take
+from robinmc.encounters.moments import (
+    DEEPEST,
+    ThinShell,
+    bounce_hazard,
+    reaction_lead,
+    set_back,
+    survivor_lead,
+)
 from robinmc.encounters.stopping import Stopping
 from robinmc.geometry.shapes import Ball
 from robinmc.limits import check_memory
@@ -24,10 +26,15 @@ from robinmc.walk.plan import plan_walk
 from robinmc.walk.random import stream_key
 from robinmc.walk.walker import ABSORBED, EXPIRED, REACTED, new_walkers, walk
 
-# In units of 1/q. At 1, a bounce of that depth could not be survived.
-_DEEPEST = 0.5
+# How deep a flight may cross a wall: in units of 1/q, and of the local time so far.
+_DEPTH = 0.5
+_LUMP = 0.5
+# Shares of √time: the widest layer, and the thickest absorbing shell.
+_WIDTH_BY_AGE = 0.5
+_SHELL_BY_AGE = 1e-3
 # Shares of the domain's size.
-_NEAREST_TO_START = 1e-3
+_TOUCHING = 2e-8  # A start on a wall is moved inside, but by less than this.
+_BLUR = 0.005
 _RECORDED_STEP = 1 / 150
 _WIDEST_FOR_LAWS = 0.08  # Longer folded jumps keep the mean local time, but not its law.
 
@@ -69,22 +76,25 @@ class Job:
         seed: int,
         tracked: list[Ints] | None = None,
         recorded: int = 0,
+        scale: float = 1.0,
     ) -> None:
-        """`tracked` has the faces of each part whose local time is wanted; None for a map."""
+        """`tracked` has the faces of each part whose local time is wanted; None for a map.
+
+        `scale` is that of `Needs`, and refines the ledger's own limits too.
+        """
         self.stopping, self.method, self.seed = stopping, method, seed
-        self._wants_law, self._recorded = tracked is not None, recorded
+        self._wants_law, self._recorded, self._scale = tracked is not None, recorded, scale
         self.tracked = tracked or []
         # Thinner layers resolve how reactions vary along a wall. On a plain ball they vary only
-        # because of the start, towards which the ledger narrows the layers itself.
+        # because of the start, for which the ledger narrows a young walker's layers itself.
         domain = stopping.domain
         unmapped = tracked is not None and not stopping.thresholds
         plain = isinstance(domain, Ball) and not domain.caps and not stopping.varying
-        needs = stopping.needs(width, tracked)
-        self._rule, self._geometry = plan_walk(
-            domain, method, needs, uniform_walls=unmapped or plain
-        )
+        needs = stopping.needs(width, tracked, scale)
+        rule, self._geometry = plan_walk(domain, method, needs, uniform_walls=unmapped or plain)
+        self._rule = ThinShell(rule, _SHELL_BY_AGE * scale**2, _TOUCHING * stopping.size)
         lumpy = self._wants_law and method == "mirror" and width is None
-        self._widest = _WIDEST_FOR_LAWS * stopping.size if lumpy else np.inf
+        self._widest = _WIDEST_FOR_LAWS * scale * stopping.size if lumpy else np.inf
         self._exit_law = exit_law(domain.dim)
 
         face_count = len(stopping.reactivity)
@@ -100,8 +110,11 @@ class Job:
             self._varying_wall[wall.faces] = index
         self._varies = self._varying_wall >= 0
         with np.errstate(divide="ignore"):
-            self._depths = _DEEPEST / stopping.largest_q
+            self._depths = min(_DEPTH * scale, DEEPEST) / stopping.largest_q
         self._has_q = bool(stopping.largest_q.any()) or bool(stopping.varying)
+        # A folded jump that only reflects takes its true time. An escape from a layer does not.
+        timed = self._has_q or stopping.thresholds or (method != "mirror" and needs.absorbing.any())
+        self._earliest = stopping.earliest if timed else np.inf
 
     def __call__(self, chunk: Chunk) -> Outcome:
         stopping, size = self.stopping, chunk.size
@@ -114,7 +127,7 @@ class Job:
         if stopping.decay:
             lifetimes = np.minimum(lifetimes, generator.standard_exponential(size) / stopping.decay)
         walkers["end"] = ends_at = stopping.diffusivity * lifetimes
-        walkers["widest"] = np.minimum(np.sqrt(ends_at), self._widest)
+        walkers["earliest"] = np.minimum(ends_at, self._earliest)
         walkers["status"][ends_at == 0] = EXPIRED
         if self._has_q:
             walkers["budget"] = generator.standard_exponential(size)
@@ -127,7 +140,7 @@ class Job:
         if len(starts) < size:
             starts = np.tile(starts, (size, 1))
         positions = starts.copy()
-        ledger = self._ledger(chunk, starts, limits)
+        ledger = self._ledger(chunk, limits)
         trail: list[Floats] = []
 
         def between_calls() -> None:
@@ -155,13 +168,11 @@ class Job:
             limits[:, own] = law.draw(generator, (size, len(own)))
         return limits
 
-    def _ledger(self, chunk: Chunk, starts: Floats, limits: Floats) -> EncounterLedger:
+    def _ledger(self, chunk: Chunk, limits: Floats) -> EncounterLedger:
         stopping = self.stopping
         recorded = int(np.clip(self._recorded - chunk.first, 0, chunk.size))
         logging = bool(recorded or stopping.varying)
         amounts = np.zeros((chunk.size, self.counter_count))
-        # Walls that absorb are resolved anyway, and uniform starts have no place to resolve.
-        sharpened = chunk.starts is not None and (self._has_q or bool(stopping.thresholds))
         return EncounterLedger(
             exit_law=self._exit_law,
             counters=Counters(self._counter_starts, self._counters_of_face, amounts, limits),
@@ -173,9 +184,11 @@ class Job:
             logging=logging,
             recorded=recorded,
             recorded_step=min(_RECORDED_STEP * stopping.size, stopping.diffusion_length / 20),
-            starts=starts,
-            start_radius=_NEAREST_TO_START * stopping.size if sharpened else 0.0,
+            widest=self._widest,
+            age_share=_WIDTH_BY_AGE * self._scale,
+            blur=_BLUR * stopping.size,
             wants_law=self._wants_law,
+            lump_share=_LUMP * self._scale,
         )
 
     def _react(
@@ -198,16 +211,18 @@ class Job:
         folded = self.method == "mirror"
         # No budget comes near the cap, which keeps the running sum's rounding small.
         hazards = np.minimum(bounce_hazard(q, local_times) if folded else q * local_times, 1e3)
-        before = np.cumsum(hazards) - hazards
         firsts = np.flatnonzero(np.diff(owners, prepend=-1))
-        left = budgets[owners] - before + before[firsts].repeat(np.diff(firsts, append=len(owners)))
+        left = budgets[owners] - _sums_before(hazards, firsts)
         crossing = np.flatnonzero(hazards > np.maximum(left, 0))
         reacted, earliest = np.unique(owners[crossing], return_index=True)
         fatal = crossing[earliest]
 
         times, durations = contacts["time"][fatal], contacts["duration"][fatal]
         if folded:
-            walkers["time"][reacted] = bounce_time(times, durations, local_times[fatal])
+            leads, met = survivor_lead(q, local_times), owners[firsts]
+            walkers["time"][met] = set_back(walkers["time"][met], np.add.reduceat(leads, firsts))
+            lead = _sums_before(leads, firsts)[fatal] + reaction_lead(q[fatal], local_times[fatal])
+            walkers["time"][reacted] = set_back(times, lead)
         else:
             walkers["time"][reacted] = times - durations * (1 - left[fatal] / hazards[fatal])
         walkers["status"][reacted], walkers["face"][reacted] = REACTED, faces[fatal]
@@ -244,3 +259,9 @@ class Job:
             path[:, -2:] = np.minimum(path[:, -2:], last[-2:])  # The last bounce is cut short.
             paths.append(np.vstack([path, last]))
         return paths
+
+
+def _sums_before(values: Floats, firsts: Ints) -> Floats:
+    """For each value, the sum of those before it in its run. Runs begin at `firsts`."""
+    before = np.cumsum(values) - values
+    return np.maximum(before - before[firsts].repeat(np.diff(firsts, append=len(values))), 0)

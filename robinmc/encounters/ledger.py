@@ -6,24 +6,21 @@ import numpy as np
 
 from robinmc.arrays import Bools, Floats, Ints
 from robinmc.encounters.log import Log, is_full, note
+from robinmc.encounters.moments import bounce_hazard, reaction_lead, set_back, survivor_lead
 from robinmc.jit import compiled_methods, inline
-from robinmc.vector import Vector, dot, load
+from robinmc.vector import Vector
 from robinmc.walk.protocols import Geometry
 from robinmc.walk.walker import ABSORBED, EXPIRED, REACTED, WALKING
 
 FIELDS = [
     ("end", np.float64),  # the time at which it expires
-    ("widest", np.float64),  # a short life needs thin layers
+    ("earliest", np.float64),  # the time from which its local time must be right
     ("budget", np.float64),  # what is left of an exponential number, to be spent as ∫q dℓ
     ("local_time", np.float64),
-    ("jump_start", np.float64),  # the time at which its last jump began
     ("face", np.int64),  # where it stopped, if that was on a wall
     ("noted", np.int64),  # its entries in the log
 ]
 
-# The density of reactions is smooth on the scale of the distance from the start, or of the
-# distance that walkers have had time to go.
-_SHARE_OF_DISTANCE = 0.2
 # How deep a flight may cross a wall at the least, as a share of the local width.
 _SHALLOWEST = 0.005
 # A recorded walker takes short steps, so that its path looks like one, but only this many.
@@ -59,11 +56,15 @@ class EncounterLedger(NamedTuple):
     recorded: int
     """The paths of this many walkers, the first of the batch, are logged."""
     recorded_step: float
-    starts: Floats
-    start_radius: float
-    """Widths shrink towards a walker's start, down to this distance; not at all if it is 0."""
+    widest: float
+    age_share: float
+    """A width is at most this share of √time: laws in time and place are smooth on that scale."""
+    blur: float
+    """The clearance that a geometry gives may fall short by about this much."""
     wants_law: bool
     """Whether the law of the local time matters, besides the thresholds."""
+    lump_share: float
+    """If so, how deep a flight may cross a wall, as a share of the local time so far."""
 
     def has_room(self, walker: Any) -> bool:
         if not self.logging:
@@ -73,12 +74,7 @@ class EncounterLedger(NamedTuple):
         return in_step and not is_full(self.log)
 
     def width_cap(self, walker: Any, position: Vector) -> float:
-        cap = min(walker.widest, _longest_step(self, walker))
-        if self.start_radius > 0:
-            offset = position - load(self.starts, walker.number, position)
-            spread = max(dot(offset, offset), 4 * walker.time, self.start_radius**2)
-            cap = min(cap, _SHARE_OF_DISTANCE * np.sqrt(spread))
-        return cap
+        return min(self.widest, _longest_step(self, walker), _age_cap(self, walker))
 
     def jump(
         self, geometry: Geometry, walker: Any, position: Vector, radius: float, clearance: float
@@ -86,7 +82,6 @@ class EncounterLedger(NamedTuple):
         if radius > clearance:
             radius = _folded_radius(self, geometry, walker, position, radius, clearance)
         radius = min(radius, _longest_step(self, walker))
-        walker.jump_start = walker.time
         arrival = walker.time + radius * radius * self.exit_law.time(walker)
         if arrival < walker.end:
             walker.time = arrival
@@ -101,15 +96,17 @@ class EncounterLedger(NamedTuple):
         self, walker: Any, point: Vector, normal: Vector, face: int, local_time: float, rest: Vector
     ) -> bool:
         if _logs_contact(self, walker, face):
-            note(self.log, walker, point, normal, face, local_time, walker.time - walker.jump_start)
-        q = self.reactivity[face]
+            note(self.log, walker, point, normal, face, local_time, 0.0)
+        q = rate = self.reactivity[face]
         if q > 0 and local_time > 0:
-            q = bounce_hazard(q, local_time) / local_time
-        gathered = min(local_time, _room(self, walker, face, q))
-        _count(self, walker, face, gathered, q)
+            rate = bounce_hazard(q, local_time) / local_time
+        gathered = min(local_time, _room(self, walker, face, rate))
+        _count(self, walker, face, gathered, rate)
         if gathered == local_time:
+            if q > 0:
+                walker.time = set_back(walker.time, survivor_lead(q, local_time))
             return False
-        walker.time = bounce_time(walker.time, walker.time - walker.jump_start, local_time)
+        walker.time = set_back(walker.time, reaction_lead(q, local_time))
         walker.status, walker.face = REACTED, face
         return True
 
@@ -173,20 +170,8 @@ class EncounterLedger(NamedTuple):
 
 
 @inline
-def bounce_hazard(q: Any, local_time: Any) -> Any:
-    """Minus the logarithm of the chance to survive a bounce of a folded jump.
-
-    That chance is (1 − x)/(1 + x), with x = q·local_time/2. Unlike exp(−2x), it is exact for a
-    linear profile that obeys the Robin condition.
-    """
-    half = np.minimum(q * local_time / 2, 1 - 1e-16)
-    return np.log1p(2 * half / (1 - half))
-
-
-@inline
-def bounce_time(arrival: Any, duration: Any, local_time: Any) -> Any:
-    """When a folded jump met the wall: it ends local_time/2 past it, a way that takes time."""
-    return arrival - np.minimum(duration, local_time * local_time / 8)
+def _age_cap(ledger: EncounterLedger, walker: Any) -> float:
+    return float(ledger.age_share * np.sqrt(max(walker.time, walker.earliest)))
 
 
 @inline
@@ -242,14 +227,18 @@ def _folded_radius(
     right only if 2d is small beside the local time so far, and beside what is left to a threshold.
     """
     counters = ledger.counters
-    overall = walker.local_time / 2 if ledger.wants_law else np.inf
-    if counters.amounts.shape[1] <= _FEW_COUNTERS:
+    overall = ledger.lump_share * walker.local_time if ledger.wants_law else np.inf
+    # A young walker's jumps are so short that the true distance may allow a far longer one.
+    young = _age_cap(ledger, walker) <= width < ledger.blur
+    if counters.amounts.shape[1] <= _FEW_COUNTERS and not young:
         least = min(overall, ledger.least_depth)
         for counter in range(counters.amounts.shape[1]):
             least = min(least, _depth(ledger, walker.number, counter))
         if max(clearance, 0.0) + least >= width:
             return width
     distance, face, _, _ = geometry.nearest(position)
+    if distance >= width:
+        return distance
     depth = min(overall, ledger.depths[face])
     for index in range(counters.starts[face], counters.starts[face + 1]):
         depth = min(depth, _depth(ledger, walker.number, counters.of_face[index]))
@@ -260,7 +249,7 @@ def _folded_radius(
 def _depth(ledger: EncounterLedger, row: int, counter: int) -> float:
     """How deep a flight may cross the faces of one counter."""
     amount = ledger.counters.amounts[row, counter]
-    depth = amount / 2 if ledger.wants_law else np.inf
+    depth = ledger.lump_share * amount if ledger.wants_law else np.inf
     if counter < ledger.counters.limits.shape[1]:
         depth = min(depth, (ledger.counters.limits[row, counter] - amount) / 2)
     return depth

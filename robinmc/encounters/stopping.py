@@ -18,6 +18,10 @@ from robinmc.geometry.variation import variation_lengths
 _LONGEST_WALK = 1e9
 _MOST_TOLD_APART = 16
 _PROBES = 20_000
+# Times are resolved from when walkers have gone this share of the problem's shortest length, but
+# not less than a share of its size that is well above the geometry's rounding.
+_FIRST_REACH = 1e-4
+_LEAST_REACH = 1e-7
 
 
 class Threshold(NamedTuple):
@@ -128,7 +132,20 @@ class Stopping:
         lifetime = min(self.time.typical or math.inf, 1 / self.decay if self.decay else math.inf)
         return math.sqrt(self.diffusivity * lifetime)
 
-    def needs(self, width: float | None, tracked: list[Ints] | None) -> Needs:
+    @property
+    def earliest(self) -> float:
+        """The time, with D = 1, from which the law of the reaction time is resolved."""
+        domain, quickest = self.domain, float(self.largest_q.max())
+        lengths = [
+            domain.dim * domain.volume / domain.area(),
+            domain._face_areas[self.reactive].sum() ** (1 / (domain.dim - 1)),
+            1 / quickest if quickest else math.inf,
+            self.diffusion_length,
+            *(law.typical or math.inf for _, law in self.thresholds),
+        ]
+        return float(max(_FIRST_REACH * min(lengths), _LEAST_REACH * self.size) ** 2)
+
+    def needs(self, width: float | None, tracked: list[Ints] | None, scale: float = 1.0) -> Needs:
         """What the widths must resolve. That includes the borders of a few tracked parts.
 
         `tracked` is None if no local time is wanted, so that inert walls only have to reflect.
@@ -153,6 +170,7 @@ class Stopping:
             labels,
             self.diffusion_length,
             width,
+            scale,
             plain=plain,
             data_lengths=self._q_lengths,
         )
