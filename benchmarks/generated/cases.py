@@ -1,0 +1,159 @@
+"""Draws a problem from a seed."""
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+from numpy.random import Generator
+
+from .blocks import Body, Cell, Model, Placement, Wall
+from .protocol import Drawn, Posed, Truth
+from .shapes import SHAPES, build, spread
+from .truth import true_value
+
+T = TypeVar("T")
+
+CONDITIONS = ("Dirichlet", "Robin", "Neumann")
+SHARES = (0.01, 0.003, 0.001, 0.0003)
+PLACES = ("inside", "on a wall", "near a corner", "on a wall, near a corner")
+
+
+@dataclass(frozen=True)
+class PointInBlocks:
+    model: Model
+    point: tuple[float, ...]
+    placement: Placement
+    prism: bool = False
+    """Whether nothing depends on z."""
+
+    def pose(self) -> Posed:
+        return self.placement.pose(self.model, self.point)
+
+    def truth(self, accuracy: float) -> Truth:
+        model = replace(self.model, body=self.model.body.section()) if self.prism else self.model
+        if model.body.dim == 3:
+            return true_value(model, self.point, accuracy)
+        # A section costs little, so its value is made sharp whatever is asked.
+        return true_value(model, self.point[:2], min(accuracy, 3e-5))
+
+
+def pick(random: Generator, choices: "list[T] | tuple[T, ...]") -> T:
+    return choices[random.integers(len(choices))]
+
+
+def draw(seed: int) -> Drawn:
+    random = np.random.default_rng(seed)
+    weights = np.array(list(FAMILIES.values()))
+    family = list(FAMILIES)[random.choice(len(weights), p=weights / weights.sum())]
+    share = pick(random, SHARES)
+    case, kinds = family(random)
+    return Drawn(case, share, kinds | {"tol": f"{100 * share:g}%"})
+
+
+def point_in_blocks(random: Generator) -> tuple[PointInBlocks, dict[str, str]]:
+    shape, space = pick(random, list(SHAPES)), pick(random, ("2D",) * 3 + ("3D",) * 2 + ("prism",))
+    sheared = space != "3D" and random.random() < 0.35
+    body = build(
+        SHAPES[shape](random),
+        dim=2 if space == "2D" else 3,
+        depth=spread(random, 0.1, 1) if space == "prism" else None,
+        shear=random.uniform(0.2, 1) * pick(random, (-1, 1)) if sheared else 0.0,
+    )
+    walls, kinds = draw_walls(random)
+    data, regime = draw_data(random, walls)
+    model = Model(body, walls, **data)
+    point, place = _draw_point(random, model)
+    placement = draw_placement(random)
+    return PointInBlocks(model, point, placement, space == "prism"), kinds | {
+        "shape": shape,
+        "space": space,
+        "angles": "oblique" if sheared else "right",
+        "placement": "upright" if placement.turn is None else "turned",
+        "time": regime,
+        "point": place,
+    }
+
+
+def draw_placement(random: Generator) -> Placement:
+    turn = int(random.integers(2**31)) if random.random() < 0.5 else None
+    return Placement(spread(random, 1e-3, 1e3), spread(random, 1e-3, 1e2), turn)
+
+
+def draw_walls(random: Generator) -> tuple[dict[str, Wall], dict[str, str]]:
+    pair = pick(random, list(itertools.combinations_with_replacement(CONDITIONS, 2)))
+    names = [*(pair if random.random() < 0.5 else pair[::-1]), pick(random, CONDITIONS)]
+    q, level = spread(random, 1e-4, 1e4), pick(random, (0.0, 20.0, 293.0))
+    walls = {}
+    for part, name in zip(("first", "second", "third"), names, strict=True):
+        # As in practice, walls often share their surroundings, and many are insulated.
+        size = random.uniform(20, 100) if part == "first" or random.random() < 0.4 else 0.0
+        if name == "Neumann":
+            walls[part] = Wall(flux=size * pick(random, (1, 1, -1)))
+        else:
+            own = min(max(q * spread(random, 0.3, 3), 1e-4), 1e4)
+            walls[part] = Wall(own if name == "Robin" else math.inf, level + size)
+    decade = 2 * math.floor(math.log10(q) / 2)
+    return walls, {
+        "edge": "-".join(pair),
+        "q × size": f"1e{decade} to 1e{decade + 2}" if "Robin" in names else "no Robin wall",
+    }
+
+
+def draw_data(random: Generator, walls: dict[str, Wall]) -> tuple[dict[str, float], str]:
+    """The source, the decay, the initial value and the time."""
+    values = {wall.value for wall in walls.values() if wall.q > 0}
+    driven = len(values) > 1 or any(wall.flux for wall in walls.values())
+    data = {}
+    if random.random() < 0.3 or not driven:
+        data["source"] = spread(random, 30, 1000)
+    transient = random.random() < 0.3
+    if transient:
+        data["initial"] = min(values, default=0.0) + pick(random, (0.0, -15.0, 60.0))
+        data["time"] = spread(random, 1e-3, 1)
+    if random.random() < 0.15 or not (values or transient):
+        data["decay"] = spread(random, 0.1, 30)
+    return data, "transient" if transient else "steady"
+
+
+def _draw_point(random: Generator, model: Model) -> tuple[tuple[float, ...], str]:
+    body, place = model.body, pick(random, PLACES)
+    corner = _draw_corner(random, body) if "corner" in place else None
+    # On a Dirichlet wall there would be nothing to find.
+    faces = [
+        face
+        for face in body.walls()
+        if model.wall(face).q < math.inf and (corner is None or corner in face.corners())
+    ]
+    face = pick(random, faces) if "wall" in place and faces else None
+    cells = [c for c in body.cells if corner is None or set(np.subtract(corner, c)) <= {0, 1}]
+    cell = face.cell if face else pick(random, cells)
+    low, high = body.position(cell), body.position(tuple(i + 1 for i in cell))
+    point = random.uniform(low, high)
+    if corner is not None:
+        reach = min(spread(random, 1e-4, 3e-2), (high - low).min())
+        inwards = np.where(np.equal(corner, cell), 1, -1)
+        near = body.position(corner) + reach * inwards * random.uniform(0.1, 1, body.dim)
+        # In 3D, half of the points lie along an edge, and not at its end.
+        count = pick(random, (2, body.dim))
+        point[:count] = near[:count]
+    if face:
+        point[face.axis] = body.ticks[face.axis][face.tick]
+    return tuple(point.tolist()), PLACES[2 * (corner is not None) + (face is not None)]
+
+
+def _draw_corner(random: Generator, body: Body) -> Cell:
+    """Mostly one where "first" meets "second", and else any where two walls differ."""
+    meeting: dict[Cell, set[tuple[str, int]]] = {}
+    for face in body.walls():
+        for corner in face.corners():
+            if face.axis < 2:
+                meeting.setdefault(corner, set()).add((face.part, face.axis))
+    corners = [corner for corner, walls in meeting.items() if len(walls) > 1]
+    chosen = [c for c in corners if {"first", "second"} <= {part for part, _ in meeting[c]}]
+    return pick(random, chosen if random.random() < 0.75 else corners)
+
+
+FAMILIES = {point_in_blocks: 1.0}
+"""Each takes a random generator, and gives a case and its kinds. The numbers are their odds."""
