@@ -55,7 +55,16 @@ def _factorise(matrix: sparse.csr_matrix) -> _Inverse:
     if not matrix.shape[0]:
         return lambda load: load
     options = {"SymmetricMode": True}
-    return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).solve
+    try:
+        return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).solve
+    except (MemoryError, RuntimeError) as error:
+        if isinstance(error, RuntimeError) and "malloc" not in str(error).lower():
+            raise
+        # SuperLU reserves far more addresses than it fills, and `ulimit` counts them all.
+        raise InputError(
+            f"the finite-element problem is too large: factorising {matrix.shape[0]:,} unknowns ran"
+            " out of memory. Use a coarser mesh or a lower `max_unknowns`, or raise `ulimit -v`"
+        ) from None
 
 
 class _Multigrid:

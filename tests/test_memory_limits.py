@@ -2,11 +2,14 @@
 
 import sys
 import tracemalloc
+from unittest.mock import Mock
 
 import psutil
 import pytest
+import skfem
 from mesh_samples import TRIANGLES, binary_stl, obj, text_stl
 
+import fem_reference as fem
 import robinmc as rmc
 from fem_reference import checks
 from robinmc import limits
@@ -59,6 +62,13 @@ def test_ulimit(name, measure):
             checks.check_memory(100_000, 3)
     finally:
         process.rlimit(kind, before)
+
+
+@pytest.mark.parametrize("error", [MemoryError(), RuntimeError("SUPERLU_MALLOC fails for buf")])
+def test_a_factorisation_that_runs_out_of_addresses_is_explained(error, monkeypatch):
+    monkeypatch.setattr(fem.linear, "splu", Mock(side_effect=error))
+    with pytest.raises(checks.InputError, match=r"too large.*ulimit"):
+        fem.solve(skfem.MeshTri().refined(), fem.Robin(1, 0), source=1)
 
 
 def many_faces():
