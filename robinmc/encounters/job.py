@@ -11,7 +11,6 @@ from robinmc.encounters.ledger import FIELDS, Counters, EncounterLedger
 from robinmc.encounters.log import new_log, take
 from robinmc.encounters.moments import (
     DEEPEST,
-    ThinShell,
     bounce_hazard,
     reaction_lead,
     set_back,
@@ -29,11 +28,8 @@ from robinmc.walk.walker import ABSORBED, EXPIRED, REACTED, new_walkers, walk
 # How deep a flight may cross a wall: in units of 1/q, and of the local time so far.
 _DEPTH = 0.5
 _LUMP = 0.5
-# Shares of √time: the widest layer, and the thickest absorbing shell.
-_WIDTH_BY_AGE = 0.5
-_SHELL_BY_AGE = 1e-3
+_WIDTH_BY_AGE = 0.5  # The widest layer, as a share of √time.
 # Shares of the domain's size.
-_TOUCHING = 2e-8  # A start on a wall is moved inside, but by less than this.
 _BLUR = 0.005
 _RECORDED_STEP = 1 / 150
 _WIDEST_FOR_LAWS = 0.08  # Longer folded jumps keep the mean local time, but not its law.
@@ -91,8 +87,9 @@ class Job:
         unmapped = tracked is not None and not stopping.thresholds
         plain = isinstance(domain, Ball) and not domain.caps and not stopping.varying
         needs = stopping.needs(width, tracked, scale)
-        rule, self._geometry = plan_walk(domain, method, needs, uniform_walls=unmapped or plain)
-        self._rule = ThinShell(rule, _SHELL_BY_AGE * scale**2, _TOUCHING * stopping.size)
+        self._rule, self._geometry = plan_walk(
+            domain, method, needs, uniform_walls=unmapped or plain
+        )
         lumpy = self._wants_law and method == "mirror" and width is None
         self._widest = _WIDEST_FOR_LAWS * scale * stopping.size if lumpy else np.inf
         self._exit_law = exit_law(domain.dim)

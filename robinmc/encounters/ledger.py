@@ -236,7 +236,7 @@ def _folded_radius(
             least = min(least, _depth(ledger, walker.number, counter))
         if max(clearance, 0.0) + least >= width:
             return width
-    distance, face, _, _ = geometry.nearest(position)
+    distance, face, _, _ = geometry.nearest(position, walker.shell)
     if distance >= width:
         return distance
     depth = min(overall, ledger.depths[face])

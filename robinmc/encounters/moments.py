@@ -1,20 +1,15 @@
-"""When a walker meets a wall, which a step of the walker does not tell by itself.
+"""Whether and when a walker reacts in a bounce of a folded jump.
 
 A folded jump ends a depth d behind a wall, and gathers the local time 2d. With x = q·d, the chance
 to survive it and the two corrections of the clock below make the mean of exp(−p·T) right to first
 order in p on a flat wall, whatever follows. docs/reactions.md has the derivation.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from robinmc.jit import compiled_methods, inline
-from robinmc.vector import Vector, norm
-from robinmc.walk.mirror import fold
-from robinmc.walk.protocols import Geometry, Ledger
-from robinmc.walk.random import direction
-from robinmc.walk.walker import ABSORBED, WALKING
+from robinmc.jit import inline
 
 DEEPEST = 0.9
 """No flight is meant to go deeper than this, in units of 1/q. At 1 it could not be survived."""
@@ -50,30 +45,3 @@ def survivor_lead(q: Any, local_time: Any) -> Any:
 def set_back(time: Any, lead: Any) -> Any:
     """`time − lead` for a small lead, and positive for any."""
     return time / (1 + lead / np.maximum(time, 1e-300))
-
-
-@compiled_methods
-class ThinShell(NamedTuple):
-    """A rule whose absorbing shell is thin beside the distance that walkers have had time to go.
-
-    A geometry's shell is fixed, so alone it would absorb at time 0 whoever starts in it.
-    """
-
-    rule: Any
-    share: float
-    """The shell is at most this share of √time."""
-    touching: float
-    """This near a wall, a walker is on it."""
-
-    def step(self, geometry: Geometry, ledger: Ledger, walker: Any, position: Vector) -> Vector:
-        before = walker.time
-        end: Vector = self.rule.step(geometry, ledger, walker, position)
-        # A step that took time has carried the walker on to the face: no shell caught it.
-        if walker.status != ABSORBED or walker.time > before:
-            return end
-        gap = norm(end - position)
-        if gap <= max(self.share * np.sqrt(before), self.touching):
-            return end
-        walker.status = WALKING
-        length = ledger.jump(geometry, walker, position, gap, gap)
-        return fold(geometry, position, direction(walker, position), length)
