@@ -1,5 +1,6 @@
 """The generated problems: their true values, how they are judged, and a few of them solved."""
 
+import functools
 import itertools
 import math
 from dataclasses import replace
@@ -7,12 +8,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from known import slab_modes
+from scipy import special
 
 import robinmc as rmc
 from benchmarks.generated import __main__ as command
 from benchmarks.generated import report
 from benchmarks.generated.blocks import Model, Placement, Wall
 from benchmarks.generated.cases import draw
+from benchmarks.generated.polar import PolarSpace, capped_ball, shell
 from benchmarks.generated.shapes import Drawing, build
 from benchmarks.generated.trial import Trial, prepare, run
 from benchmarks.generated.truth import true_value
@@ -90,6 +93,30 @@ def test_truth_with_oblique_walls():
     assert abs(result.value[0] - 0.3) < 0.02
 
 
+def test_truth_of_narrow_escape_from_a_disk():
+    model = Model(capped_ball(0.1), {"first": Wall(math.inf)}, source=1)
+    truth = true_value(model, (0, 1), 1e-5, functools.partial(PolarSpace, dim=2))
+    assert abs(truth.value - (0.25 - math.log(math.sin(0.05)))) <= truth.uncertainty < 1e-4
+
+
+def test_truth_in_a_shell():
+    """u = 1 + 0.01/r has an inflow of 100 at r = 0.01."""
+    model = Model(shell(0.01), {"first": Wall(flux=100), "second": Wall(2, 1.005)})
+    truth = true_value(model, (0.013, 2), 1e-5, functools.partial(PolarSpace, dim=3))
+    assert truth.value == pytest.approx(1 + 0.01 / 0.013, abs=1e-5)
+
+
+def test_truth_in_a_ball_with_two_fluxes():
+    """With a flux g on the wall, u = Σ gₙ Pₙ(cos θ) iₙ(r) / iₙ′(1) for a decay of 1."""
+    n, rim = np.arange(40), math.cos(0.8)
+    g = (special.eval_legendre(n - 1, rim) - special.eval_legendre(n + 1, rim)) / 2
+    radial = special.spherical_in(n, 0.6) / special.spherical_in(n, 1.0, derivative=True)
+    exact = np.sum(g * radial * special.eval_legendre(n, math.cos(0.5)))
+    model = Model(capped_ball(0.8), {"first": Wall(flux=1)}, decay=1)
+    truth = true_value(model, (0.6, 0.5), 1e-5, functools.partial(PolarSpace, dim=3))
+    assert truth.value == pytest.approx(exact, abs=1e-5)
+
+
 def test_every_case_is_a_sound_problem_and_every_kind_comes_up():
     kinds = set()
     for seed in range(100):
@@ -97,13 +124,13 @@ def test_every_case_is_a_sound_problem_and_every_kind_comes_up():
         assert repr(case) == repr(draw(seed).case)
         problem, point, _ = case.pose()
         assert problem.domain.contains(point).all()
-        assert not problem.domain.repairs
+        assert not getattr(problem.domain, "repairs", None)
         kinds |= set(labels.items())
     counts = {axis: sum(axis == own for own, _ in kinds) for axis, _ in kinds}
     assert counts == {
         "edge": 6,
         "q × size": 5,
-        "shape": 5,
+        "shape": 6,
         "space": 3,
         "angles": 2,
         "placement": 2,

@@ -1,8 +1,9 @@
 """Seeded, ordinary problems with true values, to find the kinds of case where `error` is wrong.
 
 `cases` draws a problem from a seed, out of the bodies in `shapes`. `blocks` poses it for robinmc,
-and `truth` solves it with the finite elements of `elements`, which know nothing of robinmc.
-`trial` runs and judges one case, and `report` adds up many.
+and `polar` does so for round walls. `truth` solves it on graded finite elements (`elements`, `axis`
+and `schwarz`) that share no code with robinmc. `trial` runs and judges one case, and `report` adds
+up many.
 
 A new family of problems is a class that meets `protocol.Case`, and a line in `cases.FAMILIES`.
 """

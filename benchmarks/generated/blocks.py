@@ -3,7 +3,7 @@
 import itertools
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.stats import special_ortho_group
@@ -112,17 +112,22 @@ class Placement:
     def pose(self, model: Model, point: tuple[float, ...]) -> Posed:
         vertices, facets, parts = surface(model.body)
         mesh = rmc.Mesh(self.move(vertices, model.body.shear), facets, parts)
+        start = self.move(np.array(point), model.body.shear)
+        return self.pose_on(mesh, {part: part for part in model.walls}, model, start)
+
+    def pose_on(self, domain: Any, names: dict[str, str], model: Model, where: Any) -> Posed:
+        """`names` gives the domain's name for each of the model's parts."""
         rate = self.diffusivity / self.scale**2
         problem = rmc.Problem(
-            mesh,
-            {part: self.condition(wall) for part, wall in model.walls.items()},
+            domain,
+            {names[part]: self.condition(wall) for part, wall in model.walls.items()},
             source=model.source * rate,
             decay=model.decay * rate,
             diffusivity=self.diffusivity,
             initial=model.initial,
         )
         time = None if model.time is None else model.time / rate
-        return Posed(problem, self.move(np.array(point), model.body.shear), time)
+        return Posed(problem, where, time)
 
 
 def surface(body: Body) -> tuple[np.ndarray, np.ndarray, dict[str, list[int]]]:

@@ -1,5 +1,6 @@
 """Draws a problem from a seed."""
 
+import functools
 import itertools
 import math
 from dataclasses import dataclass, replace
@@ -9,6 +10,7 @@ import numpy as np
 from numpy.random import Generator
 
 from .blocks import Body, Cell, Model, Placement, Wall
+from .polar import PolarSpace, capped_ball, pose_round, shell
 from .protocol import Drawn, Posed, Truth
 from .shapes import SHAPES, build, spread
 from .truth import true_value
@@ -17,6 +19,8 @@ T = TypeVar("T")
 
 CONDITIONS = ("Dirichlet", "Robin", "Neumann")
 SHARES = (0.01, 0.003, 0.001, 0.0003)
+ACCURACY_IN_2D = 3e-5
+"""Elements in a plane cost little, so their values are made sharp whatever is asked."""
 PLACES = ("inside", "on a wall", "near a corner", "on a wall, near a corner")
 
 
@@ -35,8 +39,23 @@ class PointInBlocks:
         model = replace(self.model, body=self.model.body.section()) if self.prism else self.model
         if model.body.dim == 3:
             return true_value(model, self.point, accuracy)
-        # A section costs little, so its value is made sharp whatever is asked.
-        return true_value(model, self.point[:2], min(accuracy, 3e-5))
+        return true_value(model, self.point[:2], min(accuracy, ACCURACY_IN_2D))
+
+
+@dataclass(frozen=True)
+class PointInRound:
+    model: Model
+    point: tuple[float, ...]
+    """(r, θ)"""
+    placement: Placement
+    dim: int
+
+    def pose(self) -> Posed:
+        return pose_round(self.model, self.point, self.dim, self.placement)
+
+    def truth(self, accuracy: float) -> Truth:
+        elements = functools.partial(PolarSpace, dim=self.dim)
+        return true_value(self.model, self.point, min(accuracy, ACCURACY_IN_2D), elements)
 
 
 def pick(random: Generator, choices: "list[T] | tuple[T, ...]") -> T:
@@ -61,7 +80,7 @@ def point_in_blocks(random: Generator) -> tuple[PointInBlocks, dict[str, str]]:
         depth=spread(random, 0.1, 1) if space == "prism" else None,
         shear=random.uniform(0.2, 1) * pick(random, (-1, 1)) if sheared else 0.0,
     )
-    walls, kinds = draw_walls(random)
+    walls, kinds = draw_walls(random, ("first", "second", "third"))
     data, regime = draw_data(random, walls)
     model = Model(body, walls, **data)
     point, place = _draw_point(random, model)
@@ -76,17 +95,39 @@ def point_in_blocks(random: Generator) -> tuple[PointInBlocks, dict[str, str]]:
     }
 
 
+def point_in_round(random: Generator) -> tuple[PointInRound, dict[str, str]]:
+    """A disk or a ball with a cap, or an annulus or a shell. Its size is its radius."""
+    dim, capped = pick(random, (2, 3)), random.random() < 0.75
+    body = capped_ball(spread(random, 0.03, 2.5)) if capped else shell(spread(random, 0.003, 0.95))
+    walls, kinds = draw_walls(random, ("first", "second"))
+    if not capped:
+        del kinds["edge"]
+    data, regime = draw_data(random, walls)
+    model = Model(body, walls, **data)
+    point, place = _draw_point(random, model, PLACES if capped else PLACES[:2])
+    placement = draw_placement(random)
+    return PointInRound(model, point, placement, dim), kinds | {
+        "shape": "round",
+        "space": f"{dim}D",
+        "placement": "upright" if placement.turn is None else "turned",
+        "time": regime,
+        "point": place,
+    }
+
+
 def draw_placement(random: Generator) -> Placement:
     turn = int(random.integers(2**31)) if random.random() < 0.5 else None
     return Placement(spread(random, 1e-3, 1e3), spread(random, 1e-3, 1e2), turn)
 
 
-def draw_walls(random: Generator) -> tuple[dict[str, Wall], dict[str, str]]:
+def draw_walls(random: Generator, parts: tuple[str, ...]) -> tuple[dict[str, Wall], dict[str, str]]:
     pair = pick(random, list(itertools.combinations_with_replacement(CONDITIONS, 2)))
-    names = [*(pair if random.random() < 0.5 else pair[::-1]), pick(random, CONDITIONS)]
+    names = [*(pair if random.random() < 0.5 else pair[::-1]), pick(random, CONDITIONS)][
+        : len(parts)
+    ]
     q, level = spread(random, 1e-4, 1e4), pick(random, (0.0, 20.0, 293.0))
     walls = {}
-    for part, name in zip(("first", "second", "third"), names, strict=True):
+    for part, name in zip(parts, names, strict=True):
         # As in practice, walls often share their surroundings, and many are insulated.
         size = random.uniform(20, 100) if part == "first" or random.random() < 0.4 else 0.0
         if name == "Neumann":
@@ -117,8 +158,10 @@ def draw_data(random: Generator, walls: dict[str, Wall]) -> tuple[dict[str, floa
     return data, "transient" if transient else "steady"
 
 
-def _draw_point(random: Generator, model: Model) -> tuple[tuple[float, ...], str]:
-    body, place = model.body, pick(random, PLACES)
+def _draw_point(
+    random: Generator, model: Model, places: tuple[str, ...] = PLACES
+) -> tuple[tuple[float, ...], str]:
+    body, place = model.body, pick(random, places)
     corner = _draw_corner(random, body) if "corner" in place else None
     # On a Dirichlet wall there would be nothing to find.
     faces = [
@@ -155,5 +198,5 @@ def _draw_corner(random: Generator, body: Body) -> Cell:
     return pick(random, chosen if random.random() < 0.75 else corners)
 
 
-FAMILIES = {point_in_blocks: 1.0}
+FAMILIES = {point_in_blocks: 5, point_in_round: 1}
 """Each takes a random generator, and gives a case and its kinds. The numbers are their odds."""

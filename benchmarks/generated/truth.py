@@ -2,42 +2,53 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import special
 
+from .axis import Axis, Element, kronecker
 from .blocks import Model, Wall
-from .elements import GRADING, Axis, Element, Solver, Space, kronecker
+from .elements import Solver, Space
 from .protocol import Truth
 
+GRADING = 4.0
+"""The most that an element exceeds its neighbour by."""
 DEGREES = range(2, 9)
 SMALLEST = 1e-12
 """The shortest element that rounding allows."""
+NOISE = 1e-7
+"""The share of the range that the iterations may leave, even where resolutions agree."""
 MOST_WORK = 4e7
 """Nodes times iterations, after which no finer resolution is tried."""
 
 
-def true_value(model: Model, point: Sequence[float], accuracy: float) -> Truth:
+def true_value(
+    model: Model,
+    point: Sequence[float],
+    accuracy: float,
+    elements: Callable[[Model, list[Axis]], Space] = Space,
+) -> Truth:
     """Each resolution has a higher degree than the last, and is graded further into the corners."""
     values = []
     for degree in DEGREES:
-        space = Space(model, [_axis(model, point, a, degree) for a in range(model.body.dim)])
+        space = elements(model, [_axis(model, point, a, degree) for a in range(model.body.dim)])
         u, work = solution(space, degree)
         values.append(space.value_at(u, point))
-        truth = Truth(values[-1], uncertainty(values), value_range(model, u[space.inside]))
+        extent = _range(model, u[space.inside])
+        truth = Truth(values[-1], max(_uncertainty(values), NOISE * extent), extent)
         if truth.uncertainty <= accuracy * truth.range or (degree > 2 and work > MOST_WORK):
             break
     return truth
 
 
-def uncertainty(values: Sequence[float]) -> float:
+def _uncertainty(values: Sequence[float]) -> float:
     """The last change, unless it fell so fast that two resolutions may agree by chance."""
     changes = np.abs(np.diff(values))
     return float(max([changes[-1], *changes[-2:-1] / 16])) if len(changes) else math.inf
 
 
-def value_range(model: Model, values: np.ndarray) -> float:
+def _range(model: Model, values: np.ndarray) -> float:
     """The range of u, widened to the nearest given value: a warm body's rise counts."""
     given = [wall.value for wall in model.walls.values() if wall.q > 0]
     given += [] if model.initial is None else [model.initial]
