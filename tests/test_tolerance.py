@@ -1,14 +1,13 @@
 """Answers to a requested accuracy."""
 
 import time
+import warnings
 
 import known
 import numpy as np
 import pytest
-from scipy import stats
 
 import robinmc as rmc
-from robinmc.pde.tolerance import _bound
 
 
 def test_errors_cover_the_truth():
@@ -42,21 +41,41 @@ def test_a_width_that_is_too_large_is_found_out_and_refined():
     )  # 1.5 × a 95% bound is 3 standard errors
 
 
-def test_the_error_is_the_95_percent_quantile_of_bias_and_noise():
-    biases = np.array([0, 0.1, 0.3, 0.6, 1, 2, 5, 50])
-    bounds = _bound(biases, np.full(len(biases), 1.96))
-    assert bounds == pytest.approx(stats.foldnorm(biases).ppf(0.95), rel=2e-3)
-    assert _bound(np.array([0.0, 2.0]), np.zeros(2)) == pytest.approx([0, 2])
+def test_errors_cover_the_truth_where_a_held_wall_meets_a_cooled_one():
+    cooled = rmc.Robin(14.3)
+    walls = {"ymin": rmc.Dirichlet(100), ("xmax", "ymax"): cooled}
+    problem = rmc.Problem(rmc.Box((0, 0), (1.04, 0.85)), walls)
+    u = rmc.solve(problem, [(1.04, 0.132)] * 12, tol=0.12, seed=1)
+    misses = (u.value - 25.90246) / u.error
+    # At a true rate of 95%, four misses in 12 have a chance of 0.2%.
+    assert (np.abs(misses) <= 1).sum() >= 9
+    assert abs(misses.mean()) < 0.6
 
 
-def test_a_smooth_shape_takes_wide_layers_only_for_a_loose_tolerance():
-    problem, point, exact, when = known.cooling_ball(1, 0.1)
-    options = {"time": when, "control_variates": False, "seed": 9}
-    default = rmc.solve(problem, point, walkers=2000, **options).steps / 2000
-    loose, tight = (rmc.solve(problem, point, tol=tol, **options) for tol in (0.01, 0.002))
-    assert loose.steps / loose.walkers < 0.6 * default < 0.8 * tight.steps / tight.walkers
-    assert abs(loose.value - exact) < 1.5 * loose.error
-    assert abs(tight.value - exact) < 1.5 * tight.error
+def test_rtol_follows_each_value_and_tol_is_its_floor():
+    problem = rmc.Problem(rmc.Box((0, 0), (1, 1)), rmc.Dirichlet("100*(y > 1 - 1e-9)"))
+    points, odd = np.array([(0.5, 0.5), (0.5, 0.1)]), np.arange(1, 40, 2) * np.pi
+    exact = 400 * np.sin(odd / 2) / odd / np.sinh(odd) @ np.sinh(np.outer(odd, points[:, 1]))
+    u = rmc.solve(problem, points, rtol=0.02, seed=2)
+    assert (0.01 * u.value < u.error).all()
+    assert (u.error <= 0.02 * u.value).all()
+    assert (np.abs(u.value - exact) < 1.5 * u.error).all()
+    both = rmc.solve(problem, points, rtol=0.02, tol=0.3, seed=2)
+    assert 0.3 < both.error[0] <= 0.02 * both.value[0]
+    assert 0.15 < both.error[1] <= 0.3
+
+
+def test_rtol_alone_is_given_up_where_the_value_is_zero():
+    problem = rmc.Problem(rmc.Box((0, 0), (1, 1)), rmc.Dirichlet(lambda x: np.sign(x - 0.5)))
+    with pytest.warns(rmc.AccuracyWarning, match="seems to be 0"):
+        u = rmc.solve(problem, (0.5, 0.3), rtol=0.1, seed=3)
+    assert abs(u.value) <= u.error < 0.02
+
+
+@pytest.mark.parametrize("options", [{"rtol": 1}, {"rtol": 0}, {"rtol": 0.1, "walkers": 100}])
+def test_a_bad_rtol_is_refused(options):
+    with pytest.raises(rmc.InputError, match="rtol"):
+        rmc.solve(known.patch2d()[0], (0.5, 0.5), **options)
 
 
 def test_a_target_that_the_first_walkers_miss_does_not_end_the_run():
@@ -83,6 +102,43 @@ def test_the_default_is_about_a_hundredth_of_the_range():
     assert 0.3 < u.tol < 0.7
     assert u.error <= u.tol
     assert abs(u.value - 325) < 1.5
+
+
+def test_the_default_counts_the_rise_over_the_surroundings():
+    # The body is all but uniform, at a rise of source × volume / (q × area) = 25.
+    problem = rmc.Problem(rmc.Box((0, 0), (1, 1)), rmc.Robin(0.01, ambient=293), source=1)
+    u = rmc.solve(problem, (0.5, 0.5), seed=5)
+    assert u.tol == pytest.approx(0.25, rel=0.2)
+    assert abs(u.value - 318.04) < 1.5 * u.error + 0.01
+
+
+def test_a_body_that_nothing_holds_is_named():
+    square = np.array([(0, 0), (1, 0), (1, 1), (0, 1)])
+    sides = np.array([(0, 1), (1, 2), (2, 3), (3, 0)])
+    mesh = rmc.Mesh([*square, *(square + 2)], [*sides, *(sides + 4)], {"held": [0, 1, 2, 3]})
+    problem = rmc.Problem(mesh, {"held": rmc.Dirichlet(5)})
+    with pytest.warns(rmc.AccuracyWarning, match=r"nothing fixes the level.*2\.5, 2\.5"):
+        u = rmc.solve(problem, [(0.5, 0.5), (2.5, 2.5)], walkers=100, seed=1)
+    assert u.value == pytest.approx([5, 0])
+
+
+@pytest.mark.parametrize("options", [{"tol": 1}, {"walkers": 1000}, {}])
+@pytest.mark.parametrize("workers", [1, 2])
+def test_walks_that_outlast_the_time_limit_leave_the_answer_unknown(options, workers):
+    channel = rmc.Problem(rmc.Box((0, 0), (30_000, 1)), {"xmin": rmc.Dirichlet(0)}, source=1)
+    with pytest.warns(rmc.AccuracyWarning, match="nothing is known"):
+        u = rmc.solve(channel, (30_000, 0.5), time_limit=0.1, workers=workers, seed=1, **options)
+    assert np.isnan(u.value).all()
+    assert np.isinf(u.stderr).all()
+    assert u.error is None or np.isinf(u.error).all()
+
+
+def test_a_long_run_says_so_early():
+    problem, point, _, _ = known.patch2d()
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", RuntimeWarning)
+        with pytest.raises(RuntimeWarning, match=r"will take .* (days|years).*finite elements"):
+            rmc.solve(problem, point, tol=1e-7, seed=1)
 
 
 def test_a_constant_solution_is_found_at_once():

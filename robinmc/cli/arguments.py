@@ -74,6 +74,7 @@ def _command(
 def _accuracy_options(command: argparse.ArgumentParser) -> None:
     either = command.add_mutually_exclusive_group()
     either.add_argument("--tol", type=float, help="the error to reach, in the solution's unit")
+    command.add_argument("--rtol", type=float, help="the error to reach, as a share of the value")
     either.add_argument("--walkers", type=float, metavar="N", help="the walkers for each point")
     command.add_argument(
         "--time-limit", type=float, metavar="SECONDS", help="stop then, with the answer so far"

@@ -14,13 +14,14 @@ from robinmc.io.points import read_points
 from robinmc.pde.conditions import Condition
 
 WALK_KEYS = ("walkers", "method", "width", "seed", "workers", "executor", "progress")
-SOLVE_KEYS = ("tol", "time", "time_limit", "gradient", "control_variates", *WALK_KEYS)
-COMPARE_KEYS = ("tol", "time", "time_limit", "size", "max_unknowns", "control_variates", *WALK_KEYS)
+ACCURACY_KEYS = ("tol", "rtol", "time_limit")
+SOLVE_KEYS = (*ACCURACY_KEYS, "time", "gradient", "control_variates", *WALK_KEYS)
+COMPARE_KEYS = (*ACCURACY_KEYS, "time", "size", "max_unknowns", "control_variates", *WALK_KEYS)
 MAP_KEYS = ("bin_size", *WALK_KEYS)
 
 _PLACES = ("points", "grid", "line", "slice")
 _CONDITIONS = ("robin", "neumann", "dirichlet")
-_NUMBERS = ("tol", "walkers", "time", "time_limit", "width", "size", "max_unknowns", "bin_size")
+_NUMBERS = (*ACCURACY_KEYS, "walkers", "time", "width", "size", "max_unknowns", "bin_size")
 _KEYS = (
     *("mesh", "shape", "parts", "boundary", "source", "decay", "diffusivity", "initial"),
     *(*_PLACES, "start", "size", "max_unknowns", "bin_size", *SOLVE_KEYS),
@@ -83,8 +84,9 @@ class ProblemFile:
         document = self._document
         given = {key: getattr(arguments, key, None) for key in keys}
         options = {key: value for key, value in given.items() if value is not None}
-        # Either of these options replaces both keys.
-        replaced = {"tol", "walkers"} if options.keys() & {"tol", "walkers"} else set()
+        # Any of these options replaces all three keys.
+        accuracy = {"tol", "rtol", "walkers"}
+        replaced = accuracy if options.keys() & accuracy else set()
         from_file = [key for key in given if key in document and key not in replaced]
         settings = {key: self._setting(key) for key in from_file} | options
         for key in ("walkers", "max_unknowns"):

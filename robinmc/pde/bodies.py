@@ -1,6 +1,6 @@
 """One connected body of a domain: its level, and how long walks in it last."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -65,6 +65,17 @@ class Body:
             return float(self.initial.mean())
         conductance, inflow = self._exchange()
         return inflow / conductance if conductance else 0.0
+
+    def surroundings(self) -> list[float]:
+        """The level from which a user would measure the solution, if there is one.
+
+        It is the initial value, or else the steady state without sources and fluxes.
+        """
+        if self.floats:
+            return []
+        draining = self.nodes.dirichlet | (self.nodes.q > 0)
+        unheated = self.nodes._replace(g=self.nodes.g * draining)
+        return [replace(self, nodes=unheated, source=0 * self.source).level()]
 
     def lifetime(self) -> float:
         """Roughly how long a walker takes to lose its weight."""

@@ -1,13 +1,19 @@
 """Estimate the solution at the points of one body, at one time."""
 
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from robinmc.arrays import Floats, Ints
+from robinmc.arrays import Bools, Floats, Ints
 from robinmc.data.base import COORDINATES
 from robinmc.errors import AccuracyWarning, InputError
+from robinmc.estimation.account import Account
+from robinmc.estimation.accuracy import Accuracy
+from robinmc.estimation.bias import COARSE
+from robinmc.estimation.refinement import FEWEST_SAMPLES, Refinement
+from robinmc.estimation.tally import Tally
 from robinmc.geometry.probes import clearances
 from robinmc.pde.balance import balancing_source
 from robinmc.pde.bodies import Body
@@ -16,30 +22,30 @@ from robinmc.pde.gradients import Gradients
 from robinmc.pde.job import Job
 from robinmc.pde.mixing import mixing_time
 from robinmc.pde.peaks import find_peaks
-from robinmc.pde.sampler import Account, Sampler
+from robinmc.pde.sampler import Sampler
 from robinmc.pde.sharing import shared_setting
-from robinmc.pde.tally import Tally
-from robinmc.pde.tolerance import COARSE, Refinement
+from robinmc.run import OutOfTime
 
 _DEFAULT_SHARE_OF_RANGE = 0.01
+_SMALL_SHARE_OF_RANGE = 0.02
 _PROBE_WALKERS = 16
 _PILOT_WALKERS = {"tol": 1024, "most": 4096}
-_RANGE_POINTS, _RANGE_WALKERS = 12, 48
+_RANGE_POINTS, _RANGE_WALKERS, _RANGE_STEPS = 12, 48, 10_000_000
 _LEAST_GRADIENT_SAMPLES = 4096
 _MOST_STEPS_PER_WALK = 1e10
 # In mixing times, where no tolerance sets it. What is cut off is exp(−horizon) of the range.
 _HORIZON = 8.0
-# Somewhat under the true orders, since the coarse widths are not quite in the asymptotic range.
-_ORDERS = {"mirror": 1.75, "curved": 1.75}
-_FIRST_ORDER = 0.9
+_SECOND_ORDER_RULES = ("mirror", "curved")
+_ORDER_OF_BASELINES = 0.75
+_STEPS_IN_FIRST_ROUND = 2_000_000
+_PILOTS_SHARE_OF_TIME = 0.4
 
 
 @dataclass(frozen=True)
 class Request:
-    """What the user asked for. With neither `walkers` nor `tol`, a tolerance is chosen."""
+    """What the user asked for."""
 
-    walkers: int | None
-    tol: float | None
+    accuracy: Accuracy
     gradient: bool
     control_variates: bool
     share_walks: bool
@@ -66,24 +72,33 @@ class Estimate:
         self._tally = Tally.empty(len(points))
         self._refinement: Refinement | None = None
         self._gradients = Gradients(points.shape)
-        self.tol: float | None = None
+        self.accuracy = Accuracy()
+        """What was asked for, or the tolerance that was chosen."""
         if body.floats:
             self._setting = replace(self._setting, source_shift=balancing_source(job.problem, body))
         else:
             self._refuse_endless_walks()
 
     def run(self, request: Request) -> None:
-        self._prepare(request)
-        sampler, rows = self._sampler, np.arange(len(self._starts))
-        if request.walkers is None:
-            self._reach_tolerance(request.tol, request.share_walks)
+        self.accuracy, walkers = request.accuracy, request.accuracy.walkers
+        try:
+            self._find_horizon()
+        except OutOfTime:  # walks that end too soon would give a wrong number
+            return
+        sampler, account = self._sampler, self._sampler.account
+        whole, account.deadline = account.deadline, account.deadline.share(_PILOTS_SHARE_OF_TIME)
+        with suppress(OutOfTime):
+            self._choose_control(request)
+        if walkers is None:
+            largest = self._largest_score()
+            truncation = self._choose_tolerance(largest)
+            account.deadline = whole
+            self._reach_tolerance(largest, truncation, request.share_walks)
         else:
-            wanted = np.full(len(rows), request.walkers)
-            sampler.on_chunk = lambda: self._report(wanted, self.stderr())
-            sampler.extend(self._tally, rows, wanted, self._setting, self._starts)
-            self._warn_of_silence()
+            account.deadline = whole
+            self._walk_as_many(walkers)
         if request.gradient:
-            least = _LEAST_GRADIENT_SAMPLES if request.walkers is None else 4
+            least = _LEAST_GRADIENT_SAMPLES if walkers is None else 4
             samples = np.maximum(self.walkers(), least) // 2
             known = self._setting.control.gradient_at(self._positions)
             self._gradients.run(sampler, self._body, self._setting, self._starts, known, samples)
@@ -92,26 +107,42 @@ class Estimate:
         return self._tally.counts * self._group
 
     def value(self) -> Floats:
-        rest = self._refinement.mean() if self._refinement else self._tally.means[:, 0]
-        values = rest + self._known_part(self._positions)
-        return np.where(self._tally.counts > 0, values, np.nan)
+        if self._refinement:
+            return self._refinement.value()[:, 0]
+        values = self._tally.means[:, 0] + self._known_part(self._positions)
+        return np.where(self._has_enough(), values, np.nan)
 
     def stderr(self) -> Floats:
         # Where the polynomial is the solution, rounding is all the error there is.
         rounding = 1e-13 * np.abs(self._setting.control.coefficients[1:]).sum()
-        noise = self._refinement.stderr() if self._refinement else self._tally.stderr[:, 0]
-        return np.maximum(noise, rounding)
+        noise = self._refinement.stderr() if self._refinement else self._tally.stderr
+        return np.where(self._has_enough(), np.maximum(noise[:, 0], rounding), np.inf)
 
     def error(self) -> Floats:
-        return (
-            np.full(len(self._starts), np.inf)
-            if self._refinement is None
-            else self._refinement.error()
-        )
+        if self._refinement is None:
+            return np.full(len(self._starts), np.inf)
+        return self._refinement.error()[:, 0]
+
+    def shortfall(self, time_limit: float | None) -> str | None:
+        """Why the result is less than was asked for, if it is."""
+        late = f"the time limit of {time_limit} s ran out" if time_limit else None
+        if unknown := int(np.count_nonzero(~self._has_enough())):
+            return (
+                f"{late} before enough walks had ended: nothing is known at {unknown} of the"
+                " points, whose value is NaN"
+            )
+        if (asked := self.accuracy.walkers) is not None:
+            fewest = self.walkers().min()
+            return f"{late}: some points have {fewest} walkers, not {asked}" * bool(fewest < asked)
+        assert self._refinement is not None
+        return self._refinement.shortfall(self.accuracy, late)
 
     def gradient(self) -> tuple[Floats, Floats]:
         """The gradients and their standard errors."""
         return self._gradients.value, self._gradients.stderr
+
+    def _has_enough(self) -> Bools:
+        return self._tally.counts >= min(self.accuracy.walkers or FEWEST_SAMPLES, FEWEST_SAMPLES)
 
     def _known_part(self, positions: Floats) -> Floats:
         control = self._setting.control
@@ -133,32 +164,54 @@ class Estimate:
                 " Check the units of q, decay, time and width"
             )
 
-    def _prepare(self, request: Request) -> None:
-        """Find the horizon, the length of a walk, and the control."""
-        sampler, body = self._sampler, self._body
-        # Pilots need little accuracy, so they take the coarse widths where a run has those.
-        scale = COARSE if request.walkers is None else 1.0
-        if body.floats:
-            rough = replace(self._setting, scale=scale)
-            self._mixing_time = mixing_time(sampler, body, rough, self._starts)
+    @property
+    def _pilot_scale(self) -> float:
+        """Pilots need little accuracy, so they take the coarse widths where a run has those."""
+        return COARSE if self.accuracy.walkers is None else 1.0
+
+    def _find_horizon(self) -> None:
+        if self._body.floats:
+            rough = replace(self._setting, scale=self._pilot_scale)
+            self._sampler.steps_per_walk = 1e5
+            self._mixing_time = mixing_time(self._sampler, self._body, rough, self._starts)
             self._setting = replace(self._setting, end_time=_HORIZON * self._mixing_time)
+
+    def _choose_control(self, request: Request) -> None:
+        sampler, body, walkers = self._sampler, self._body, self.accuracy.walkers
         # A point on an absorbing wall says nothing of how long walks can be.
         inside = self._job.problem.domain._starts(
             body.interior[: _PROBE_WALKERS // 4], tuple(self._origin)
         )
         probes = np.concatenate([_spaced(self._starts, _PROBE_WALKERS - len(inside)), inside])
-        sampler.steps_per_walk = 1e3 if request.walkers is None or request.walkers > 1 else 1e5
-        sampler.each_walker(self._setting, probes, 1, monomials=self._setting.control.monomials)
+        sampler.probe(self._setting, probes)
+        fewest = (walkers or self._fewest_walkers) * len(self._starts)
+        sampler.account.foresee(fewest * sampler.steps_per_walk)
 
         pilot = _PILOT_WALKERS["tol"]
-        if request.walkers is not None or len(self._starts) > 16:
-            pilot = min((request.walkers or 512) * len(self._starts) // 8, _PILOT_WALKERS["most"])
+        if walkers is not None or len(self._starts) > 16:
+            pilot = min((walkers or 512) * len(self._starts) // 8, _PILOT_WALKERS["most"])
         # The baselines run as published: a polynomial would hide most of their bias.
-        polynomials = request.control_variates and self._job.method in _ORDERS
-        if not sampler.account.out_of_time:
-            self._setting = choose_control(
-                sampler, body, self._setting, self._starts, pilot, polynomials, scale
-            )
+        polynomials = request.control_variates and self._job.method in _SECOND_ORDER_RULES
+        self._setting = choose_control(
+            sampler, body, self._setting, self._starts, pilot, polynomials, self._pilot_scale
+        )
+
+    @property
+    def _fewest_walkers(self) -> int:
+        return 256 if len(self._starts) <= 64 else 96
+
+    def _walk_as_many(self, walkers: int) -> None:
+        sampler, rows = self._sampler, np.arange(len(self._starts))
+        wanted = np.full(len(rows), walkers)
+
+        def report() -> None:
+            self._report(wanted, self.stderr())
+            ahead = (wanted - self._tally.counts).sum(dtype=float)
+            sampler.account.foresee(ahead * sampler.steps_per_walk)
+
+        sampler.on_chunk = report
+        sampler.extend(self._tally, rows, wanted, self._setting, self._starts)
+        self._warn_of_silence()
 
     def _largest_score(self) -> float:
         body = self._body
@@ -167,42 +220,46 @@ class Estimate:
         control, end_time = self._setting.control, self._setting.end_time
         return body.largest_score(control, self._origin, end_time, peaks)
 
-    def _reach_tolerance(self, tol: float | None, share_walks: bool) -> None:
-        largest, truncation = self._largest_score(), 0.0
-        if tol is None or self._body.floats:
-            extent = self._range(largest)
-            tol = _DEFAULT_SHARE_OF_RANGE * extent if tol is None else tol
-        if self._body.floats and extent > 0:
-            horizon = max(float(np.log(20 * extent / tol)), 3.0)
-            self._setting = replace(self._setting, end_time=horizon * self._mixing_time)
-            truncation = extent * np.exp(-horizon)
-        self.tol = tol
-        order = _ORDERS.get(self._job.method, _FIRST_ORDER)
-        setting = self._setting
+    def _choose_tolerance(self, largest_score: float) -> float:
+        """Choose one if none was given, and a horizon for it. Return what that cuts off."""
+        if not (self.accuracy.is_open or self._body.floats):
+            return 0.0
+        extent = self._range(largest_score)
+        if self.accuracy.is_open:
+            self.accuracy = Accuracy(tol=_DEFAULT_SHARE_OF_RANGE * extent)
+        if not self._body.floats or extent == 0:
+            return 0.0
+        # The values are not known yet, so `rtol` is provided for down to small ones.
+        least = float(self.accuracy.allowed(np.array(_SMALL_SHARE_OF_RANGE * extent)))
+        horizon = max(float(np.log(20 * extent / least)), 3.0)
+        self._setting = replace(self._setting, end_time=horizon * self._mixing_time)
+        return float(extent * np.exp(-horizon))
+
+    def _reach_tolerance(self, largest: float, truncation: float, share_walks: bool) -> None:
+        sampler, setting, starts = self._sampler, self._setting, self._starts
+        known = self._known_part(self._positions)
         if share_walks:
-            setting = shared_setting(self._sampler, self._body, setting, self._starts, tol)
+            typical = float(np.median(self.accuracy.allowed(known)))
+            setting = shared_setting(sampler, self._body, setting, starts, typical or np.inf)
         refinement = Refinement(
-            len(self._starts), order, largest / setting.group, truncation, self._is_featureless()
+            known[:, None],
+            largest / setting.group,
+            truncation=truncation,
+            least_order=1.0 if self._job.method in _SECOND_ORDER_RULES else _ORDER_OF_BASELINES,
         )
         self._refinement, self._tally, self._group = refinement, refinement.fine, setting.group
-        self._sampler.on_chunk = lambda: self._report(refinement.goal, refinement.error())
-        refinement.run(self._sampler, setting, self._starts, tol)
+        sampler.on_chunk = lambda: self._report(refinement.goal, refinement.error())
+
+        def draw(tally: Tally, rows: Ints, wanted: Ints, scale: float) -> None:
+            sampler.extend(tally, rows, wanted, replace(setting, scale=scale), starts)
+
+        fewest = max(self._fewest_walkers // setting.group, 12)
+        first = min(fewest, int(_STEPS_IN_FIRST_ROUND / sampler.steps_per_walk))
+        refinement.run(draw, sampler.account, self.accuracy, first, fewest)
         self._warn_of_unseen_data(largest)
 
-    def _is_featureless(self) -> bool:
-        """Whether the layers have only a smooth shape to resolve, so that wider ones may do."""
-        problem, needs = self._job.problem, self._job.faces.needs
-        return (
-            self._job.method == "curved"
-            and needs.width is None
-            and needs.data_lengths is None
-            and np.ptp(needs.labels) == 0
-            and problem._source.constant is not None
-            and (problem._initial is None or problem._initial.constant is not None)
-        )
-
     def _range(self, largest_score: float) -> float:
-        """The solution's range, from a few walkers at points inside and on each wall."""
+        """The range of the solution and its surroundings, from a few walkers at some points."""
         body, nodes = self._body, self._body.nodes
         extremes = [
             pick(column)
@@ -216,12 +273,18 @@ class Estimate:
         starts = self._job.problem.domain._starts(points, tuple(self._origin))
         tally, rows = Tally.empty(len(starts)), np.arange(len(starts))
         rough = replace(self._setting, scale=COARSE)
-        self._sampler.extend(tally, rows, np.full(len(rows), _RANGE_WALKERS), rough, starts)
-        values, noise = tally.means[:, 0] + self._known_part(starts), tally.stderr[:, 0]
-        extent = (values - noise).max() - (values + noise).min()
+        affordable = _RANGE_STEPS / self._sampler.steps_per_walk / len(rows)
+        wanted = np.full(len(rows), int(np.clip(affordable, 4, _RANGE_WALKERS)))
+        self._sampler.extend(tally, rows, wanted, rough, starts)
+        seen = tally.counts > 1
+        values, noise = (tally.means[:, 0] + self._known_part(starts))[seen], tally.stderr[seen, 0]
+        given = [*body.surroundings(), *([] if seen.any() else [body.level()])]
+        extent = np.max([*(values - noise), *given]) - np.min([*(values + noise), *given])
         # A range that is lost in the noise would take for ever to resolve, and be of no interest.
-        least = 0.25 * np.sqrt(tally.variances.mean())
-        return float(max(extent, least, 0.01 * largest_score, 1e-10 * np.abs(values).max()))
+        least = 0.25 * np.sqrt(tally.variances[seen].mean()) if seen.any() else 0.0
+        return float(
+            max(extent, least, 0.01 * largest_score, 1e-10 * np.abs([*values, *given]).max())
+        )
 
     def _report(self, goal: Ints, errors: Floats) -> None:
         counts = self._tally.counts

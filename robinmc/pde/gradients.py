@@ -6,11 +6,11 @@ import numpy as np
 
 from robinmc.arrays import Floats, Ints
 from robinmc.errors import AccuracyWarning
+from robinmc.estimation.tally import Tally
 from robinmc.pde.bodies import Body
 from robinmc.pde.job import Setting
 from robinmc.pde.sampler import Sampler
 from robinmc.pde.stencils import Stencil, make_stencil, smoothness
-from robinmc.pde.tally import Tally
 
 _ROUNDS = 4
 _FEWEST_TO_JUDGE = 64

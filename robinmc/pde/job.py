@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from robinmc.arrays import Floats, Ints
+from robinmc.estimation.account import Outcome
+from robinmc.estimation.tally import Tally
 from robinmc.pde.balls import Residual, cross_balls
 from robinmc.pde.census import Faces
 from robinmc.pde.events import new_events
@@ -19,13 +21,12 @@ from robinmc.pde.polynomials import (
 )
 from robinmc.pde.problem import Problem
 from robinmc.pde.scoring import Scoring, apply_varying_q
-from robinmc.pde.tally import Tally
 from robinmc.pde.weights import WALKER_FIELDS, Weights, bessel_series
 from robinmc.run import check_cancelled
 from robinmc.walk.exit_times import exit_law, unused_law
 from robinmc.walk.plan import plan_walk
 from robinmc.walk.protocols import Geometry, Rule
-from robinmc.walk.walker import LOST, MERGED, new_walkers, walk
+from robinmc.walk.walker import LOST, MERGED, RETIRED, new_walkers, walk
 
 # Of the distance that diffuses in the time to a walk's nearer end. See `Weights.width_cap`.
 _CAP_SHARES = {"mirror": 0.25}
@@ -67,13 +68,8 @@ class Chunk(NamedTuple):
     """Asks for each walker's score, with those of these monomials, rather than a tally."""
     wants_ends: bool = False
     """Asks for each walker's last position, rather than a tally."""
-
-
-class Outcome(NamedTuple):
-    result: Any
-    steps: int
-    walkers: int
-    lost: int
+    most_steps: int | None = None
+    """Cuts walks off after about so many steps, and asks which of them ended by themselves."""
 
 
 class Job:
@@ -106,6 +102,8 @@ class Job:
         scores = self._walk(chunk, walkers, positions)
         if chunk.wants_ends:
             result: Any = positions
+        elif chunk.most_steps is not None:
+            result = walkers["steps"] < chunk.most_steps
         elif chunk.monomials is not None:
             result = scores
         else:
@@ -181,6 +179,8 @@ class Job:
             if basis is not None:
                 add_monomial_scores(basis, events, basis_work, totals)
             events.used[0] = 0
+            if chunk.most_steps is not None:
+                walkers["status"][walkers["steps"] >= chunk.most_steps] = RETIRED
 
         walkers["weight"] = 1.0
         walk(rule, geometry, ledger, walkers, positions, score_events)

@@ -46,8 +46,6 @@ def mixing_time(sampler: Sampler, body: Body, setting: Setting, starts: Floats) 
         elapsed += duration
         history.append((elapsed, _correlation(before, features.at(positions))))
         duration = 0.5 * elapsed
-        if sampler.account.out_of_time:
-            break
     (earlier, was), (elapsed, left) = history[-2:]
     left = float(np.clip(left, 0.05, 0.999))
     # Features catch only a share of the slowest mode, which the slope of the decay does not mind.

@@ -1,8 +1,7 @@
 """Cut requests for walkers into chunks, run them, and add up the results in a fixed order."""
 
-import time
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from itertools import tee
 from typing import Any
@@ -10,52 +9,49 @@ from typing import Any
 import numpy as np
 
 from robinmc.arrays import Floats, Ints
-from robinmc.pde.job import Chunk, Job, Outcome, Setting
-from robinmc.pde.tally import Tally
-from robinmc.run import Runner
-from robinmc.walk.random import stream_key
+from robinmc.estimation.account import Account
+from robinmc.estimation.refinement import FEWEST_SAMPLES
+from robinmc.estimation.tally import Tally
+from robinmc.pde.job import Chunk, Job, Setting
+from robinmc.run import OutOfTime
 
 _STEPS_IN_CHUNK = 400_000
 _WALKERS_IN_CHUNK = 16_384
 # Each point gets this many walkers before any gets more, so a run that is cut short has them all.
 _FIRST_PASS = 32
+# How far past the deadline that pass may go, for one point; for more, times their number's root.
+_GRACE_SECONDS = 0.4
 _POINTS_THAT_SHARE = 8192
-
-
-@dataclass
-class Account:
-    """What a whole call of `solve` shares."""
-
-    runner: Runner
-    seed: int
-    deadline: float = np.inf
-    steps: int = 0
-    walkers: int = 0
-    lost: int = 0
-    stages: int = 0
-    """Counts the stages of the run, each of which has its own random streams."""
-
-    @property
-    def out_of_time(self) -> bool:
-        return time.monotonic() > self.deadline
+_MOST_PROBE_STEPS = 2**17
 
 
 @dataclass
 class Sampler:
     job: Job
     account: Account
-    steps_per_walk: float = 1e5
+    steps_per_walk: float = 1e6
     """An estimate that sizes the chunks. It comes from counts, never from a clock."""
     on_chunk: Callable[[], None] = field(default=lambda: None)
 
+    def probe(self, setting: Setting, starts: Floats) -> None:
+        """Learn `steps_per_walk` from one walker at each start, soon, however long walks are."""
+        self.steps_per_walk, before = 1e3, self.account.steps
+        try:
+            ended = self.each_walker(setting, starts, 1, most_steps=_MOST_PROBE_STEPS)
+        except OutOfTime:
+            self.steps_per_walk = _MOST_PROBE_STEPS
+            raise
+        self.steps_per_walk = (self.account.steps - before) / max(ended.sum(), 1)
+
     def each_walker(self, setting: Setting, starts: Floats, count: int, **request: Any) -> Floats:
-        """One row for each of `count` walkers from each start. See `Chunk` for the requests."""
+        """One row for each of `count` walkers from each start, or else `OutOfTime`.
+
+        See `Chunk` for the requests.
+        """
         rows: Ints = np.arange(len(starts))
         passes = [(np.zeros_like(rows), np.full_like(rows, count))]
         before = self.account.steps
-        results = [
-            outcome.result for _, outcome in self._run(setting, starts, rows, passes, request)
-        ]
+        results = [result for _, result in self._run(setting, starts, rows, passes, request, 0.0)]
         self.steps_per_walk = (self.account.steps - before) / (count * len(starts))
         return np.concatenate(results)
 
@@ -70,10 +66,12 @@ class Sampler:
     ) -> None:
         """Bring some rows of a tally up to the wanted counts, or as far as the time allows."""
         passes = _passes(tally.counts[rows], wanted, setting.group)
-        enough = np.minimum(wanted, max(_FIRST_PASS // setting.group, 2))
-        with closing(self._run(setting, starts, rows, passes, {"radii": radii})) as outcomes:
-            for chunk, outcome in outcomes:
-                tally.add(chunk.labels, outcome.result)
+        enough = np.minimum(wanted, max(_FIRST_PASS // setting.group, FEWEST_SAMPLES))
+        grace = _GRACE_SECONDS * np.sqrt(np.count_nonzero(tally.counts[rows] < enough))
+        results = self._run(setting, starts, rows, passes, {"radii": radii}, grace)
+        with closing(results), suppress(OutOfTime):
+            for chunk, result in results:
+                tally.add(chunk.labels, result)
                 self.on_chunk()
                 if self.account.out_of_time and (tally.counts[rows] >= enough).all():
                     return
@@ -85,23 +83,16 @@ class Sampler:
         rows: Ints,
         passes: Iterable[tuple[Ints, Ints]],
         request: dict[str, Any],
-    ) -> Any:
-        account = self.account
-        account.stages += 1
-        template = Chunk(
-            setting, stream_key(account.seed, account.stages), starts, rows, rows, rows, **request
-        )
+        grace: float,
+    ) -> Generator[tuple[Chunk, Any], None, None]:
+        template = Chunk(setting, self.account.next_key(), starts, rows, rows, rows, **request)
         self.job.plan(setting.scale, setting.long_jumps)  # once, rather than in every thread
         sent, kept = tee(
             chunk for firsts, counts in passes for chunk in self._cut(template, firsts, counts)
         )
-        outcome: Outcome
-        with closing(account.runner.map(self.job, sent)) as outcomes:
-            for outcome, chunk in zip(outcomes, kept, strict=True):
-                account.steps += outcome.steps
-                account.walkers += outcome.walkers
-                account.lost += outcome.lost
-                yield chunk, outcome
+        with closing(self.account.map(self.job, sent, grace)) as results:
+            for result, chunk in zip(results, kept, strict=True):
+                yield chunk, result
 
     def _cut(self, template: Chunk, firsts: Ints, counts: Ints) -> Iterator[Chunk]:
         rows, firsts, counts = template.labels[counts > 0], firsts[counts > 0], counts[counts > 0]

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from robinmc.arrays import Floats
+from robinmc.estimation.tally import Tally
 from robinmc.geometry.probes import clearances
 from robinmc.pde.bodies import Body
 from robinmc.pde.job import Setting
 from robinmc.pde.merging import Merging
 from robinmc.pde.sampler import Sampler
-from robinmc.pde.tally import Tally
 
 # Below these, sharing gains nothing.
 _FEWEST_POINTS, _FEWEST_STEPS = 200, 40

@@ -1,15 +1,16 @@
 """`solve`: check the request, estimate body by body and time by time, and gather the results."""
 
-import time as clock
 import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from robinmc.arrays import Floats, Ints
+from robinmc.arrays import Floats, Ints, show_point
 from robinmc.data import as_number
 from robinmc.errors import AccuracyWarning, InputError
+from robinmc.estimation.account import Account
+from robinmc.estimation.accuracy import check_accuracy, start_clock
 from robinmc.limits import MAX_POINTS, check_count, check_memory
 from robinmc.pde.bodies import describe_body
 from robinmc.pde.census import describe_faces, resolve_boundary
@@ -17,13 +18,15 @@ from robinmc.pde.estimate import Estimate, Request
 from robinmc.pde.fields import Layout, as_field
 from robinmc.pde.job import Job
 from robinmc.pde.problem import Problem
-from robinmc.pde.sampler import Account
 from robinmc.pde.solution import Solution
 from robinmc.run import Interrupted, Runner, resolve_seed
 from robinmc.walk.plan import choose_method
 from robinmc.walk.walker import report_lost
 
-_MOST_WALKERS = 10**15
+_REMEDIES = (
+    "loosen tol or rtol, ask for fewer points, set time_limit, use more workers, or use finite"
+    " elements, as `compare` does"
+)
 
 Part = tuple[Ints, int, Estimate]
 """The rows of some points, the column of a time, and their estimate."""
@@ -34,6 +37,7 @@ def solve(
     points: ArrayLike | Layout,
     *,
     tol: float | None = None,
+    rtol: float | None = None,
     walkers: int | None = None,
     time: ArrayLike | None = None,
     gradient: bool = False,
@@ -48,20 +52,25 @@ def solve(
 ) -> Solution:
     """The solution of a problem at points, or on a `Grid`, `Line` or `Slice`.
 
-    Give `tol`, a bound on noise and bias together at 95% confidence, or `walkers`, their number
-    for each point. With neither, `tol` is about 1% of the solution's range. `time` is one time or
-    several, for a problem with an initial value. After `time_limit` seconds the answer so far is
+    The error, a 95% bound on noise and bias together, is brought under `tol` or under `rtol` times
+    the value, whichever is more. Or give `walkers`, their number for each point. With none of the
+    three, `tol` is about 1% of the range of the solution and its surroundings. `time` is one time
+    or several, for a problem with an initial value. After `time_limit` seconds the answer so far is
     returned, with a warning. `width` is an upper limit on the width of the layer at the walls.
     `control_variates=False` leaves out the polynomial that is fitted to reduce the noise.
     """
-    started = clock.monotonic()
+    deadline = start_clock(time_limit)
     if not isinstance(problem, Problem):
         raise InputError(f"the first argument must be a Problem, not a {type(problem).__name__}")
     domain = problem.domain
-    request = _check_request(walkers, tol, gradient, control_variates, isinstance(points, Layout))
+    request = Request(
+        check_accuracy(walkers, tol, rtol),
+        _flag(gradient, "gradient"),
+        _flag(control_variates, "control_variates"),
+        share_walks=isinstance(points, Layout),
+    )
     times = _check_times(problem, time)
     method = choose_method(domain, method, width)
-    deadline = np.inf if time_limit is None else started + _positive(time_limit, "time_limit")
     layout = points._lay_out(domain) if isinstance(points, Layout) else None
     inside = layout.points[layout.inside] if layout else domain._inside(points)  # type: ignore[arg-type]
     check_count(len(inside), MAX_POINTS, "points")
@@ -75,51 +84,26 @@ def solve(
         return as_field(solution, layout) if layout else solution
 
     with Runner(workers, executor, progress) as runner:
-        account = Account(runner, resolve_seed(seed), deadline)
+        account = Account(runner, resolve_seed(seed), deadline, _REMEDIES)
         try:
             # Every part is set up, and so checked, before any is run.
             parts += _set_up(problem, inside, times, method, width, account)
             for done, (_, _, estimate) in enumerate(parts):
-                now = clock.monotonic()
-                account.deadline = now + (deadline - now) / (len(parts) - done)
+                account.deadline = deadline.share(1 / (len(parts) - done))
                 estimate.run(request)
         except KeyboardInterrupt:
             anything = any(estimate.walkers().any() for _, _, estimate in parts)
             raise Interrupted(gather() if anything else None) from None
     report_lost(account.lost, account.walkers)
-    _warn_if_short([estimate for _, _, estimate in parts], request, time_limit)
+    if shortfall := next(filter(None, (part[2].shortfall(time_limit) for part in parts)), None):
+        warnings.warn(shortfall, AccuracyWarning, stacklevel=2)
     return gather()
 
 
-def _positive(value: Any, label: str) -> float:
-    number = as_number(value, label)
-    if number <= 0:
-        raise InputError(f"{label} is {number:g}: it must be positive")
-    return number
-
-
-def _check_request(
-    walkers: Any, tol: Any, gradient: Any, control_variates: Any, share_walks: bool
-) -> Request:
-    if walkers is not None and tol is not None:
-        raise InputError("give tol or walkers, not both: tol chooses the number of walkers")
-    if walkers is not None and not (
-        isinstance(walkers, int | float | np.integer | np.floating)
-        and 2 <= walkers <= _MOST_WALKERS
-        and walkers % 1 == 0
-    ):
-        raise InputError(f"walkers must be a whole number from 2 to 1e15, not {walkers!r}")
-    for name, flag in (("gradient", gradient), ("control_variates", control_variates)):
-        if not isinstance(flag, bool | np.bool_):
-            raise InputError(f"{name} must be true or false, not {flag!r}")
-    count = None if walkers is None else int(walkers)
-    return Request(
-        count,
-        None if tol is None else _positive(tol, "tol"),
-        bool(gradient),
-        bool(control_variates),
-        share_walks,
-    )
+def _flag(value: Any, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be true or false, not {value!r}")
+    return bool(value)
 
 
 def _check_times(problem: Problem, time: Any) -> list[float | None]:
@@ -162,6 +146,14 @@ def _set_up(
             rows = np.flatnonzero(bodies == number)
             body = describe_body(problem, nodes, number, time)
             parts.append((rows, column, Estimate(job, account, body, points[rows], time)))
+            if body.floats and (nodes.dirichlet.any() or nodes.q.any()):
+                warnings.warn(
+                    f"nothing fixes the level of the body that holds {show_point(points[rows[0]])}:"
+                    " it is cut off from every Dirichlet and Robin wall, as a closed pore is. The"
+                    " solution given there is the one whose mean over that body is 0",
+                    AccuracyWarning,
+                    stacklevel=3,
+                )
     return parts
 
 
@@ -197,36 +189,19 @@ def _gather(
             slopes[place], slope_stderr[place] = estimate.gradient()
 
     columns = slice(None) if time_axes else 0
-    chosen = [estimate.tol for _, _, estimate in parts if estimate.tol is not None]
+    chosen = [
+        estimate.accuracy.tol for _, _, estimate in parts if estimate.accuracy.tol is not None
+    ]
     return Solution(
         points=points,
         value=value[:, columns],
         stderr=stderr[:, columns],
-        error=error[:, columns] if request.walkers is None else None,
+        error=error[:, columns] if request.accuracy.walkers is None else None,
         walkers=walkers[:, columns],
         gradient=slopes[:, columns] if request.gradient else None,
         gradient_stderr=slope_stderr[:, columns] if request.gradient else None,
         time=np.array(times, float) if time_axes else times[0],
-        tol=max(chosen, default=request.tol),
+        tol=max(chosen, default=request.accuracy.tol),
         steps=account.steps,
         seed=account.seed,
     )
-
-
-def _warn_if_short(estimates: list[Estimate], request: Request, time_limit: float | None) -> None:
-    cause = (
-        f"the time limit of {time_limit} s ran out" if time_limit else "the widths can go no finer"
-    )
-    if request.walkers is not None:
-        fewest = min((estimate.walkers().min() for estimate in estimates), default=request.walkers)
-        shortfalls = [f"some points have {fewest} walkers, not {request.walkers}"] * int(
-            fewest < request.walkers
-        )
-    else:
-        shortfalls = [
-            f"the error is up to {estimate.error().max():.2g}, above tol = {estimate.tol:.2g}"
-            for estimate in estimates
-            if estimate.tol is not None and estimate.error().max() > estimate.tol * (1 + 1e-9)
-        ]
-    if shortfalls:
-        warnings.warn(f"{cause}: {shortfalls[0]}", AccuracyWarning, stacklevel=3)

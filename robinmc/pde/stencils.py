@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from robinmc.arrays import Bools, Floats, Ints
+from robinmc.estimation.tally import Tally
 from robinmc.geometry.probes import clearances, look_around
 from robinmc.pde.bodies import Body
 from robinmc.pde.census import data_lengths
 from robinmc.pde.job import Job
-from robinmc.pde.tally import Tally
 
 _OF_WIDTH = 0.35
 _HEADINGS = 48

@@ -1,8 +1,19 @@
 """Running chunks of work on threads, an executor or a cluster, in a reproducible order."""
 
 from robinmc.run.cores import usable_cores
+from robinmc.run.deadline import NEVER, Deadline, OutOfTime, working_seconds
 from robinmc.run.interrupts import Interrupted, check_cancelled
 from robinmc.run.runner import Runner
 from robinmc.run.seeds import resolve_seed
 
-__all__ = ["Interrupted", "Runner", "check_cancelled", "resolve_seed", "usable_cores"]
+__all__ = [
+    "NEVER",
+    "Deadline",
+    "Interrupted",
+    "OutOfTime",
+    "Runner",
+    "check_cancelled",
+    "resolve_seed",
+    "usable_cores",
+    "working_seconds",
+]

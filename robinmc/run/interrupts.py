@@ -5,7 +5,10 @@ from collections.abc import Callable
 from contextvars import ContextVar
 from typing import Any
 
+from robinmc.run.deadline import NEVER, Deadline, OutOfTime
+
 _abandoned: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)
+_deadline: ContextVar[Deadline] = ContextVar("deadline", default=NEVER)
 
 
 class Interrupted(KeyboardInterrupt):
@@ -21,10 +24,12 @@ class _Cancelled(BaseException):
 
 
 def check_cancelled() -> None:
-    """Leave the job that this thread runs, if its map was abandoned. Call it between kernels."""
+    """Leave the job that this thread runs, if nobody waits for it. Call it between kernels."""
     event = _abandoned.get()
     if event is not None and event.is_set():
         raise _Cancelled
+    if _deadline.get().has_passed():
+        raise OutOfTime
 
 
 def run_cancellable(job: Callable[[Any], Any], abandoned: threading.Event, chunk: Any) -> Any:
@@ -37,9 +42,11 @@ def run_cancellable(job: Callable[[Any], Any], abandoned: threading.Event, chunk
         _abandoned.reset(token)
 
 
-def run_here(job: Callable[[Any], Any], chunk: Any) -> Any:
+def run_here(job: Callable[[Any], Any], chunk: Any, deadline: Deadline = NEVER) -> Any:
     """Run `job(chunk)` in the thread that receives Ctrl-C."""
+    token = _deadline.set(deadline)
     try:
+        check_cancelled()
         return job(chunk)
     except SystemError as error:
         # This is how numba reports a Ctrl-C that arrives while a kernel is returning.
@@ -49,3 +56,5 @@ def run_here(job: Callable[[Any], Any], chunk: Any) -> Any:
         if isinstance(cause, KeyboardInterrupt):
             raise cause from None
         raise
+    finally:
+        _deadline.reset(token)

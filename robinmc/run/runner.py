@@ -15,6 +15,7 @@ import numpy as np
 from robinmc.errors import InputError
 from robinmc.run.backends import Backend, Job, Threads, for_executor
 from robinmc.run.cores import usable_cores
+from robinmc.run.deadline import NEVER, Deadline, OutOfTime
 from robinmc.run.interrupts import run_here
 from robinmc.run.progress import Progress
 from robinmc.run.shipping import JobMissing
@@ -68,22 +69,23 @@ class Runner:
         self._progress.report(done, total, error)
 
     def map(
-        self, job: Callable[[Chunk], Result], chunks: Iterable[Chunk]
+        self, job: Callable[[Chunk], Result], chunks: Iterable[Chunk], deadline: Deadline = NEVER
     ) -> Generator[Result, None, None]:
         """Yield `job(chunk)` for each chunk, in order, reading only a bounded way ahead.
 
-        A job travels to a worker once, so it must not change after its first use.
+        A job travels to a worker once, so it must not change after its first use. Once the
+        deadline has passed, the chunks under way are given up, and `OutOfTime` is raised.
         """
         if self._inline:
             for chunk in chunks:
-                yield run_here(job, chunk)
+                yield run_here(job, chunk, deadline)
             return
         ordered = _OrderedMap(job, chunks)
         self._maps.append(ordered)
         try:
             while True:
                 try:
-                    yield from ordered.results(self._backend)
+                    yield from ordered.results(self._backend, deadline)
                     return
                 except self._backend.failures as error:
                     self._fall_back(error)
@@ -125,13 +127,15 @@ class _OrderedMap:
         self._unfinished: list[_Task] = []
         self._abandoned = threading.Event()
 
-    def results(self, backend: Backend) -> Generator[Any, None, None]:
+    def results(self, backend: Backend, deadline: Deadline) -> Generator[Any, None, None]:
         """Yield what is left. If the backend fails, this can be called again with another."""
         while True:
             self._collect(backend)
             self._submit(backend)
             if not self._queue:
                 return
+            if deadline.has_passed():
+                raise OutOfTime
             head = self._queue[0]
             if head.finished and head.future is not None:
                 yield head.future.result()

@@ -45,7 +45,11 @@ class Tally:
         """Replace some rows of `target` with ours, and empty ours."""
         for ours, theirs in zip(vars(self).values(), vars(target).values(), strict=True):
             theirs[rows] = ours[rows]
-            ours[rows] = 0
+        self.clear(rows)
+
+    def clear(self, rows: Ints) -> None:
+        for column in vars(self).values():
+            column[rows] = 0
 
     @property
     def variances(self) -> Floats:

@@ -1,0 +1,89 @@
+"""What the stages of one call share: its workers, its seed, its deadline and its counts."""
+
+import warnings
+from collections.abc import Callable, Generator, Iterable
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from robinmc.run import NEVER, Deadline, Runner, working_seconds
+from robinmc.walk.random import stream_key
+
+Chunk = TypeVar("Chunk")
+
+_LONG_SECONDS = 120.0
+# Fewer steps than these take their time in starting, and say nothing of the speed.
+_STEPS_TO_TIME = 1_000_000
+
+
+class Outcome(NamedTuple):
+    """What a job returns for a chunk."""
+
+    result: Any
+    steps: int
+    walkers: int
+    lost: int
+
+
+@dataclass
+class Account:
+    runner: Runner
+    seed: int
+    deadline: Deadline = NEVER
+    remedies: str = "loosen the tolerance, or set time_limit"
+    """What a user can do about a long run."""
+    steps: int = 0
+    walkers: int = 0
+    lost: int = 0
+    _stages: int = 0
+    _seconds: float = 0.0
+    _has_warned: bool = False
+
+    @property
+    def out_of_time(self) -> bool:
+        return self.deadline.has_passed()
+
+    def next_key(self) -> np.uint64:
+        """The key of the random streams of a new stage."""
+        self._stages += 1
+        return stream_key(self.seed, self._stages)
+
+    def map(
+        self, job: Callable[[Chunk], Outcome], chunks: Iterable[Chunk], grace: float = 0.0
+    ) -> Generator[Any, None, None]:
+        """Each chunk's result, in order. Raises `OutOfTime` at `grace` seconds past the deadline.
+
+        A chunk counts whole or not at all, and only if all before it do. Keeping every walk that
+        happens to finish would favour the short ones.
+        """
+        last = working_seconds()
+        with closing(self.runner.map(job, chunks, self.deadline.later(grace))) as outcomes:
+            for outcome in outcomes:
+                now = working_seconds()
+                self._seconds, last = self._seconds + now - last, now
+                self.steps += outcome.steps
+                self.walkers += outcome.walkers
+                self.lost += outcome.lost
+                yield outcome.result
+
+    def foresee(self, steps: float) -> None:
+        """Tell the user, once, if this many further steps will take minutes."""
+        if self._has_warned or self.steps < _STEPS_TO_TIME:
+            return
+        seconds = min(steps * self._seconds / self.steps, self.deadline.left())
+        if seconds > _LONG_SECONDS:
+            self._has_warned = True
+            warnings.warn(
+                f"this run will take {_spoken(seconds)} or more. To shorten it, {self.remedies}."
+                " Ctrl-C keeps the answer so far",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+
+
+def _spoken(seconds: float) -> str:
+    units = (("years", 3.156e7), ("days", 86400.0), ("hours", 3600.0), ("minutes", 60.0))
+    name, length = next(unit for unit in units if seconds >= 2 * unit[1])
+    return f"{float(f'{seconds / length:.2g}'):,.0f} {name}"

@@ -1,0 +1,66 @@
+"""How accurate the user wants an answer, and how long it may take."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from robinmc.arrays import Floats
+from robinmc.data import as_number
+from robinmc.errors import InputError
+from robinmc.run import NEVER, Deadline
+
+_MOST_WALKERS = 10**15
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """A number of walkers, or tolerances. With none of the three, the front end chooses."""
+
+    walkers: int | None = None
+    tol: float | None = None
+    rtol: float | None = None
+
+    @property
+    def is_open(self) -> bool:
+        return self.walkers is None and self.tol is None and self.rtol is None
+
+    def allowed(self, values: Floats) -> Floats:
+        """The error that each of these values may have."""
+        return np.fmax(self.tol or 0.0, (self.rtol or 0.0) * np.abs(values))
+
+    def __str__(self) -> str:
+        given = {"tol": self.tol, "rtol": self.rtol}
+        return " and ".join(f"{name} = {value:.2g}" for name, value in given.items() if value)
+
+
+def check_accuracy(walkers: Any, tol: Any, rtol: Any) -> Accuracy:
+    if walkers is not None and (tol is not None or rtol is not None):
+        name = "rtol" if tol is None else "tol"
+        raise InputError(f"give {name} or walkers, not both: {name} chooses the number of walkers")
+    if walkers is not None and not (
+        isinstance(walkers, int | float | np.integer | np.floating)
+        and 2 <= walkers <= _MOST_WALKERS
+        and walkers % 1 == 0
+    ):
+        raise InputError(f"walkers must be a whole number from 2 to 1e15, not {walkers!r}")
+    relative = None if rtol is None else _positive(rtol, "rtol")
+    if relative is not None and relative >= 1:
+        raise InputError(f"rtol is {relative:g}: it is a share of the value, so 1% is rtol=0.01")
+    return Accuracy(
+        None if walkers is None else int(walkers),
+        None if tol is None else _positive(tol, "tol"),
+        relative,
+    )
+
+
+def start_clock(time_limit: Any) -> Deadline:
+    """The deadline of a call that begins now."""
+    return NEVER if time_limit is None else Deadline.after(_positive(time_limit, "time_limit"))
+
+
+def _positive(value: Any, label: str) -> float:
+    number = as_number(value, label)
+    if number <= 0:
+        raise InputError(f"{label} is {number:g}: it must be positive")
+    return number

@@ -1,0 +1,211 @@
+"""Reach a requested accuracy, row by row, by choosing widths and numbers of samples.
+
+A row is whatever has its own walkers, such as a point, and may have several components, such as
+the times of a curve. Each is estimated at two scales of the widths, which bounds its bias.
+"""
+
+from collections import Counter
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from robinmc.arrays import Bools, Floats, Ints
+from robinmc.estimation.account import Account
+from robinmc.estimation.accuracy import Accuracy
+from robinmc.estimation.bias import COARSE, Extrapolation, room_for_noise, seen_order, student
+from robinmc.estimation.tally import Tally
+
+Draw: TypeAlias = Callable[[Tally, Ints, Ints, float], None]
+"""Bring some rows of a tally up to some counts, at a scale, or as far as the time allows."""
+
+FEWEST_SAMPLES = 8
+"""Of fewer than these, neither a mean nor a variance says anything."""
+
+# The fine scale is COARSE^(−rung/2), so that rows share their geometries.
+_LAST_RUNG = 10
+_LEAPS = np.arange(5)
+# Of the fine estimate's samples, if both cost the same: this makes the noise least.
+_COARSE_SHARE = 0.28
+_MOST_GROWTH = 6.0
+# The variance counts this many imagined walkers with the largest score that the data allows. So
+# if none of n walkers has found a small target, the error is 3/n of that score, and not 0.
+_IMAGINED = 2.3
+# No `rtol` can be met where the value is 0. It is taken to be so if it is still within its error
+# after 100 times the samples that a value of one standard deviation would need, or after these.
+_MOST_SAMPLES_FOR_ZERO = 10_000_000
+
+
+class Refinement:
+    """Estimates of shape (row, component), and the way to improve them."""
+
+    def __init__(
+        self,
+        known: Floats,
+        largest_sample: Floats | float,
+        *,
+        truncation: Floats | float = 0.0,
+        least_order: float = 1.0,
+        judged: Bools | bool = True,
+    ) -> None:
+        """`known` is added to the samples' mean, and `truncation` to the error.
+
+        `largest_sample` is the most that one rare walker could add to a sample. The bias is taken
+        to be of `least_order` in the widths until another order is seen. Only the `judged`
+        components have to meet the tolerance.
+        """
+        self.fine, self._coarse = Tally.empty(*known.shape), Tally.empty(*known.shape)
+        self._known, self._largest_sample, self._truncation = known, largest_sample, truncation
+        self._least_order, self._judged = least_order, judged
+        self._rungs, self._earlier_rungs = np.zeros((2, len(known)), np.int64)
+        self._earlier = np.full((4, *known.shape), np.nan)
+        self._steps: Counter[int] = Counter()
+        self._samples: Counter[int] = Counter()
+        self.goal = np.zeros(len(known), np.int64)
+        """How many samples each row seems to need."""
+        self._seems_zero = np.zeros(known.shape, bool)
+
+    def value(self) -> Floats:
+        rest = np.where(self._is_checked(), self._cautious().value, self.fine.means)
+        return np.where(self.fine.counts[:, None] < FEWEST_SAMPLES, np.nan, self._known + rest)
+
+    def stderr(self) -> Floats:
+        pair = self._cautious()._replace(
+            fine_variance=self.fine.stderr**2, coarse_variance=self._coarse.stderr**2
+        )
+        noise = np.where(self._is_checked(), np.sqrt(pair.variance), self.fine.stderr)
+        return np.where(self.fine.counts[:, None] < FEWEST_SAMPLES, np.inf, noise)
+
+    def error(self) -> Floats:
+        """A 95% bound on noise and bias together."""
+        return np.where(self._is_checked(), self._cautious().error + self._truncation, np.inf)
+
+    def shortfall(self, accuracy: Accuracy, late: str | None) -> str | None:
+        """Why an error is over what is allowed, if one is. `late` tells of a time limit."""
+        errors = self.error()
+        short = (errors > accuracy.allowed(self.value()) * (1 + 1e-9)) & self._judged
+        if not short.any():
+            return None
+        worst = f"the error is up to {errors[short].max():.2g}"
+        if self._seems_zero[short].all():
+            return f"a value seems to be 0, so {accuracy} cannot be met: {worst}. Give tol as well"
+        return f"{late or 'the widths can go no finer'}: {worst}, above {accuracy}"
+
+    def run(
+        self, draw: Draw, account: Account, accuracy: Accuracy, first: int, fewest: int
+    ) -> None:
+        """Go on until all errors are allowed, time is up, or the widths can go no finer.
+
+        Each row has `first` samples in the first round, and no fewer than `fewest` in the end.
+        """
+        rows: Ints = np.arange(len(self.goal))
+        wanted: Ints = np.full(len(rows), max(first, FEWEST_SAMPLES))
+        self.goal[:] = fewest
+        while len(rows):
+            for rung in np.unique(self._rungs[rows]).tolist():
+                own = self._rungs[rows] == rung
+                # The coarse estimate counts for little, so it gets many only if they are cheap.
+                share = _COARSE_SHARE * np.sqrt(self._slowing(rung))
+                cheap = np.maximum(np.ceil(share * wanted[own]).astype(np.int64), FEWEST_SAMPLES)
+                self._draw(draw, account, self._coarse, rows[own], cheap, rung - 2)
+                self._draw(draw, account, self.fine, rows[own], wanted[own], rung)
+            if account.out_of_time:
+                return
+            rows, wanted = self._next_round(accuracy, fewest)
+            ahead = np.maximum(self.goal - self.fine.counts, 0)[rows]
+            account.foresee(float(ahead.sum(dtype=float)) * self._cost(int(self._rungs.min())))
+
+    def _draw(
+        self, draw: Draw, account: Account, tally: Tally, rows: Ints, wanted: Ints, rung: int
+    ) -> None:
+        steps, samples = account.steps, int(tally.counts.sum())
+        draw(tally, rows, wanted, COARSE ** (-rung / 2))
+        self._steps[rung] += account.steps - steps
+        self._samples[rung] += int(tally.counts.sum()) - samples
+
+    def _cost(self, rung: int) -> float:
+        """The steps of a sample, or of one at the nearest coarser rung that has been tried."""
+        rung = max((tried for tried in self._steps if tried <= rung), default=rung)
+        return (self._steps[rung] + 1) / (self._samples[rung] + 1)
+
+    def _slowing(self, rung: int) -> float:
+        """The cost of a fine sample over that of a coarse one."""
+        return float(np.clip(self._cost(rung) / self._cost(rung - 2), 1.5, COARSE**2))
+
+    def _is_checked(self) -> Bools:
+        return np.minimum(self.fine.counts, self._coarse.counts)[:, None] >= FEWEST_SAMPLES
+
+    def _cautious(self) -> Extrapolation:
+        """The two estimates, with variances that allow for what few samples cannot show."""
+        fine, coarse = (
+            (tally.stderr * student(tally.counts)[:, None]) ** 2
+            + _IMAGINED * (self._largest_sample / np.maximum(tally.counts, 1)[:, None]) ** 2
+            for tally in (self.fine, self._coarse)
+        )
+        pair = Extrapolation(self.fine.means, fine, self._coarse.means, coarse, self._least_order)
+        if not self._rungs.any():
+            return pair
+        ratios = COARSE ** ((self._rungs - self._earlier_rungs)[:, None] / 2)
+        earlier = Extrapolation(*self._earlier)
+        return pair._replace(order=seen_order(earlier, pair, ratios, self._least_order))
+
+    def _next_round(self, accuracy: Accuracy, fewest: int) -> tuple[Ints, Ints]:
+        """The rows that are not done, and the samples that each should have next."""
+        pair, counts = self._cautious(), self.fine.counts
+        values, errors = self._known + pair.value, pair.error + self._truncation
+        short = (errors > accuracy.allowed(values)) & self._judged
+        if accuracy.tol is None and accuracy.rtol is not None:
+            enough = min((20 / accuracy.rtol) ** 2, _MOST_SAMPLES_FOR_ZERO)
+            has_tried = (counts[:, None] >= enough) | (errors <= 2 * self._truncation)
+            self._seems_zero = short & (np.abs(values) <= errors) & has_tried
+        # A value that is lost in its noise may yet prove large, so plan for that.
+        allowed = accuracy.allowed(np.maximum(np.abs(values), errors))
+        budget = np.maximum(allowed - self._truncation, 0.1 * allowed + 1e-300)
+        # Narrower widths cost far more than further walkers do, so wait for firm evidence.
+        # The early rounds are many, and there a chance difference would look huge.
+        sigmas = 1.5 + 2 * np.minimum(3 * pair.doubt / budget, 1.0)
+        firm = np.maximum(pair.bias - sigmas * pair.doubt, 0.0) / budget
+        short &= ~self._seems_zero & ((self._rungs < _LAST_RUNG)[:, None] | (firm < 0.9))
+        short &= (allowed > self._truncation) | (errors > 2 * self._truncation)
+        rows = np.flatnonzero(short.any(axis=1) | (counts < fewest))
+        firm, bias, noise = (
+            np.where(short, part, 0.0)[rows]
+            for part in (firm, pair.bias / budget, pair.noise / budget)
+        )
+        counts = counts[rows]
+
+        leaps = np.where(
+            self._best_leaps(rows, firm, noise), self._best_leaps(rows, bias, noise), 0
+        )
+        # A bias that may be mere noise shrinks as the samples grow, so don't plan for all of it.
+        room = np.maximum(0.97 * room_for_noise(firm), 0.3)
+        growth = np.maximum(((noise / room) ** 2).max(axis=1, initial=0.0), 1.1)
+        self.goal[rows] = np.clip(counts * growth, fewest, 1e18)
+        # Stop short of a far goal, and look again.
+        growth = np.where(growth > 2, np.minimum(0.7 * growth, _MOST_GROWTH), growth)
+        growth = np.where(counts < fewest, np.minimum(fewest / counts, _MOST_GROWTH), growth)
+        # A few samples give a rough variance, and so a goal that may be far too high.
+        growth = np.minimum(growth, 2 + counts / 24)
+        growth[leaps > 0] = np.clip(noise[leaps > 0].max(axis=1, initial=0.0) ** 2 / 2, 0.25, 1.0)
+        self._refine(rows[leaps > 0], leaps[leaps > 0], pair)
+        return rows, np.maximum(np.ceil(counts * growth), FEWEST_SAMPLES).astype(np.int64)
+
+    def _best_leaps(self, rows: Ints, bias: Floats, noise: Floats) -> Ints:
+        """By how many rungs to go down so as to finish soonest. Both are shares of the budget."""
+        slowing = np.array([self._slowing(rung) for rung in range(_LAST_RUNG + 1)])
+        # Every rung is hoped to shrink the bias at one order more than is sure.
+        left = bias[:, :, None] * COARSE ** (-(self._least_order + 1) * _LEAPS / 2)
+        growth = (noise[:, :, None] / np.maximum(room_for_noise(left), 1e-3)) ** 2
+        growth = growth.max(axis=1, initial=0.0) + 1e7 * np.maximum(left - 1, 0).max(axis=1)
+        costs = np.maximum(growth, 0.25) * slowing[self._rungs[rows], None] ** (_LEAPS / 2)
+        costs[:, 0] -= 1  # the samples so far are kept
+        costs[self._rungs[rows, None] + _LEAPS > _LAST_RUNG] = np.inf
+        return costs.argmin(axis=1)
+
+    def _refine(self, rows: Ints, leaps: Ints, pair: Extrapolation) -> None:
+        self._earlier[:, rows] = np.array(pair[:4])[:, rows]
+        self._earlier_rungs[rows] = self._rungs[rows]
+        self._rungs[rows] += leaps
+        self.fine.move(rows, self._coarse)
+        # The old fine estimate serves as the coarse one only if its scale is the right one.
+        self._coarse.clear(rows[leaps != 2])

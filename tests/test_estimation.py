@@ -1,0 +1,62 @@
+"""The bias check and the tolerance loop, on made-up samples whose bias is known."""
+
+import time
+
+import numpy as np
+import pytest
+from numba.core import event
+from scipy import stats
+
+from robinmc.estimation.account import Account
+from robinmc.estimation.accuracy import Accuracy
+from robinmc.estimation.bias import bound, room_for_noise
+from robinmc.estimation.refinement import Refinement
+from robinmc.estimation.tally import Tally
+from robinmc.run import Deadline, Runner
+
+ROWS, TOL = 2000, 0.01
+
+
+def refine(bias_at, seed=1):
+    """Rows whose true value is 0, and whose samples cost more at finer scales."""
+    generator, account = np.random.default_rng(seed), Account(Runner(1), seed)
+
+    def draw(tally, rows, wanted, scale):
+        counts = wanted - tally.counts[rows]
+        rows, counts = rows[counts > 0], counts[counts > 0]
+        means = generator.normal(bias_at(scale), counts**-0.5)
+        squares = generator.gamma((counts - 1) / 2, 2)
+        tally.add(rows, Tally(counts, means[:, None], squares[:, None]))
+        account.steps += int(counts.sum() / scale)
+
+    refinement = Refinement(np.zeros((ROWS, 1)), 1.0)
+    refinement.run(draw, account, Accuracy(tol=TOL), 256, 256)
+    return refinement, account.steps / ROWS * (TOL / 1.96) ** 2
+
+
+@pytest.mark.parametrize("order", [1, 1.5, 2, 3])
+@pytest.mark.parametrize("size", [0, 0.3, 1, 3, 30])
+def test_the_error_holds_whatever_the_order_of_the_bias(order, size):
+    refinement, _ = refine(lambda scale: size * TOL * scale**order)
+    misses = np.abs(refinement.value()) / refinement.error()
+    assert (refinement.error() <= TOL).all()
+    assert (misses <= 1).mean() > 0.935  # three standard errors under 95%
+    assert misses.max() < 2.5
+
+
+def test_the_error_is_the_95_percent_quantile_of_bias_and_noise():
+    biases = np.array([0, 0.1, 0.3, 0.6, 1, 2, 5, 50])
+    bounds = bound(biases, np.full(len(biases), 1.96))
+    assert bounds == pytest.approx(stats.foldnorm(biases).ppf(0.95), rel=2e-3)
+    assert bound(np.array([0.0, 2.0]), np.zeros(2)) == pytest.approx([0, 2])
+    assert bound(biases[:4], room_for_noise(biases[:4])) == pytest.approx(1, abs=0.01)
+
+
+def test_compiling_does_not_count_against_a_deadline():
+    deadline = Deadline.after(1)
+    with event.trigger_event("numba:compiler_lock"):
+        left = deadline.left()
+        time.sleep(0.01)
+        assert deadline.left() == left
+    time.sleep(0.01)
+    assert deadline.left() < left
