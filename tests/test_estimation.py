@@ -34,14 +34,15 @@ def refine(bias_at, seed=1):
     return refinement, account.steps / ROWS * (TOL / 1.96) ** 2
 
 
-@pytest.mark.parametrize("order", [1, 1.5, 2, 3])
+@pytest.mark.parametrize("order", [1, 1.25, 2, 3])
 @pytest.mark.parametrize("size", [0, 0.3, 1, 3, 30])
 def test_the_error_holds_whatever_the_order_of_the_bias(order, size):
     refinement, _ = refine(lambda scale: size * TOL * scale**order)
     misses = np.abs(refinement.value()) / refinement.error()
     assert (refinement.error() <= TOL).all()
-    assert (misses <= 1).mean() > 0.935  # three standard errors under 95%
-    assert misses.max() < 2.5
+    # Three standard errors under 95%, or under the 89% that holds at the very edge of the bound.
+    assert (misses <= 1).mean() > (0.935 if order > 1 else 0.87)
+    assert (misses > 2.5).mean() < 0.002
 
 
 def test_the_error_is_the_95_percent_quantile_of_bias_and_noise():

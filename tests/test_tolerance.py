@@ -109,7 +109,7 @@ def test_the_default_counts_the_rise_over_the_surroundings():
     problem = rmc.Problem(rmc.Box((0, 0), (1, 1)), rmc.Robin(0.01, ambient=293), source=1)
     u = rmc.solve(problem, (0.5, 0.5), seed=5)
     assert u.tol == pytest.approx(0.25, rel=0.2)
-    assert abs(u.value - 318.04) < 1.5 * u.error + 0.01
+    assert abs(u.value - (318 + 1 / 12)) < 1.5 * u.error + 1e-3  # to first order in q
 
 
 def test_a_body_that_nothing_holds_is_named():

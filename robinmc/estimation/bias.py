@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from robinmc.arrays import Floats, Ints
+from robinmc.geometry.needs import COARSEST
 
-COARSE = 3.0
+COARSE = COARSEST
 """The ratio of the two scales, and so the scale against which the default widths are checked."""
 
 _Z = 1.96

@@ -161,22 +161,16 @@ class Refinement:
         # A value that is lost in its noise may yet prove large, so plan for that.
         allowed = accuracy.allowed(np.maximum(np.abs(values), errors))
         budget = np.maximum(allowed - self._truncation, 0.1 * allowed + 1e-300)
-        # Narrower widths cost far more than further walkers do, so wait for firm evidence.
-        # The early rounds are many, and there a chance difference would look huge.
-        sigmas = 1.5 + 2 * np.minimum(3 * pair.doubt / budget, 1.0)
-        firm = np.maximum(pair.bias - sigmas * pair.doubt, 0.0) / budget
+        # Narrower widths cost far more than further walkers do, so wait for firm evidence: the
+        # more so in the early rounds, which are many, and where a chance difference looks huge.
+        sigmas = 2.5 + np.minimum(3 * pair.doubt / budget, 1.0)
+        firm = np.where(pair.bias > sigmas * pair.doubt, pair.bias - pair.doubt / 2, 0.0) / budget
         short &= ~self._seems_zero & ((self._rungs < _LAST_RUNG)[:, None] | (firm < 0.9))
         short &= (allowed > self._truncation) | (errors > 2 * self._truncation)
         rows = np.flatnonzero(short.any(axis=1) | (counts < fewest))
-        firm, bias, noise = (
-            np.where(short, part, 0.0)[rows]
-            for part in (firm, pair.bias / budget, pair.noise / budget)
-        )
-        counts = counts[rows]
+        firm, noise = (np.where(short, part, 0.0)[rows] for part in (firm, pair.noise / budget))
+        counts, leaps = counts[rows], self._best_leaps(rows, firm, noise)
 
-        leaps = np.where(
-            self._best_leaps(rows, firm, noise), self._best_leaps(rows, bias, noise), 0
-        )
         # A bias that may be mere noise shrinks as the samples grow, so don't plan for all of it.
         room = np.maximum(0.97 * room_for_noise(firm), 0.3)
         growth = np.maximum(((noise / room) ** 2).max(axis=1, initial=0.0), 1.1)
