@@ -42,9 +42,14 @@ def solution_text(solution: Any) -> str:
             solution.gradient.reshape(-1, dim),
             solution.gradient_stderr.reshape(-1, dim),
         )
-        for axis, slope, error in zip(axes, slopes.T, errors.T, strict=True):
-            columns[f"du/d{axis}"] = _values(slope, error)
-            columns[f"stderr {axis}"] = _errors(error)
+        bounds = solution.gradient_error
+        for number, axis in enumerate(axes):
+            noise = errors[:, number]
+            bound = 0 * slopes[:, number] if bounds is None else bounds[..., number].ravel()
+            columns[f"du/d{axis}"] = _values(slopes[:, number], np.fmax(noise, bound / 4))
+            columns[f"stderr {axis}"] = _errors(noise)
+            if bounds is not None:
+                columns[f"error {axis} (95%)"] = _errors(bound)
     columns["walkers"] = [f"{n:,}" for n in solution.walkers.ravel()]
     return f"{table(columns)}\n\n{footer}"
 

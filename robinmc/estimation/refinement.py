@@ -30,7 +30,7 @@ _COARSE_SHARE = 0.28
 _MOST_GROWTH = 6.0
 # The variance counts this many imagined walkers with the largest score that the data allows. So
 # if none of n walkers has found a small target, the error is 3/n of that score, and not 0.
-_IMAGINED = 2.3
+IMAGINED = 2.3
 # No `rtol` can be met where the value is 0. It is taken to be so if it is still within its error
 # after 100 times the samples that a value of one standard deviation would need, or after these.
 _MOST_SAMPLES_FOR_ZERO = 10_000_000
@@ -139,7 +139,7 @@ class Refinement:
         """The two estimates, with variances that allow for what few samples cannot show."""
         fine, coarse = (
             (tally.stderr * student(tally.counts)[:, None]) ** 2
-            + _IMAGINED * (self._largest_sample / np.maximum(tally.counts, 1)[:, None]) ** 2
+            + IMAGINED * (self._largest_sample / np.maximum(tally.counts, 1)[:, None]) ** 2
             for tally in (self.fine, self._coarse)
         )
         pair = Extrapolation(self.fine.means, fine, self._coarse.means, coarse, self._least_order)

@@ -34,6 +34,8 @@ class Needs:
     is flat. None if long jumps are not wanted."""
     data_lengths: Floats | None = None
     """The distance over which the data on a face changes by its own size. None if none varies."""
+    finest: float = np.inf
+    """The most that the floor at a sharp corner or a border may be, at scale 1."""
 
     @property
     def start_share(self) -> float:
@@ -54,4 +56,5 @@ class Needs:
             self.diffusion_length,
             self.width,
             self.scale,
+            self.finest,
         )

@@ -129,7 +129,7 @@ def _spheres(shape: Domain, needs: Needs, shares: Shares) -> Spheres:
     grading = _grading(needs, shares, curvatures)
     on_outer = slice(0, len(caps) + 1)
     cap_range = max(widths[on_outer].max(), shells[on_outer].max()) if caps else -np.inf
-    floors = np.minimum(widths, _FLOOR * needs.scale**2 * lengths)
+    floors = np.minimum(widths, needs.scale**2 * np.minimum(_FLOOR * lengths, needs.finest))
     rims = _rims(caps, size, floors, cap_range / min(grading, 1), needs)
     is_ball = isinstance(shape, Ball)
     walls = Spheres(

@@ -109,6 +109,8 @@ def piece_widths(mesh: Survey, needs: Needs) -> PieceWidths:
     floors = np.concatenate(
         [_corner_widths(mesh, needs), _border_widths(mesh, needs, borders, patches)]
     )
+    sharp = np.append(mesh.corners.turning > SHARP, np.ones(len(borders.faces), bool))
+    floors[sharp] = np.minimum(floors[sharp], needs.finest)
     floors = np.minimum(
         _rounded_down(floors, size) * refinement**orders,
         around * min(needs.scale / COARSEST, 1.0) ** (np.round(4 * orders) / 4 - 1),

@@ -18,7 +18,7 @@ from robinmc.geometry.probes import clearances
 from robinmc.pde.balance import balancing_source
 from robinmc.pde.bodies import Body
 from robinmc.pde.controls import choose_control, constant_control
-from robinmc.pde.gradients import Gradients
+from robinmc.pde.gradients import Gradients, Solved
 from robinmc.pde.job import Job
 from robinmc.pde.mixing import mixing_time
 from robinmc.pde.peaks import find_peaks
@@ -31,7 +31,6 @@ _SMALL_SHARE_OF_RANGE = 0.02
 _PROBE_WALKERS = 16
 _PILOT_WALKERS = {"tol": 1024, "most": 4096}
 _RANGE_POINTS, _RANGE_WALKERS, _RANGE_STEPS = 12, 48, 10_000_000
-_LEAST_GRADIENT_SAMPLES = 4096
 _MOST_STEPS_PER_WALK = 1e10
 # In mixing times, where no tolerance sets it. What is cut off is exp(−horizon) of the range.
 _HORIZON = 8.0
@@ -98,10 +97,18 @@ class Estimate:
             account.deadline = whole
             self._walk_as_many(walkers)
         if request.gradient:
-            least = _LEAST_GRADIENT_SAMPLES if walkers is None else 4
-            samples = np.maximum(self.walkers(), least) // 2
-            known = self._setting.control.gradient_at(self._positions)
-            self._gradients.run(sampler, self._body, self._setting, self._starts, known, samples)
+            solved = Solved(
+                self._setting,
+                self._starts,
+                self.value(),
+                self._setting.control.gradient_at(self._positions),
+                self.walkers(),
+                self.accuracy,
+                largest if walkers is None else self._largest_score(),
+                truncation if walkers is None else 0.0,
+                self._least_order,
+            )
+            self._gradients.run(sampler, self._body, solved)
 
     def walkers(self) -> Ints:
         return self._tally.counts * self._group
@@ -137,9 +144,13 @@ class Estimate:
         assert self._refinement is not None
         return self._refinement.shortfall(self.accuracy, late)
 
-    def gradient(self) -> tuple[Floats, Floats]:
-        """The gradients and their standard errors."""
-        return self._gradients.value, self._gradients.stderr
+    def gradient(self) -> tuple[Floats, Floats, Floats]:
+        """The gradients, their standard errors and their bounds."""
+        return self._gradients.value, self._gradients.stderr, self._gradients.error
+
+    @property
+    def _least_order(self) -> float:
+        return 1.0 if self._job.method in _SECOND_ORDER_RULES else _ORDER_OF_BASELINES
 
     def _has_enough(self) -> Bools:
         return self._tally.counts >= min(self.accuracy.walkers or FEWEST_SAMPLES, FEWEST_SAMPLES)
@@ -245,7 +256,7 @@ class Estimate:
             known[:, None],
             largest / setting.group,
             truncation=truncation,
-            least_order=1.0 if self._job.method in _SECOND_ORDER_RULES else _ORDER_OF_BASELINES,
+            least_order=self._least_order,
         )
         self._refinement, self._tally, self._group = refinement, refinement.fine, setting.group
         sampler.on_chunk = lambda: self._report(refinement.goal, refinement.error())

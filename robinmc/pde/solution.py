@@ -27,6 +27,8 @@ class Solution:
     """How many walkers each value is the mean of."""
     gradient: Floats | None
     gradient_stderr: Floats | None
+    gradient_error: Floats | None = None
+    """A 95% bound on each component's noise and bias together; None if `walkers` was given."""
     time: float | Floats | None
     tol: float | None
     """The tolerance that was given or chosen."""
@@ -64,7 +66,8 @@ class Solution:
         return list("xyz"[:dim]) if dim <= 3 else [f"x{axis + 1}" for axis in range(dim)]
 
     def _results(self) -> dict[str, Any]:
-        names = ("value", "stderr", "error", "walkers", "gradient", "gradient_stderr")
+        names = ["value", "stderr", "error", "walkers"]
+        names += ["gradient", "gradient_stderr", "gradient_error"]
         return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
 
     def _record(self) -> dict[str, Any]:

@@ -169,7 +169,9 @@ def _gather(
     shape = (len(points), len(times))
     value, stderr, error = np.full(shape, np.nan), np.full(shape, np.inf), np.full(shape, np.inf)
     walkers = np.zeros(shape, np.int64)
-    slopes, slope_stderr = np.full((2, *shape, points.shape[1] * request.gradient), np.nan)
+    slopes, slope_stderr, slope_error = np.full(
+        (3, *shape, points.shape[1] * request.gradient), np.nan
+    )
     for column, time in enumerate(times):
         if time == 0 and problem._initial is not None:
             value[:, column], stderr[:, column], error[:, column] = (
@@ -186,9 +188,9 @@ def _gather(
         )
         walkers[place] = estimate.walkers()
         if request.gradient:
-            slopes[place], slope_stderr[place] = estimate.gradient()
+            slopes[place], slope_stderr[place], slope_error[place] = estimate.gradient()
 
-    columns = slice(None) if time_axes else 0
+    columns, bounded = slice(None) if time_axes else 0, request.accuracy.walkers is None
     chosen = [
         estimate.accuracy.tol for _, _, estimate in parts if estimate.accuracy.tol is not None
     ]
@@ -196,10 +198,11 @@ def _gather(
         points=points,
         value=value[:, columns],
         stderr=stderr[:, columns],
-        error=error[:, columns] if request.accuracy.walkers is None else None,
+        error=error[:, columns] if bounded else None,
         walkers=walkers[:, columns],
         gradient=slopes[:, columns] if request.gradient else None,
         gradient_stderr=slope_stderr[:, columns] if request.gradient else None,
+        gradient_error=slope_error[:, columns] if request.gradient and bounded else None,
         time=np.array(times, float) if time_axes else times[0],
         tol=max(chosen, default=request.accuracy.tol),
         steps=account.steps,

@@ -1,0 +1,232 @@
+"""Where to sample a gradient: in a ball about the point or, near a wall, in balls farther in.
+
+A ball that nearly touches a wall is small and its noise large. Extrapolation from farther in works
+alike for every condition, rule and kind of problem.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from robinmc.arrays import Bools, Floats, Ints
+from robinmc.estimation.tally import Tally
+from robinmc.geometry.probes import clearances, look_around
+from robinmc.pde.bodies import Body
+from robinmc.pde.census import data_lengths
+from robinmc.pde.gradients.corners import survey_corners
+from robinmc.pde.gradients.jumps import jump_distances
+from robinmc.pde.job import Job
+
+_OF_WIDTH = 0.35
+_HEADINGS = 48
+_MOST_HALVINGS = 24
+_ROOMY = 0.7  # the clearance, in steps, from which a point's own ball is the less noisy
+# The balls of an extrapolation: their distances in steps, their weights in the gradient and in its
+# bias, and their share of the samples. Where there is no room for the third, the fourth may serve.
+_DISTANCES = np.array([1.0, 2.0, 4.0, 0.5])
+_WEIGHTS = np.array([2.0, -1.0, 0.0, 0.0])
+_BIAS_WEIGHTS = np.array([[0, 0, 0, 0], [-2, 3, -1, 0], [12, -4, 0, -8]]) / 3
+_SHARES = np.array([1.0, 1.0, 0.25, 1.0])
+# A step is this share of the distance to a singular place, over the fifth root of the samples:
+# its bias then stays under the noise, which shrinks as 1/√(step·samples) or faster.
+_OF_SINGULAR, _MOST_OF_SINGULAR = 0.7, 0.2
+_ON_SINGULAR = 3e-7  # of the domain's size: the rounding of a mesh in single precision
+_FLOOR_OF_SINGULAR = 0.05
+_CRAMPED = 0.25  # of the body's radius
+_MOST_LOOKS = 12
+_MOST_CREASE_LOG = 5.0
+
+
+@dataclass(frozen=True)
+class Stencil:
+    """Balls whose central gradients, times their weights, add up to that at their owners."""
+
+    centres: Floats
+    radii: Floats
+    """0 where the owner can have no gradient."""
+    owners: Ints
+    weights: Floats
+    bias_weights: Floats
+    """These add up to the error of the extrapolation. They are 0 where it is not measured."""
+    shares: Floats
+    steps: Floats
+    """For each owner, as are the rest."""
+    cramped: Bools
+    """Whether a singular place keeps the balls small."""
+    powers: Floats
+    """Of the step, in the error of the extrapolation."""
+    roughness: Floats
+    """The share by which the edges between facets, which a step ignores, may alter the gradient."""
+
+    def total(self, values: Any, weights: Floats | None = None) -> Floats:
+        """For each owner, the sum of its balls' values."""
+        weights = np.ones(len(values)) if weights is None else weights
+        used, totals = weights != 0, np.zeros((len(self.steps), *values.shape[1:]))
+        np.add.at(totals, self.owners[used], (weights[used] * values[used].T).T)
+        return totals
+
+    def combine(self, tally: Tally, weights: Floats) -> tuple[Floats, Floats]:
+        """For each owner, the weighted sum and its standard error."""
+        return self.total(tally.means, weights), np.sqrt(self.total(tally.stderr**2, weights**2))
+
+
+class Stencils:
+    """Makes the stencils of some starts, with steps that are short beside every singular place."""
+
+    def __init__(
+        self, job: Job, body: Body, starts: Floats, samples: Ints, *, always_checked: bool
+    ) -> None:
+        """`always_checked` measures the bias even where that takes a small and noisy ball."""
+        self._job, self._body, self._starts = job, body, starts
+        self._always_checked, self._geometry = always_checked, _smoothness(job, body)
+        self._fractions = np.minimum(_OF_SINGULAR * samples**-0.2, _MOST_OF_SINGULAR)
+        self.points = starts + self._geometry.origin
+        corners = self._corners = survey_corners(job.problem, body, self.points)
+        self._singular, self._smooth = corners.singular.copy(), corners.smooth.copy()
+        lower, upper = job.problem.domain.bounds
+        self._touching = _ON_SINGULAR * float(np.linalg.norm(upper - lower))
+
+    @property
+    def infinite(self) -> Bools:
+        """The starts that are on a singular place."""
+        return self._singular < self._touching
+
+    def resolving(self) -> Job:
+        """The job, with floors at its corners that are small beside every start's distance."""
+        job = self._job
+        nearest = self._singular[~self.infinite].min(initial=np.inf)
+        if nearest == np.inf:
+            return job
+        finest = 2 ** np.floor(np.log2(_FLOOR_OF_SINGULAR * nearest))
+        needs = replace(job.faces.needs, finest=float(finest))
+        return Job(job.problem, job.method, replace(job.faces, needs=needs))
+
+    def make(self, rows: Ints, longest_steps: Floats) -> Stencil:
+        starts, geometry, corners = self._starts[rows], self._geometry, self._corners
+        shifts, steps = self._clear_shifts(rows, longest_steps)
+        moved = shifts.any(axis=1)
+        own, shifted = np.flatnonzero(~moved), np.flatnonzero(moved)
+        lines = starts[shifted, None] + _DISTANCES[:, None] * shifts[shifted, None]
+        room = clearances(geometry, lines) / steps[shifted, None]
+        # The third ball is inside if it overlaps the one before. A thin part has no room for it.
+        has_room = (room[:, 1] + room[:, 2] > 2) & (room[:, 2] > 1)
+        bias_weights = _BIAS_WEIGHTS[np.where(has_room, 1, 2 * self._always_checked)]
+        # The weights expect an error in step². Beside a corner it may have a lower power.
+        powers = np.where(corners.mild[rows] < 2 * steps, corners.powers[rows], 2.0)
+        bias_weights *= 3 / (2 ** powers[shifted, None] - 1)
+        row, ball = np.nonzero((bias_weights != 0) | (_WEIGHTS != 0))
+        centres = np.concatenate([starts[own], lines[row, ball]])
+        owners = np.concatenate([own, shifted[row]])
+        # A larger ball would outlast the walker, and its one sample of the source would be noisy.
+        largest = np.sqrt(2 * (starts.shape[1] + 2)) * self._job.faces.needs.diffusion_length
+        radii = np.minimum(0.999 * clearances(geometry, centres), largest)
+        radii[(radii <= 1e-10 * self._body.radius) | self.infinite[rows[owners]]] = 0.0
+        logs = np.log1p(3 * steps / np.maximum(corners.crease[rows], self._touching))
+        return Stencil(
+            centres=centres,
+            radii=radii,
+            owners=owners,
+            weights=np.concatenate([np.ones(len(own)), _WEIGHTS[ball]]),
+            bias_weights=np.concatenate([np.zeros(len(own)), bias_weights[row, ball]]),
+            shares=np.concatenate([np.ones(len(own)), _SHARES[ball]]),
+            steps=steps,
+            cramped=self._smooth[rows] < _CRAMPED * self._body.radius,
+            powers=powers,
+            roughness=moved * corners.strengths[rows] * np.minimum(logs, _MOST_CREASE_LOG),
+        )
+
+    def _clear_shifts(self, rows: Ints, longest_steps: Floats) -> tuple[Floats, Floats]:
+        """`_shifts`, made shorter for as long as a jump of the data is in sight."""
+        job, body, geometry = self._job, self._body, self._geometry
+        shifts, steps = np.zeros_like(self._starts[rows]), np.zeros(len(rows))
+        pending, fractions = np.arange(len(rows)), self._fractions[rows]
+        for _ in range(_MOST_LOOKS):
+            own = rows[pending]
+            longest = fractions[pending] * np.maximum(self._smooth[own], self._touching)
+            shifts[pending], steps[pending] = _shifts(
+                job, body, geometry, self._starts[own], np.minimum(longest_steps[pending], longest)
+            )
+            pending = pending[shifts[pending].any(axis=1) & ~self.infinite[own]]
+            own, sight = rows[pending], steps[pending] / fractions[pending]
+            starts, eyes = self._starts[own], self._starts[own] + 2 * shifts[pending]
+            jumps = jump_distances(job.problem, body.moments[-1], geometry, starts, eyes, sight)
+            for lengths in (self._singular, self._smooth):
+                lengths[own] = np.minimum(lengths[own], jumps)
+            pending = pending[jumps < 0.8 * sight]
+            if not len(pending):
+                break
+        return shifts, steps
+
+
+def _smoothness(job: Job, body: Body) -> Any:
+    """A geometry whose widths are lengths over which the solution is smooth, on every wall."""
+    needs, nodes = job.faces.needs, body.nodes
+    lengths = needs.data_lengths
+    if any(wall.dirichlet and wall.g.constant is None for wall in job.problem._walls):
+        # A Dirichlet value is to its wall as an ambient one is to a Robin wall. The lengths need
+        # only be short enough for the bias to show.
+        held = nodes._replace(q=0 * nodes.q + nodes.dirichlet, g=nodes.g * nodes.dirichlet)
+        of_held = 3 * data_lengths(held, len(needs.labels))
+        lengths = of_held if lengths is None else np.minimum(lengths, of_held)
+    recent = np.sqrt(job.problem.diffusivity * nodes.time_scales[:, 1].min())
+    smooth = replace(
+        needs,
+        absorbing=needs.absorbing & False,
+        reactivity=0 * needs.reactivity,
+        plain=None,
+        data_lengths=lengths,
+        diffusion_length=min(needs.diffusion_length, recent),
+    )
+    return job.problem.domain._geometry(smooth)
+
+
+def _shifts(
+    job: Job, body: Body, geometry: Any, starts: Floats, longest_steps: Floats
+) -> tuple[Floats, Floats]:
+    """For each start, the step to its first ball, or 0 if it has its own; and the step's length."""
+    dim = starts.shape[1]
+    headings = np.random.default_rng(0).standard_normal((_HEADINGS // 2, dim))
+    headings = np.concatenate(
+        [np.eye(dim), headings / np.linalg.norm(headings, axis=1, keepdims=True)]
+    )
+    headings = np.concatenate([headings, -headings])
+    widths, free = look_around(geometry, starts, headings)
+
+    own, steps = clearances(geometry, starts), np.minimum(_OF_WIDTH * widths, longest_steps)
+    shifts, rooms = np.zeros_like(starts), np.zeros(len(starts))
+    pending = np.flatnonzero(own < _ROOMY * steps)
+    for halving in range(_MOST_HALVINGS):
+        if not len(pending):
+            break
+        steps[pending] /= 2 if halving else 1
+        step = steps[pending, None]
+        tried = step[:, :, None] * headings
+        near, far = (clearances(geometry, starts[pending, None] + n * tried) for n in (1, 2))
+        room = np.where(free[pending] > 2 * step, np.minimum(near, far / 1.5), 0.0) / step
+        roomy = own[pending] >= _ROOMY * steps[pending]
+        best = room.max(axis=1)
+        movable = (best > 0) & ~roomy
+        shifts[pending] = tried[np.arange(len(pending)), room.argmax(axis=1)] * movable[:, None]
+        # A sharp corner looks the same at every scale, so shorter steps would only add noise.
+        fits = (best >= 0.4) | (np.abs(best - rooms[pending]) < 0.1 * best)
+        rooms[pending] = best
+        even = _source_is_even(job, body, starts[pending] + geometry.origin, shifts[pending])
+        pending = pending[~(roomy | fits & even)]
+    return shifts, steps
+
+
+def _source_is_even(job: Job, body: Body, points: Floats, shifts: Floats) -> Bools:
+    """Whether the first step passes about as much source as the second, as a line assumes."""
+    problem = job.problem
+    if problem._source.constant is not None:
+        return np.ones(len(points), bool)
+    # Not on the wall itself, where a source may be infinite.
+    along = points[:, None] + np.linspace(1e-3, 2, 17)[:, None] * shifts[:, None]
+    along = np.clip(along.reshape(-1, points.shape[1]), *problem.domain.bounds)
+    source = problem._source_at(along, body.moments[-1]).reshape(len(points), -1)
+    spacing = np.linalg.norm(shifts, axis=1, keepdims=True) / 8
+    passed = (source[:, 1:] + source[:, :-1]) / 2 * spacing
+    usual_flux = np.abs(body.source[-1]).mean() * body.volume / body.nodes.weights.sum()
+    uneven = np.abs(passed[:, :8].sum(axis=1) - passed[:, 8:].sum(axis=1))
+    return uneven <= 0.05 * (usual_flux + np.abs(passed).sum(axis=1))
