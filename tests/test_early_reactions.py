@@ -105,7 +105,7 @@ def test_a_bounce_keeps_the_laplace_transform_of_the_time(q):
 
 
 def test_long_jumps_still_give_each_contact_its_moment():
-    # With contacts dated at the end of their jump, these shares would be over 10% short.
+    # With contacts dated at the end of their jump, these shares would be about 10% short.
     times = run_at_scale(CUBE, 3, 200_000, scale=3).ends.time
     assert_shares(times, TIMES, in_cube(TIMES, 3), bias=0.02)
 
