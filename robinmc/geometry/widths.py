@@ -81,9 +81,11 @@ def survey(facets: Facets, neighbours: Ints, areas: Floats, shells: Ints, bodies
     unfolds = np.ones(len(areas), bool)
     unfolds[edges.faces[~square & (edges.turning < SHARP)]] = False
     depths, opposite = thickness(facets)
-    # A walk's cost goes with a face's area over its width, so no one measurement is trusted far.
-    typical = np.minimum(group_means(depths, areas, shells)[shells], shell_sizes)
-    depths = np.maximum(depths, _LEAST_THICKNESS * typical)
+    # A face costs a walk its area over its width. So that one stray ray cannot stall a run, no
+    # face is taken to be far thinner than both its own breadth and the rest of its surface.
+    breadths = areas ** (1 / (len(facets.origin) - 1))
+    typical = group_means(depths, areas, shells)[shells]
+    depths = np.maximum(depths, _LEAST_THICKNESS * np.minimum(breadths, typical))
     return Survey(
         areas, body_sizes, shell_sizes, depths, opposite, edges, corners, corner_widths, unfolds
     )
