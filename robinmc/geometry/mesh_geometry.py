@@ -33,7 +33,7 @@ class MeshGeometry(NamedTuple):
     absorbing_widths: Widths
     """0 on absorbing faces, and infinite on the others."""
     sloped_edge_widths: Widths
-    """`edge_widths` over the slope."""
+    """The floors of the edges that the slope applies to, over the slope."""
     widest: float
     shells: Floats
     """How near each face absorbs a walker, or 0."""
@@ -178,7 +178,7 @@ def build_geometry(facets: Facets, widths: PieceWidths) -> MeshGeometry:
         slope=widths.slope,
         ungraded_widths=attach_widths(facets.tree, widths.ungraded),
         absorbing_widths=attach_widths(facets.tree, np.where(widths.faces == 0, 0.0, np.inf)),
-        sloped_edge_widths=attach_widths(edges.tree, widths.edges / widths.slope),
+        sloped_edge_widths=attach_widths(edges.tree, widths.sloped_edges / widths.slope),
         # Near absorbing faces the grid is too coarse, and the trees must be asked.
         widest=max(float(widths.faces.max()), 3 * spacing),
         shells=widths.shells,

@@ -30,7 +30,7 @@ _LEAST_FOR_DATA = 1e-3
 _THICKNESSES = 30
 _LEAST_THICKNESS = 1e-3
 _CORNER_OF_REACTION = 0.3
-_UNGRADED = 0.05
+_UNGRADED = 0.1
 _SHELL = 3e-4
 _SHELL_OF_CORNER = 0.01
 # Well above the distance by which rays stop short.
@@ -63,6 +63,8 @@ class PieceWidths:
     faces: Floats
     edge_ends: Floats
     edges: Floats
+    sloped_edges: Floats
+    """As `edges`, but infinite for those that the slope ignores."""
     slope: float
     """The share of the distance to an edge or an absorbing face that an inexact jump may be."""
     ungraded: Floats
@@ -108,26 +110,27 @@ def piece_widths(mesh: Survey, needs: Needs) -> PieceWidths:
     # From a start on an edge that turns by Θ, the error goes with the floor to the power
     # π/(π + Θ). So floors shrink faster than widths, and meet them only at the coarsest scale.
     orders = 1 + np.concatenate([2 * mesh.corners.turning / np.pi, ~_is_square(borders)])
+    # A gentle crease is hardly singular, so it needs neither that room nor a slope.
+    is_singular = np.concatenate([mesh.corners.turning > SHARP, np.ones(len(borders.faces), bool)])
+    room = min(needs.scale / COARSEST, 1.0) ** (is_singular * np.round(4 * orders - 4) / 4)
     floors = np.concatenate(
         [_corner_widths(mesh, needs), _border_widths(mesh, needs, borders, patches)]
     )
-    sharp = np.append(mesh.corners.turning > SHARP, np.ones(len(borders.faces), bool))
-    floors[sharp] = np.minimum(floors[sharp], needs.finest)
-    floors = np.minimum(
-        _rounded_down(floors, size) * refinement**orders,
-        around * min(needs.scale / COARSEST, 1.0) ** (np.round(4 * orders) / 4 - 1),
-    )
+    floors[is_singular] = np.minimum(floors[is_singular], needs.finest)
+    floors = np.minimum(_rounded_down(floors, size) * refinement**orders, around * room)
     floors = np.maximum(floors, _SMALLEST * size)
     matters = floors < faces[beside].min(axis=1)
     ends = np.concatenate([mesh.corners.ends, borders.ends])
 
+    sloped = np.where(is_singular, floors, np.inf)[matters]
     ungraded = np.maximum(_ungraded_widths(mesh, needs) * refinement**2, _SMALLEST * size)
-    is_graded = (ungraded < faces).any() and (matters.any() or needs.absorbing.any())
+    is_graded = (ungraded < faces).any() and (np.isfinite(sloped).any() or needs.absorbing.any())
     shells = np.maximum(_shells(mesh, needs, patches) * refinement**2, THINNEST_SHELL * size)
     return PieceWidths(
         faces=faces,
         edge_ends=ends[matters],
         edges=floors[matters],
+        sloped_edges=sloped,
         slope=float(min(refinement / COARSEST, 1.0)) if is_graded else 1.0,
         ungraded=np.where(ungraded < faces, ungraded, np.inf),
         shells=np.where(needs.absorbing, shells, 0.0),
