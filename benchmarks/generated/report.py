@@ -26,7 +26,9 @@ def coverage(trials: Sequence[Trial]) -> float | None:
 def by_kind(trials: Sequence[Trial]) -> dict[str, list[Trial]]:
     groups: dict[str, list[Trial]] = {}
     for trial in trials:
-        for axis, kind in trial.kinds.items():
+        # A run that was cut short has a wide `error`, which hides the bias that others show.
+        end = "reached tol" if trial.error <= trial.tol else "short of tol"
+        for axis, kind in (trial.kinds | {"end": end}).items():
             groups.setdefault(f"{axis}: {kind}", []).append(trial)
     return {"all": list(trials)} | dict(sorted(groups.items()))
 

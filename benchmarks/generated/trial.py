@@ -1,7 +1,6 @@
 """Runs one generated case, and records what is needed to judge it."""
 
 import contextlib
-import functools
 import hashlib
 import json
 import math
@@ -10,7 +9,7 @@ import signal
 import time
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import robinmc as rmc
@@ -22,6 +21,8 @@ SHARPNESS = 3
 """A result is judged only if its `error` is this many times the truth's uncertainty."""
 TRUTH_VERSION = 1
 """Raise it when a change to the finite elements outdates the cached values."""
+
+_rehearsed: set[tuple[object, ...]] = set()
 
 
 @dataclass
@@ -36,7 +37,7 @@ class Trial:
     stderr: float = math.nan
     steps: int = 0
     seconds: float = 0.0
-    """Of CPU time, in `solve`."""
+    """Of CPU time, to pose and solve it."""
     failure: str = ""
     warnings: list[str] = field(default_factory=list)
 
@@ -79,24 +80,32 @@ def prepare(seed: int, cache: Path | None = None) -> Trial:
 
 
 def run(trial: Trial, time_limit: float | None, walk_seed: int = 0) -> Trial:
-    """Fills in the result. Each `walk_seed` gives other walks on the same problem."""
+    """The trial with its result. Each `walk_seed` gives other walks on the same problem."""
+    seed = trial.seed + (walk_seed << 32)
+    # The first run of a sort is thrown away, to keep compiling and imports out of the times.
+    sort = (type(draw(trial.seed).case), trial.kinds["space"] == "2D", trial.kinds["time"])
+    if time_limit is not None and sort not in _rehearsed:
+        _rehearsed.add(sort)
+        _attempt(trial, time_limit, seed)
+    return _attempt(trial, time_limit, seed)
+
+
+def _attempt(trial: Trial, time_limit: float | None, seed: int) -> Trial:
+    trial = replace(trial)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         started = time.process_time()
         try:
             problem, where, moment = draw(trial.seed).case.pose()
-            if time_limit is not None:
-                compile_kernels(problem.domain.dim, moment is not None)
-            started = time.process_time()
-            # The margin leaves room for a kernel that is still to be compiled.
-            with stop_after(0 if time_limit is None else 45 + 3 * time_limit):
+            # The margin leaves room for compiling.
+            with stop_after(0 if time_limit is None else 60 + 3 * time_limit):
                 result = rmc.solve(
                     problem,
                     where,
                     time=moment,
                     tol=trial.tol,
                     time_limit=time_limit,
-                    seed=trial.seed + (walk_seed << 32),
+                    seed=seed,
                     workers=1,
                     progress=False,
                 )
@@ -107,15 +116,6 @@ def run(trial: Trial, time_limit: float | None, walk_seed: int = 0) -> Trial:
         trial.seconds = time.process_time() - started
     trial.warnings = [str(warning.message) for warning in caught]
     return trial
-
-
-@functools.cache
-def compile_kernels(dim: int, transient: bool) -> None:
-    """Keeps compiling and imports out of the times."""
-    walls = {"xmin": rmc.Dirichlet(1), "ymin": rmc.Robin(3)}
-    problem = rmc.Problem(rmc.Box((0,) * dim, (1,) * dim), walls, initial=0 if transient else None)
-    moment = 0.1 if transient else None
-    rmc.solve(problem, (0.3,) * dim, time=moment, tol=0.01, seed=0, workers=1, progress=False)
 
 
 @contextlib.contextmanager
