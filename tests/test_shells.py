@@ -47,6 +47,8 @@ def test_a_small_target_in_a_large_container(radius):
     # The capacitance of the unit cube is 0.66068.
     u = rmc.solve(problem, (5, 0, 0), walkers=20_000, **PLAIN)
     assert_close(u, 0.66068 / 5, stderr_below=0.003)
+    reactions = rmc.reaction_map(mesh, (5, 0, 0), np.inf, 20_000, seed=1)
+    assert reactions.by_part["cube"] == pytest.approx(0.66068 / 5, abs=0.01)  # 4 standard errors
 
 
 @pytest.mark.parametrize("method", ["curved", pytest.param("mirror", marks=pytest.mark.slow)])

@@ -109,7 +109,8 @@ def piece_widths(mesh: Survey, needs: Needs) -> PieceWidths:
     around = np.minimum(faces, usual)[beside].min(axis=1)
     # From a start on an edge that turns by Θ, the error goes with the floor to the power
     # π/(π + Θ). So floors shrink faster than widths, and meet them only at the coarsest scale.
-    orders = 1 + np.concatenate([2 * mesh.corners.turning / np.pi, ~_is_square(borders)])
+    at_borders = np.where(_is_square(borders), 1.0, 2.0)
+    orders: Floats = np.concatenate([1 + 2 * mesh.corners.turning / np.pi, at_borders])
     # A gentle crease is hardly singular, so it needs neither that room nor a slope.
     is_singular = np.concatenate([mesh.corners.turning > SHARP, np.ones(len(borders.faces), bool)])
     room = min(needs.scale / COARSEST, 1.0) ** (is_singular * np.round(4 * orders - 4) / 4)
