@@ -148,7 +148,8 @@ def test_on_the_hot_wall_of_nafems_t4_beside_its_corner():
 def test_on_a_wall_near_every_kind_of_corner(kind, dim):
     case = wedges.wedge(kind, np.random.default_rng(dim), dim)
     point = case.point(0.02, 0)[None]
-    u = rmc.solve(case.problem, point, gradient=True, walkers=40_000, seed=15)
+    walkers = 160_000 if dim == 3 and "flat" in kind else 40_000  # that one is the noisiest
+    u = rmc.solve(case.problem, point, gradient=True, walkers=walkers, seed=15)
     exact = case.gradient(point)
     assert_gradient(u, exact, bias=0.02, stderr_below=0.3 * max(np.linalg.norm(exact), 1))
 
