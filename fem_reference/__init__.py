@@ -6,10 +6,10 @@ Nothing here imports robinmc, so that its results are an independent check.
 from fem_reference.checks import InputError
 from fem_reference.conditions import Dirichlet, Neumann, Place, Robin
 from fem_reference.direct import Solution, solve
-from fem_reference.eigenproblem import steklov
 from fem_reference.measure import BoundaryMeasure, spread_harmonic_measure
-from fem_reference.series import Expansion
-from fem_reference.spectrum import Spectrum
+from fem_reference.spectral.eigenproblem import steklov
+from fem_reference.spectral.series import Expansion
+from fem_reference.spectral.spectrum import Spectrum
 
 __all__ = [
     "BoundaryMeasure",

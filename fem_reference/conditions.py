@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fem_reference.checks import Floats, InputError, Ints, show_point
-from fem_reference.space import Boundary
+from fem_reference.discrete.space import Boundary
 
 
 class Place:

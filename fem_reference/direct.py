@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fem_reference import adapt
 from fem_reference.checks import (
     Floats,
     InputError,
@@ -19,12 +18,13 @@ from fem_reference.checks import (
     check_points,
 )
 from fem_reference.conditions import Conditions, Data, Sampled, resolve_walls
+from fem_reference.discrete import adapt
+from fem_reference.discrete.linear import PRECISION, Solver
+from fem_reference.discrete.output import write_vtu
+from fem_reference.discrete.probes import Probes
+from fem_reference.discrete.space import Projection, Space
 from fem_reference.equation import Equation, Problem, Steady, evolve
 from fem_reference.jumps import doubtful_load
-from fem_reference.linear import PRECISION, Solver
-from fem_reference.output import write_vtu
-from fem_reference.probes import Probes
-from fem_reference.space import Projection, Space
 
 _DEFAULT_RTOL = 1e-4
 _STEPS = 4

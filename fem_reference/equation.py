@@ -9,9 +9,9 @@ from scipy import sparse
 
 from fem_reference.checks import Floats, InputError, Ints
 from fem_reference.conditions import Data, Dirichlet, Robin, Sampled, Wall
-from fem_reference.elements import ELEMENTS, Quadrature
-from fem_reference.linear import Solver
-from fem_reference.space import Space
+from fem_reference.discrete.elements import ELEMENTS, Quadrature
+from fem_reference.discrete.linear import Solver
+from fem_reference.discrete.space import Space
 
 # Alexander's three-stage method: of third order, and L-stable, so that it damps the jump between
 # an initial value and a wall. Every stage solves with the same matrix.

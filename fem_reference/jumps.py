@@ -8,9 +8,9 @@ from skfem.quadrature import get_quadrature
 
 from fem_reference.checks import Floats
 from fem_reference.conditions import Data, Dirichlet, Robin, Sampled
-from fem_reference.elements import ELEMENTS, MASS_ORDER, Quadrature
+from fem_reference.discrete.elements import ELEMENTS, MASS_ORDER, Quadrature
+from fem_reference.discrete.space import Space
 from fem_reference.equation import Problem
-from fem_reference.space import Space
 
 _INSET = 0.02
 _JUMP = 0.03

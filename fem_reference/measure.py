@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import spsolve
 
-from fem_reference import adapt
 from fem_reference.checks import (
     Floats,
     InputError,
@@ -20,9 +19,10 @@ from fem_reference.checks import (
     check_points,
 )
 from fem_reference.conditions import Condition, Data, Dirichlet, Robin, resolve_walls
+from fem_reference.discrete import adapt
+from fem_reference.discrete.probes import Probes
+from fem_reference.discrete.space import Projection, Space
 from fem_reference.equation import Equation, Problem, Steady
-from fem_reference.probes import Probes
-from fem_reference.space import Projection, Space
 
 
 @dataclass(frozen=True, eq=False)

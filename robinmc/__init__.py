@@ -5,10 +5,12 @@ from robinmc.data import FaceValues, VertexValues
 from robinmc.encounters.reactions import ReactionMap, reaction_map
 from robinmc.encounters.walks import Walks, simulate
 from robinmc.errors import AccuracyWarning, InputError, MeshWarning
-from robinmc.geometry.box import Box
-from robinmc.geometry.mesh import Mesh
-from robinmc.geometry.perforated import Perforated
-from robinmc.geometry.shapes import Annulus, Ball, Disk, Shell, Torus
+from robinmc.geometry.mesh.box import Box
+from robinmc.geometry.mesh.mesh import Mesh
+from robinmc.geometry.shapes.ball import Ball, Disk
+from robinmc.geometry.shapes.concentric import Annulus, Shell
+from robinmc.geometry.shapes.perforated import Perforated
+from robinmc.geometry.shapes.torus import Torus
 from robinmc.io.load import load
 from robinmc.pde.conditions import Dirichlet, Neumann, Robin
 from robinmc.pde.fields import Field, Grid, Line, Slice

@@ -7,13 +7,13 @@ from unittest.mock import Mock
 import psutil
 import pytest
 import skfem
-from mesh_samples import TRIANGLES, binary_stl, obj, text_stl
 
 import fem_reference as fem
 import robinmc as rmc
 from fem_reference import checks
 from robinmc import limits
 from robinmc.io.points import read_points
+from tests.helpers.mesh_samples import TRIANGLES, binary_stl, obj, text_stl
 
 MIB = 1024**2
 linux = pytest.mark.skipif(sys.platform != "linux", reason="only Linux has these limits")
@@ -66,7 +66,7 @@ def test_ulimit(name, measure):
 
 @pytest.mark.parametrize("error", [MemoryError(), RuntimeError("SUPERLU_MALLOC fails for buf")])
 def test_a_factorisation_that_runs_out_of_addresses_is_explained(error, monkeypatch):
-    monkeypatch.setattr(fem.linear, "splu", Mock(side_effect=error))
+    monkeypatch.setattr("fem_reference.discrete.linear.splu", Mock(side_effect=error))
     with pytest.raises(checks.InputError, match=r"too large.*ulimit"):
         fem.solve(skfem.MeshTri().refined(), fem.Robin(1, 0), source=1)
 

@@ -11,6 +11,8 @@ import robinmc as rmc
 from robinmc.cli import report, results
 from robinmc.cli.problem_file import COMPARE_KEYS, MAP_KEYS, SOLVE_KEYS, ProblemFile, open_domain
 from robinmc.pde.fields import Layout
+from robinmc.pde.problem import checked
+from robinmc.pde.solution import record_of
 
 _CONNECT_SECONDS = 10
 
@@ -42,7 +44,10 @@ def _check_solution_outputs(
 
 def _deliver_solution(arguments: argparse.Namespace, solution: rmc.Solution) -> None:
     report.deliver(
-        arguments, lambda: results.solution_text(solution), solution._record, solution.save
+        arguments,
+        lambda: results.solution_text(solution),
+        lambda: record_of(solution),
+        solution.save,
     )
 
 
@@ -69,7 +74,7 @@ def reaction_map(arguments: argparse.Namespace) -> None:
     report.check_outputs(arguments, report.suffixes_for(problem.domain.dim), file.files)
     reactivity = {
         wall.name: math.inf if wall.dirichlet else wall.q
-        for wall in problem._walls
+        for wall in checked(problem).walls
         if wall.dirichlet or wall.q.constant != 0
     }
     if not reactivity:

@@ -1,24 +1,19 @@
 """`robinmc info`: what a domain holds, and a point to start from."""
 
 import argparse
-import math
 import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-import robinmc as rmc
-from robinmc.arrays import Floats, show_point
+from robinmc.arrays import show_point
 from robinmc.cli import report
 from robinmc.cli.problem_file import open_domain
-from robinmc.geometry.domain import Domain
+from robinmc.geometry.domain import Domain, region_of
 from robinmc.io.output import write_csv, write_json, write_vtu
 
 _PARTS_SHOWN = 200
-_TRIES = 64
-# How far to step in from the wall of a shape, as shares of its size.
-_DEPTHS = np.geomspace(1e-12, 0.5, 100)
 
 
 def info(arguments: argparse.Namespace) -> None:
@@ -43,28 +38,15 @@ def describe(domain: Domain) -> dict[str, Any]:
         "size": upper - lower,
         "volume": domain.volume,
         "area": domain.area(),
-        "faces": len(domain._face_areas),
-        "bodies": int(domain._face_bodies.max()) + 1,
+        "faces": len(region_of(domain).face_areas),
+        "bodies": int(region_of(domain).face_bodies.max()) + 1,
         "parts": {
             name: {"faces": len(domain.faces_of(name)), "area": domain.area(name)}
             for name in domain.parts
         },
         "repairs": list(getattr(domain, "repairs", ())),
-        "point_inside": _point_inside(domain),
+        "point_inside": region_of(domain).point_inside(),
     }
-
-
-def _point_inside(domain: Any) -> Floats:
-    """A point well inside, with few digits."""
-    if isinstance(domain, rmc.Mesh):
-        return domain._point_inside()
-    points, normals, _, _ = domain._boundary_rule(_TRIES)
-    stride = 1 + len(points) // _TRIES
-    steps = np.linalg.norm(domain.bounds[1] - domain.bounds[0]) * _DEPTHS[:, None, None]
-    candidates = (points[::stride] - steps * normals[::stride]).reshape(-1, domain.dim)
-    depths = domain._depth(candidates)
-    best = int(np.argmax(depths))
-    return np.round(candidates[best], 1 - math.floor(math.log10(depths[best]))) + 0.0
 
 
 def _text(record: dict[str, Any]) -> str:
@@ -101,8 +83,10 @@ def _save(domain: Domain, record: dict[str, Any], name: str) -> None:
         measures = {key: [part[key] for part in parts.values()] for key in ("faces", "area")}
         write_csv(name, {"part": list(parts), **measures})
     elif suffix == ".vtu":
-        vertices, facets, owners = domain._outline()
-        members = {part: np.isin(owners, domain.faces_of(part)) for part in domain._drawn}
+        vertices, facets, owners = region_of(domain).outline()
+        members = {
+            part: np.isin(owners, domain.faces_of(part)) for part in region_of(domain).drawn_parts
+        }
         write_vtu(name, vertices, facets, cell_data=members)
     elif domain.dim == 2:
         domain.plot(name)

@@ -8,6 +8,7 @@ import numpy as np
 import robinmc as rmc
 from robinmc.arrays import Floats, show_point
 from robinmc.cli.report import measured, table
+from robinmc.pde.solution import axes_of
 
 # A field with more rows than this is summed up.
 _FIELD_ROWS = 200
@@ -26,7 +27,7 @@ def solution_text(solution: Any) -> str:
     if isinstance(solution, rmc.Field) and len(value) > _FIELD_ROWS:
         return f"{_field_summary(solution, points, value, stderr)}\n\n{footer}"
 
-    axes = solution._axes
+    axes = axes_of(solution)
     columns = {
         axis: [f"{x:.10g}" for x in column] for axis, column in zip(axes, points.T, strict=True)
     }

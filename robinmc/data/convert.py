@@ -4,7 +4,7 @@ import math
 import numbers
 import reprlib
 from collections.abc import Callable, Collection
-from typing import Any, Protocol, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,20 +12,16 @@ from numpy.typing import ArrayLike
 from robinmc.data.base import Constant, Data
 from robinmc.data.callables import Function
 from robinmc.data.formulas import Formula
-from robinmc.data.tables import FaceValues, VertexValues, tabulate
+from robinmc.data.tables import FaceValues, Place, VertexValues, tabulate
 from robinmc.errors import InputError
 
 DataLike: TypeAlias = float | str | Callable[..., Any] | ArrayLike | FaceValues | VertexValues
 
 
-class _Domain(Protocol):
-    dim: int
-
-
 def as_data(
     value: DataLike,
     label: str,
-    domain: _Domain,
+    region: Place,
     allowed: Collection[str] = (),
     *,
     infinite: bool = False,
@@ -36,9 +32,9 @@ def as_data(
     which also admits values on faces and vertices. `infinite` admits the constant +inf.
     """
     if callable(value):
-        return Function(value, label, domain.dim, allowed)
+        return Function(value, label, region.dim, allowed)
     if isinstance(value, str):
-        formula = Formula(value, label, domain.dim, allowed)
+        formula = Formula(value, label, region.dim, allowed)
         if formula.constant is None:
             return formula
         value = formula.constant
@@ -55,7 +51,7 @@ def as_data(
             f"{label} must be a number, a formula or a callable: values on faces or vertices serve"
             " only on walls. For values in the volume, pass a SciPy interpolator"
         )
-    return tabulate(value, label, domain)
+    return tabulate(value, label, region)
 
 
 def as_number(value: Any, label: str, *, infinite: bool = False) -> float:

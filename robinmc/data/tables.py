@@ -1,6 +1,6 @@
 """Data given as values on the faces or the vertices of a mesh."""
 
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,6 +8,24 @@ from numpy.typing import ArrayLike
 from robinmc.arrays import Floats, Ints
 from robinmc.data.base import Data, Places
 from robinmc.errors import InputError
+
+
+class Place(Protocol):
+    """What data needs of the region that it is given on."""
+
+    kind: str
+    dim: int
+
+
+@runtime_checkable
+class _Faceted(Place, Protocol):
+    """A region that can take values on its faces or vertices."""
+
+    vertices: Floats
+    faces: Ints
+    vertex_origin: Ints
+    face_origin: Ints
+    given_counts: tuple[int, int]
 
 
 class _Values:
@@ -24,7 +42,7 @@ class _Values:
     def __repr__(self) -> str:
         return f"{type(self).__name__}(<{len(self._values)} values>)"
 
-    def _on(self, mesh: Any, label: str) -> Floats:
+    def _on(self, mesh: _Faceted, label: str) -> Floats:
         """The values in the order of the mesh's own faces or vertices."""
         origin, given = _origins(mesh)[self._items]
         count = len(self._values)
@@ -81,7 +99,7 @@ class _OnFaces(Data):
 
 
 class _OnVertices(Data):
-    def __init__(self, values: Floats, mesh: Any, label: str) -> None:
+    def __init__(self, values: Floats, mesh: _Faceted, label: str) -> None:
         self.label = label
         self.names = frozenset(("face", *"xyz"[: mesh.dim]))
         corners, at_corners = mesh.vertices[mesh.faces], values[mesh.faces]
@@ -112,11 +130,11 @@ def _slopes(edges: Floats, rises: Floats) -> Floats:
     return direction / np.where(squares > 0, squares, 1.0)
 
 
-def tabulate(values: Any, label: str, mesh: Any) -> Data:
+def tabulate(values: Any, label: str, mesh: Place) -> Data:
     """Data from FaceValues, VertexValues, or an array whose length tells which it is."""
-    if not hasattr(mesh, "_face_origin"):
+    if not isinstance(mesh, _Faceted):
         raise InputError(
-            f"{label}: values on faces or vertices need a Mesh, not a {type(mesh).__name__}."
+            f"{label}: values on faces or vertices need a Mesh, not a {mesh.kind}."
             " Use a number, a formula or a callable"
         )
     if not isinstance(values, _Values):
@@ -126,7 +144,7 @@ def tabulate(values: Any, label: str, mesh: Any) -> Data:
     return _OnVertices(values._on(mesh, label), mesh, label)
 
 
-def _guess_kind(values: Floats, label: str, mesh: Any) -> _Values:
+def _guess_kind(values: Floats, label: str, mesh: _Faceted) -> _Values:
     origins = _origins(mesh)
     kinds = [
         kind
@@ -146,13 +164,13 @@ def _guess_kind(values: Floats, label: str, mesh: Any) -> _Values:
     return kinds[0](values)
 
 
-def _origins(mesh: Any) -> dict[str, tuple[Ints, int]]:
+def _origins(mesh: _Faceted) -> dict[str, tuple[Ints, int]]:
     """For faces and vertices: the number of each in what the user gave, and that total."""
-    vertices, faces = mesh._given_counts
-    return {"faces": (mesh._face_origin, faces), "vertices": (mesh._vertex_origin, vertices)}
+    vertices, faces = mesh.given_counts
+    return {"faces": (mesh.face_origin, faces), "vertices": (mesh.vertex_origin, vertices)}
 
 
-def _counts(mesh: Any) -> str:
+def _counts(mesh: _Faceted) -> str:
     return "the mesh has " + " and ".join(
         f"{len(origin)} {items}" + (f" ({given} as given)" if given not in (0, len(origin)) else "")
         for items, (origin, given) in _origins(mesh).items()

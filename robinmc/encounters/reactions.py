@@ -8,18 +8,19 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from robinmc.arrays import Floats, Ints
-from robinmc.encounters.batches import run_walkers
-from robinmc.encounters.bins import Bins
-from robinmc.encounters.job import Job, Outcome
+from robinmc.arrays import Bools, Floats, Ints
+from robinmc.data import as_number
 from robinmc.encounters.results import ByPart, coordinate_columns
 from robinmc.encounters.starts import check_starts
 from robinmc.encounters.stopping import Stopping
+from robinmc.encounters.tracking.batches import run_walkers
+from robinmc.encounters.tracking.job import Job, Outcome
 from robinmc.errors import InputError
-from robinmc.geometry.domain import Domain
+from robinmc.geometry.bins import Bins
+from robinmc.geometry.domain import Domain, region_of
+from robinmc.geometry.walk_plan import choose_method
 from robinmc.io.output import check_writable, write_csv, write_json, write_vtu
 from robinmc.run import Runner, resolve_seed
-from robinmc.walk.plan import choose_method
 from robinmc.walk.walker import ABSORBED, REACTED
 
 _SUFFIXES = (".vtu", ".csv", ".json", ".png", ".pdf", ".svg")
@@ -52,7 +53,7 @@ def reaction_map(
     `bin_size` cuts either into bins with sides of at most about that length.
     """
     starts, count = check_starts(domain, start, walkers)
-    method, seed = choose_method(domain, method, width), resolve_seed(seed)
+    method, seed = choose_method(region_of(domain), method, width), resolve_seed(seed)
     runner = Runner(workers, executor, progress)
     if q is None and threshold is None:
         raise InputError("no wall reacts: give `q` or `threshold`")
@@ -61,7 +62,7 @@ def reaction_map(
     stopping.set_q(q)
     stopping.set_thresholds(threshold)
     stopping.refuse_endless(starts, count, "give a wall a larger `q`, or give a `decay`")
-    bins = Bins(domain, bin_size)
+    bins = make_bins(domain, bin_size)
     job = Job(stopping, method, width, seed)
     return run_walkers(
         job, starts, count, runner, lambda outcome: ReactionMap(job, starts, bins, outcome)
@@ -121,7 +122,7 @@ class ReactionMap:
     def rebinned(self, bin_size: float | None) -> Self:
         """The same reactions in other bins, with no new walks."""
         other = copy.copy(self)
-        other._count_in(Bins(self._domain, bin_size))
+        other._count_in(make_bins(self._domain, bin_size))
         return other
 
     def plot(
@@ -174,10 +175,22 @@ class ReactionMap:
 
     def _count_in(self, bins: Bins) -> None:
         self.bins = bins
-        counts = np.bincount(bins._locate(self.positions, self.faces), minlength=len(bins))
+        counts = np.bincount(bins.locate(self.positions, self.faces), minlength=len(bins))
         self.probability = counts / self.walkers
         self.stderr = self._stderr_of(self.probability)
         self.density = self.probability / bins.areas
 
     def _stderr_of(self, probability: Floats) -> Floats:
         return np.sqrt(probability * (1 - probability) / self.walkers)
+
+
+def make_bins(domain: Domain, size: float | None = None) -> Bins:
+    """The domain's bins for a user's `bin_size`."""
+    if size is not None and as_number(size, "bin_size") <= 0:
+        raise InputError(f"bin_size must be a positive length, not {size!r}")
+    return region_of(domain).bins(size)
+
+
+def reactive_faces(hits: ReactionMap) -> Bools:
+    """For each face of the domain, whether walkers could react there."""
+    return hits._reactive

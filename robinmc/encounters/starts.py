@@ -5,7 +5,7 @@ from typing import Any
 
 from robinmc.arrays import Floats
 from robinmc.errors import InputError
-from robinmc.geometry.domain import Domain
+from robinmc.geometry.domain import Domain, region_of
 
 DEFAULT_WALKERS = 100_000
 
@@ -21,8 +21,10 @@ def check_starts(domain: Domain, start: Any, walkers: Any) -> tuple[Floats | Non
     if isinstance(start, str):
         if start != "uniform":
             raise InputError(f"start must be a point, many points or 'uniform', not {start!r}")
+        if not region_of(domain).has_finite_volume:
+            raise InputError("an unbounded domain has no uniform start: give a point")
         return None, count
-    points = domain._inside(start, "start")
+    points = region_of(domain).checked_points(start, "start")
     if len(points) > 1 and walkers is not None and count != len(points):
         raise InputError(
             f"start has {len(points)} points, but walkers is {count}: give one point, or one for"

@@ -10,7 +10,7 @@ from robinmc.arrays import Bools, Floats, Ints, show_point
 from robinmc.data import Data, NonNegative, as_data, as_number
 from robinmc.encounters.laws import Law
 from robinmc.errors import InputError
-from robinmc.geometry.domain import Domain
+from robinmc.geometry.domain import Domain, region_of
 from robinmc.geometry.needs import Needs
 from robinmc.geometry.variation import variation_lengths
 
@@ -41,11 +41,12 @@ class Stopping:
 
     def __init__(self, domain: Domain, diffusivity: float) -> None:
         self.domain = domain
+        self.region = region_of(domain)
         self.size = float(np.max(domain.bounds[1] - domain.bounds[0]))
         self.diffusivity = as_number(diffusivity, "diffusivity")
         if self.diffusivity <= 0:
             raise InputError(f"diffusivity is {self.diffusivity:g}: it must be positive")
-        count = len(domain._face_areas)
+        count = len(self.region.face_areas)
         self.time = Law(math.inf, "time")
         self.decay = 0.0
         self.thresholds: list[Threshold] = []
@@ -92,7 +93,7 @@ class Stopping:
                 )
             owners[faces] = index
             if not isinstance(given, Data):
-                given = as_data(given, label, self.domain, ("normals", "t"), infinite=True)
+                given = as_data(given, label, self.region, ("normals", "t"), infinite=True)
             data = NonNegative(given)
             if data.needs_time:
                 raise InputError(f"{label} depends on t, which a reaction map does not allow")
@@ -107,14 +108,14 @@ class Stopping:
             self._probe_varying()
 
     def _probe_varying(self) -> None:
-        points, normals, owners, weights = self.domain._boundary_rule(_PROBES)
+        points, normals, owners, weights = self.region.boundary_rule(_PROBES)
         values, walls = np.zeros(len(points)), np.zeros(len(points), np.int64)
         for number, (faces, q) in enumerate(self.varying, 1):
             own = np.isin(owners, faces)
             values[own] = q.evaluate(points[own], normals[own], None, owners[own])
             walls[own] = number
         np.maximum.at(self.largest_q, owners, values)
-        areas = np.maximum(self.domain._face_areas, np.finfo(float).tiny)
+        areas = np.maximum(self.region.face_areas, np.finfo(float).tiny)
         np.add.at(self._mean_q, owners, values * weights / areas[owners])
         self._q_lengths = variation_lengths(values, points, weights, owners, walls, len(areas))
 
@@ -138,7 +139,7 @@ class Stopping:
         domain, quickest = self.domain, float(self.largest_q.max())
         lengths = [
             domain.dim * domain.volume / domain.area(),
-            domain._face_areas[self.reactive].sum() ** (1 / (domain.dim - 1)),
+            region_of(domain).face_areas[self.reactive].sum() ** (1 / (domain.dim - 1)),
             1 / quickest if quickest else math.inf,
             self.diffusion_length,
             *(law.typical or math.inf for _, law in self.thresholds),
@@ -181,7 +182,7 @@ class Stopping:
         endless = longest > _LONGEST_WALK * self.size**2
         if not endless.any():
             return
-        stuck = None if starts is None else starts[endless[self.domain._bodies_of(starts)]]
+        stuck = None if starts is None else starts[endless[self.region.bodies_of(starts)]]
         if stuck is not None and not len(stuck):
             return
         who = "a walker"
@@ -203,7 +204,7 @@ class Stopping:
 
     def _longest_walks(self, walkers: int) -> Floats:
         """For each body, a rough time, with D = 1, that the slowest of the walkers will take."""
-        bodies, areas = self.domain._face_bodies, self.domain._face_areas
+        bodies, areas = self.region.face_bodies, self.region.face_areas
         count = bodies.max() + 1
         # In the long run, local time on a wall grows at the rate area / volume.
         rates = np.bincount(bodies, areas * self._mean_q, count) / self.domain.volume
@@ -239,4 +240,4 @@ def _by_part(domain: Domain, given: Any, label: str) -> Iterator[tuple[str, Ints
         for key, value in given.items():
             yield f"{label} on {key!r}", faces_in(domain, part_names(key, label)), value
     elif given is not None:
-        yield label, np.arange(len(domain._face_areas)), given
+        yield label, np.arange(len(region_of(domain).face_areas)), given

@@ -10,16 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from robinmc.arrays import Floats, Ints
-from robinmc.encounters.batches import run_walkers
-from robinmc.encounters.job import Job, Outcome
 from robinmc.encounters.results import ByPart, coordinate_columns
 from robinmc.encounters.starts import as_count, check_starts
 from robinmc.encounters.stopping import Stopping, part_names
+from robinmc.encounters.tracking.batches import run_walkers
+from robinmc.encounters.tracking.job import Job, Outcome
 from robinmc.errors import InputError
-from robinmc.geometry.domain import Domain
+from robinmc.geometry.domain import Domain, region_of
+from robinmc.geometry.walk_plan import choose_method
 from robinmc.io.output import check_writable, write_csv, write_json, write_vtu
 from robinmc.run import Runner, resolve_seed
-from robinmc.walk.plan import choose_method
 from robinmc.walk.walker import ABSORBED, EXPIRED, LOST, REACTED
 
 _CAUSES = {EXPIRED: "time", REACTED: "threshold", ABSORBED: "absorbed", LOST: "lost"}
@@ -56,7 +56,7 @@ def simulate(
     The paths of the first `record` walkers are kept too.
     """
     starts, count = check_starts(domain, start, walkers)
-    method, seed = choose_method(domain, method, width), resolve_seed(seed)
+    method, seed = choose_method(region_of(domain), method, width), resolve_seed(seed)
     runner = Runner(workers, executor, progress)
     stopping = Stopping(domain, diffusivity)
     stopping.set_time(time)
@@ -75,7 +75,12 @@ def _default_track(domain: Domain, threshold: Any, walkers: int) -> list[str]:
     if len(domain.parts) <= max(_FEW_PARTS, _LITTLE_MEMORY / (8 * walkers)):
         return list(domain.parts)
     limited = [str(key) for key in threshold] if isinstance(threshold, Mapping) else []
-    chosen = {name for few in (domain._drawn, limited) if len(few) <= _FEW_PARTS for name in few}
+    chosen = {
+        name
+        for few in (region_of(domain).drawn_parts, limited)
+        if len(few) <= _FEW_PARTS
+        for name in few
+    }
     return [name for name in domain.parts if name in chosen]
 
 
@@ -143,7 +148,7 @@ class Walks:
 
         if self._domain.dim > 3:
             raise InputError(f"pictures need 2 or 3 dimensions, not {self._domain.dim}")
-        vertices, facets, _ = self._domain._outline()
+        vertices, facets, _ = region_of(self._domain).outline()
         if self.trajectories:
             paths = [trajectory.positions for trajectory in self.trajectories]
             return draw_trajectories(vertices, facets, paths, path=path, ax=ax)

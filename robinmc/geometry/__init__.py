@@ -1,1 +1,1 @@
-"""Shapes, meshes, their repair, spatial indices and layer widths."""
+"""Domains. This level has their contract, and each kind has a folder."""

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from robinmc.arrays import Floats
-from robinmc.jit import kernel
-from robinmc.vector import load
+from robinmc.compiled.jit import kernel
+from robinmc.compiled.vector import load
 
 
 def clearances(geometry: Any, positions: Floats) -> Floats:

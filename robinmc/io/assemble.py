@@ -8,13 +8,15 @@ import numpy as np
 from robinmc import limits
 from robinmc.arrays import Bools, Floats, Ints, show_point
 from robinmc.errors import InputError
-from robinmc.geometry.cells import VolumeMesh
-from robinmc.geometry.draft import Habit, counted
-from robinmc.geometry.elements import Block, cut_up
-from robinmc.geometry.mesh import Mesh
-from robinmc.geometry.mesh_arrays import as_faces, as_vertices
-from robinmc.geometry.repair import OpenSurfaceError, Surface, merge_equal, repair
-from robinmc.geometry.topology import (
+from robinmc.geometry.domain import region_of
+from robinmc.geometry.mesh.arguments import as_faces, as_vertices
+from robinmc.geometry.mesh.mesh import Mesh, mesh_of
+from robinmc.geometry.mesh.region import MeshRegion
+from robinmc.geometry.mesh.volume_mesh import VolumeMesh
+from robinmc.geometry.repair.draft import Habit, counted
+from robinmc.geometry.repair.surface import OpenSurfaceError, Surface, merge_equal, repair
+from robinmc.geometry.simplices.elements import Block, cut_up
+from robinmc.geometry.simplices.topology import (
     first_equal_point,
     has_distinct_corners,
     label_rows,
@@ -123,7 +125,9 @@ def _from_boundary(raw: RawMesh, points: Floats, blocks: Sequence[Block]) -> Mes
     mesh = _make(raw, points, faces, surface, parts)
     # The user counts a polygon as one face.
     elements, numbers = np.unique(ids, return_inverse=True)
-    mesh._face_origin, mesh._given_counts = numbers[surface.origin], (len(points), len(elements))
+    region = region_of(mesh)
+    region.face_origin = numbers[surface.origin]
+    region.given_counts = (len(points), len(elements))
     return mesh
 
 
@@ -159,8 +163,9 @@ def _from_cells(raw: RawMesh, points: Floats, used: Bools, blocks: Sequence[Bloc
             )
     raw.point_groups = {name: kept[members] for name, members in raw.point_groups.items()}
     mesh = _make(raw, points, faces, surface, parts)
-    mesh._volume_mesh = VolumeMesh(points, cells)
-    mesh._face_origin, mesh._given_counts = np.full(len(mesh.faces), -1), (len(points), 0)
+    region = region_of(mesh)
+    region.volume_mesh = VolumeMesh(points, cells)
+    region.face_origin, region.given_counts = np.full(len(mesh.faces), -1), (len(points), 0)
     return mesh
 
 
@@ -197,7 +202,4 @@ def _make(
     for name, members in raw.point_groups.items():
         if not len(parts.get(name, ())) and len(np.unique(members)) < len(points):
             parts[name] = np.flatnonzero(np.isin(faces, members).all(axis=1))
-    mesh = Mesh.__new__(Mesh)
-    mesh._build(points, surface, parts)
-    mesh.repairs = tuple(raw.report.repairs)
-    return mesh
+    return mesh_of(MeshRegion(points, surface, parts), tuple(raw.report.repairs))

@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 from robinmc import limits
 from robinmc.errors import InputError
 from robinmc.files import as_path
-from robinmc.geometry.mesh import Mesh
+from robinmc.geometry.mesh.mesh import Mesh
 from robinmc.io.assemble import assemble
 from robinmc.io.raw import RawMesh
 from robinmc.io.text import opened
@@ -23,9 +23,9 @@ _READERS = {
     ".obj": "obj",
     ".ply": "ply",
     ".off": "off",
-    ".vtu": "vtk_xml",
-    ".vtp": "vtk_xml",
-    ".vtk": "vtk_legacy",
+    ".vtu": "vtk.xml",
+    ".vtp": "vtk.xml",
+    ".vtk": "vtk.legacy",
     ".mesh": "medit",
     ".inp": "abaqus",
 }

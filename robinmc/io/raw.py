@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from robinmc import limits
 from robinmc.arrays import Floats, Ints
 from robinmc.errors import InputError
-from robinmc.geometry.draft import Habit, Report
-from robinmc.geometry.elements import KINDS, Block
+from robinmc.geometry.repair.draft import Habit, Report
+from robinmc.geometry.simplices.elements import KINDS, Block
 
 _MOST_TAGS = 1000
 # Cell data under these names, or with these in their names, are tags; the first is the best.

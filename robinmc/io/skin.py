@@ -7,10 +7,10 @@ import numpy as np
 
 from robinmc.arrays import Floats, Ints, show_point
 from robinmc.errors import InputError
-from robinmc.geometry.draft import Habit, Report, counted
-from robinmc.geometry.elements import Block, cut_up, walls_of
-from robinmc.geometry.measures import cone_volumes
-from robinmc.geometry.topology import first_of_each, label_rows
+from robinmc.geometry.repair.draft import Habit, Report, counted
+from robinmc.geometry.simplices.elements import Block, cut_up, walls_of
+from robinmc.geometry.simplices.measures import cone_volumes
+from robinmc.geometry.simplices.topology import first_of_each, label_rows
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import TypeAlias
 from robinmc.arrays import Ints
 from robinmc.data import Constant, Data, DataLike, NonNegative, Product, as_data
 from robinmc.errors import InputError
-from robinmc.geometry.domain import Domain
+from robinmc.geometry.region import Region
 
 _ON_A_WALL = ("normals", "t")
 
@@ -68,11 +68,11 @@ class Wall:
         return "t" in self.q.names | self.g.names
 
 
-def make_wall(name: str, where: str, faces: Ints, condition: Condition, domain: Domain) -> Wall:
+def make_wall(name: str, where: str, faces: Ints, condition: Condition, region: Region) -> Wall:
     """Check the data of a condition. Messages say that it is on `where`."""
 
     def checked(value: DataLike, what: str, infinite: bool = False) -> Data:
-        return as_data(value, f"{what} on {where}", domain, _ON_A_WALL, infinite=infinite)
+        return as_data(value, f"{what} on {where}", region, _ON_A_WALL, infinite=infinite)
 
     zero = Constant(0.0, f"q on {where}")
     if isinstance(condition, Dirichlet):

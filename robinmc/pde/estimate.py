@@ -15,15 +15,15 @@ from robinmc.estimation.bias import COARSE
 from robinmc.estimation.refinement import FEWEST_SAMPLES, Refinement
 from robinmc.estimation.tally import Tally
 from robinmc.geometry.probes import clearances
-from robinmc.pde.balance import balancing_source
-from robinmc.pde.bodies import Body
-from robinmc.pde.controls import choose_control, constant_control
 from robinmc.pde.gradients import Gradients, Solved
-from robinmc.pde.job import Job
 from robinmc.pde.mixing import mixing_time
-from robinmc.pde.peaks import find_peaks
-from robinmc.pde.sampler import Sampler
-from robinmc.pde.sharing import shared_setting
+from robinmc.pde.scoring.job import Job
+from robinmc.pde.scoring.sampler import Sampler
+from robinmc.pde.survey.balance import balancing_source
+from robinmc.pde.survey.bodies import Body
+from robinmc.pde.survey.peaks import find_peaks
+from robinmc.pde.variance.polynomial_control import choose_control, constant_control
+from robinmc.pde.variance.shared_walks import shared_setting
 from robinmc.run import OutOfTime
 
 _DEFAULT_SHARE_OF_RANGE = 0.01
@@ -61,7 +61,7 @@ class Estimate:
         self._sampler = Sampler(job, account)
         self._origin = np.array(job.plan()[1].origin)
         self._positions = points - self._origin
-        self._starts = job.problem.domain._starts(points, tuple(self._origin))
+        self._starts = job.problem.region.starts(points, tuple(self._origin))
         self._setting = replace(
             constant_control(body, self._origin, body.level()),
             end_time=np.inf if time is None else time * job.problem.diffusivity,
@@ -190,7 +190,7 @@ class Estimate:
     def _choose_control(self, request: Request) -> None:
         sampler, body, walkers = self._sampler, self._body, self.accuracy.walkers
         # A point on an absorbing wall says nothing of how long walks can be.
-        inside = self._job.problem.domain._starts(
+        inside = self._job.problem.region.starts(
             body.interior[: _PROBE_WALKERS // 4], tuple(self._origin)
         )
         probes = np.concatenate([_spaced(self._starts, _PROBE_WALKERS - len(inside)), inside])
@@ -281,7 +281,7 @@ class Estimate:
             [extremes, _spaced(np.unique(nodes.wall, return_index=True)[1], _RANGE_POINTS)]
         )
         points = np.concatenate([body.interior[:_RANGE_POINTS], nodes.points[np.unique(on_walls)]])
-        starts = self._job.problem.domain._starts(points, tuple(self._origin))
+        starts = self._job.problem.region.starts(points, tuple(self._origin))
         tally, rows = Tally.empty(len(starts)), np.arange(len(starts))
         rough = replace(self._setting, scale=COARSE)
         affordable = _RANGE_STEPS / self._sampler.steps_per_walk / len(rows)
@@ -306,7 +306,7 @@ class Estimate:
     def _warn_of_unseen_data(self, largest_score: float) -> None:
         """Data that reads the position, but was never seen to matter, may hide a tiny spot."""
         problem = self._job.problem
-        data = [problem._source, problem._initial, *(w.ambient or w.g for w in problem._walls)]
+        data = [problem.source, problem.initial, *(w.ambient or w.g for w in problem.walls)]
         suspects = [datum.label for datum in data if datum and datum.names & set(COORDINATES)]
         noise = max(largest_score, self._tally.stderr.max())
         is_level = len(self._setting.control.coefficients) == 1

@@ -16,7 +16,7 @@ from robinmc.arrays import Bools, Floats, Ints, as_points, show_point
 from robinmc.data import as_number
 from robinmc.errors import InputError
 from robinmc.files import check_writable
-from robinmc.geometry.domain import Domain
+from robinmc.geometry.domain import Domain, region_of
 from robinmc.limits import MAX_POINTS, check_count
 from robinmc.pde.solution import Solution
 
@@ -37,7 +37,7 @@ class Layout(ABC):
 
     def _lay_out(self, domain: Domain) -> Lattice:
         points, ticks = self._points(domain)
-        inside = domain._contains(points)
+        inside = region_of(domain).contains(points)
         if not inside.any():
             raise InputError(
                 f"no point of {self!r} is in the domain, whose bounding box runs from"

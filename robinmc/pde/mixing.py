@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from robinmc.arrays import Floats
-from robinmc.pde.bodies import Body
-from robinmc.pde.job import Setting
 from robinmc.pde.polynomials import monomials
-from robinmc.pde.sampler import Sampler
+from robinmc.pde.scoring.job import Setting
+from robinmc.pde.scoring.sampler import Sampler
+from robinmc.pde.survey.bodies import Body
 
 _SPREAD_WALKERS = 4096
 _POINTS_WATCHED = 8
@@ -26,7 +26,7 @@ def mixing_time(sampler: Sampler, body: Body, setting: Setting, starts: Floats) 
     its first value. Those from the points asked for are watched too: one may lie in a small pocket.
     """
     origin = sampler.job.plan()[1].origin
-    spread = sampler.job.problem.domain._starts(body.interior, origin)
+    spread = sampler.job.problem.region.starts(body.interior, origin)
     watched = starts[np.unique(np.linspace(0, len(starts) - 1, _POINTS_WATCHED).astype(int))]
     first = np.concatenate(
         [

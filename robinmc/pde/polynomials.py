@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from robinmc.arrays import Floats, Ints
-from robinmc.jit import inline, kernel
+from robinmc.compiled.jit import inline, kernel
+from robinmc.compiled.vector import load, store, zero
 from robinmc.pde.events import CONTACT, SOURCE, Events
-from robinmc.vector import load, store, zero
 
 _LANES = (0.0,) * 8
 

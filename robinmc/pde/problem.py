@@ -2,18 +2,37 @@
 
 import reprlib
 from collections.abc import Mapping
+from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
 from robinmc.arrays import Floats
-from robinmc.data import DataLike, as_data, as_number
+from robinmc.data import Data, DataLike, as_data, as_number
 from robinmc.errors import InputError
-from robinmc.geometry.domain import Domain
+from robinmc.geometry.domain import Domain, region_of
+from robinmc.geometry.region import Region
 from robinmc.pde.conditions import Condition, Wall, make_wall
 
 _FACES_PROBED = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class CheckedProblem:
+    """The internal side of a `Problem`, which `checked` returns: what the solvers work from."""
+
+    region: Region
+    walls: tuple[Wall, ...]
+    source: Data
+    initial: Data | None
+    decay: float
+    diffusivity: float
+
+    def source_at(self, points: Floats, time: float | Floats | None) -> Floats:
+        """The source in the kernels' units, with D = 1. `time` is in the user's."""
+        times = None if time is None else np.full(len(points), time)
+        return self.source.evaluate(points, None, times) / self.diffusivity
 
 
 class Problem:
@@ -38,21 +57,23 @@ class Problem:
                 f"the domain must be a shape or a Mesh, not {reprlib.repr(domain)}."
                 " To use a file or another library's mesh, pass it to robinmc.load"
             )
-        self._domain = domain
-        self._decay = as_number(decay, "decay")
-        if self._decay < 0:
-            raise InputError(f"decay is {self._decay:g}: it must not be negative")
-        self._diffusivity = as_number(diffusivity, "diffusivity")
-        if self._diffusivity <= 0:
-            raise InputError(f"diffusivity is {self._diffusivity:g}: it must be positive")
-        self._source = as_data(source, "source", domain, ("t",))
-        self._initial = None if initial is None else as_data(initial, "initial", domain)
+        region = region_of(domain)
+        decay = as_number(decay, "decay")
+        if decay < 0:
+            raise InputError(f"decay is {decay:g}: it must not be negative")
+        diffusivity = as_number(diffusivity, "diffusivity")
+        if diffusivity <= 0:
+            raise InputError(f"diffusivity is {diffusivity:g}: it must be positive")
+        source_data = as_data(source, "source", region, ("t",))
+        initial_data = None if initial is None else as_data(initial, "initial", region)
 
         conditions = {} if conditions is None else conditions
+        self._domain = domain
         self._conditions = dict(conditions) if isinstance(conditions, Mapping) else conditions
-        self._walls = _make_walls(domain, self._conditions)
-        for wall in self._walls:
-            _probe_q(wall, domain)
+        walls = _make_walls(region, self._conditions)
+        for wall in walls:
+            _probe_q(wall, region)
+        self._checked = CheckedProblem(region, walls, source_data, initial_data, decay, diffusivity)
 
     @property
     def domain(self) -> Domain:
@@ -68,28 +89,28 @@ class Problem:
     @property
     def decay(self) -> float:
         """The rate of first-order loss in the volume."""
-        return self._decay
+        return self._checked.decay
 
     @property
     def diffusivity(self) -> float:
         """D."""
-        return self._diffusivity
-
-    def _source_at(self, points: Floats, time: float | Floats | None) -> Floats:
-        """The source in the kernels' units, with D = 1. `time` is in the user's."""
-        times = None if time is None else np.full(len(points), time)
-        return self._source.evaluate(points, None, times) / self._diffusivity
+        return self._checked.diffusivity
 
     def __repr__(self) -> str:
-        kind = "steady" if self._initial is None else "transient"
+        kind = "steady" if self._checked.initial is None else "transient"
         return f"<{kind} Problem on {self.domain!r} with {self._conditions!r}>"
 
 
-def _make_walls(domain: Domain, conditions: Any) -> tuple[Wall, ...]:
-    face_count = len(domain._face_areas)
+def checked(problem: Problem) -> CheckedProblem:
+    """The internal side of a problem."""
+    return problem._checked
+
+
+def _make_walls(region: Region, conditions: Any) -> tuple[Wall, ...]:
+    face_count = len(region.face_areas)
     if not isinstance(conditions, dict):
         _check_condition(conditions, "conditions", ", or a dict of them by part")
-        return (make_wall("boundary", "the boundary", np.arange(face_count), conditions, domain),)
+        return (make_wall("boundary", "the boundary", np.arange(face_count), conditions, region),)
 
     walls: list[Wall] = []
     owners = np.full(face_count, -1)
@@ -97,7 +118,7 @@ def _make_walls(domain: Domain, conditions: Any) -> tuple[Wall, ...]:
         parts = key if isinstance(key, tuple) else (key,)
         if not parts:
             raise InputError("conditions has an empty tuple as a key: name at least one part")
-        faces = np.unique(np.concatenate([domain.faces_of(part) for part in parts]))
+        faces = np.unique(np.concatenate([region.faces_of(part) for part in parts]))
         name = ", ".join(map(str, parts))
         _check_condition(condition, f"the condition on {name!r}")
         taken = owners[faces][owners[faces] >= 0]
@@ -108,7 +129,7 @@ def _make_walls(domain: Domain, conditions: Any) -> tuple[Wall, ...]:
                 f" face{'s' * (shared > 1)}, and a face cannot have two conditions"
             )
         owners[faces] = len(walls)
-        walls.append(make_wall(name, repr(name), faces, condition, domain))
+        walls.append(make_wall(name, repr(name), faces, condition, region))
     return tuple(wall for wall in walls if wall.faces.size)
 
 
@@ -120,12 +141,11 @@ def _check_condition(condition: Any, label: str, otherwise: str = "") -> None:
         )
 
 
-def _probe_q(wall: Wall, domain: Any) -> None:
-    """On a mesh, refuse a varying q that is negative in the middle of a face."""
-    if wall.q.constant is not None or not hasattr(domain, "vertices"):
+def _probe_q(wall: Wall, region: Region) -> None:
+    """Refuse a varying q that is negative in the middle of a flat face."""
+    if wall.q.constant is not None or wall.q.needs_time:
         return
     stride = 1 if "face" in wall.q.names else 1 + len(wall.faces) // _FACES_PROBED
     faces = wall.faces[::stride]
-    if not wall.q.needs_time:
-        centroids = domain.vertices[domain.faces[faces]].mean(axis=1)
-        wall.q.evaluate(centroids, domain.normals[faces], None, faces)
+    if middles := region.face_middles(faces):
+        wall.q.evaluate(*middles, None, faces)

@@ -105,6 +105,16 @@ class Solution:
         write_vtu(path, self.points, cells, point_data=data)
 
 
+def axes_of(solution: Solution) -> list[str]:
+    """The names of the coordinates."""
+    return solution._axes
+
+
+def record_of(solution: Solution) -> dict[str, Any]:
+    """Everything, as it is written to JSON."""
+    return solution._record()
+
+
 def _show(name: str, value: float) -> str:
     if name == "walkers":
         return str(value)

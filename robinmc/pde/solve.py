@@ -11,16 +11,17 @@ from robinmc.data import as_number
 from robinmc.errors import AccuracyWarning, InputError
 from robinmc.estimation.account import Account
 from robinmc.estimation.accuracy import check_accuracy, start_clock
+from robinmc.geometry.domain import region_of
+from robinmc.geometry.walk_plan import choose_method
 from robinmc.limits import MAX_POINTS, check_count, check_memory
-from robinmc.pde.bodies import describe_body
-from robinmc.pde.census import describe_faces, resolve_boundary
 from robinmc.pde.estimate import Estimate, Request
 from robinmc.pde.fields import Layout, as_field
-from robinmc.pde.job import Job
-from robinmc.pde.problem import Problem
+from robinmc.pde.problem import CheckedProblem, Problem, checked
+from robinmc.pde.scoring.job import Job
 from robinmc.pde.solution import Solution
+from robinmc.pde.survey.bodies import describe_body
+from robinmc.pde.survey.census import describe_faces, resolve_boundary
 from robinmc.run import Interrupted, Runner, resolve_seed
-from robinmc.walk.plan import choose_method
 from robinmc.walk.walker import report_lost
 
 _REMEDIES = (
@@ -62,17 +63,17 @@ def solve(
     deadline = start_clock(time_limit)
     if not isinstance(problem, Problem):
         raise InputError(f"the first argument must be a Problem, not a {type(problem).__name__}")
-    domain = problem.domain
+    domain, posed = problem.domain, checked(problem)
     request = Request(
         check_accuracy(walkers, tol, rtol),
         _flag(gradient, "gradient"),
         _flag(control_variates, "control_variates"),
         share_walks=isinstance(points, Layout),
     )
-    times = _check_times(problem, time)
-    method = choose_method(domain, method, width)
+    times = _check_times(posed, time)
+    method = choose_method(region_of(domain), method, width)
     layout = points._lay_out(domain) if isinstance(points, Layout) else None
-    inside = layout.points[layout.inside] if layout else domain._inside(points)  # type: ignore[arg-type]
+    inside = layout.points[layout.inside] if layout else region_of(domain).checked_points(points)  # type: ignore[arg-type]
     check_count(len(inside), MAX_POINTS, "points")
     size = len(inside) * (len(times) * 512 + 2048 * domain.dim * request.gradient)
     check_memory(size, "the solution", "ask for fewer points or times at once")
@@ -80,14 +81,14 @@ def solve(
     parts: list[Part] = []
 
     def gather() -> Solution:
-        solution = _gather(problem, inside, times, np.asarray(time).ndim, parts, request, account)
+        solution = _gather(posed, inside, times, np.asarray(time).ndim, parts, request, account)
         return as_field(solution, layout) if layout else solution
 
     with Runner(workers, executor, progress) as runner:
         account = Account(runner, resolve_seed(seed), deadline, _REMEDIES)
         try:
             # Every part is set up, and so checked, before any is run.
-            parts += _set_up(problem, inside, times, method, width, account)
+            parts += _set_up(posed, inside, times, method, width, account)
             for done, (_, _, estimate) in enumerate(parts):
                 account.deadline = deadline.share(1 / (len(parts) - done))
                 estimate.run(request)
@@ -106,15 +107,15 @@ def _flag(value: Any, name: str) -> bool:
     return bool(value)
 
 
-def _check_times(problem: Problem, time: Any) -> list[float | None]:
+def _check_times(problem: CheckedProblem, time: Any) -> list[float | None]:
     if time is None:
-        if problem._initial is not None:
+        if problem.initial is not None:
             raise InputError(
                 "the problem has an initial value, so give `time`;"
                 " for the steady state, leave `initial` out"
             )
         return [None]
-    if problem._initial is None:
+    if problem.initial is None:
         raise InputError(
             "a solution at a time needs the value at time 0: give the Problem `initial`"
         )
@@ -128,14 +129,14 @@ def _check_times(problem: Problem, time: Any) -> list[float | None]:
 
 
 def _set_up(
-    problem: Problem,
+    problem: CheckedProblem,
     points: Floats,
     times: list[float | None],
     method: str,
     width: float | None,
     account: Account,
 ) -> list[Part]:
-    bodies = problem.domain._bodies_of(points)
+    bodies = problem.region.bodies_of(points)
     parts: list[Part] = []
     for column, time in enumerate(times):
         if time == 0:
@@ -158,7 +159,7 @@ def _set_up(
 
 
 def _gather(
-    problem: Problem,
+    problem: CheckedProblem,
     points: Floats,
     times: list[float | None],
     time_axes: int,
@@ -173,9 +174,9 @@ def _gather(
         (3, *shape, points.shape[1] * request.gradient), np.nan
     )
     for column, time in enumerate(times):
-        if time == 0 and problem._initial is not None:
+        if time == 0 and problem.initial is not None:
             value[:, column], stderr[:, column], error[:, column] = (
-                problem._initial.evaluate(points),
+                problem.initial.evaluate(points),
                 0.0,
                 0.0,
             )

@@ -3,7 +3,7 @@
 The modules imported here import the others, and so scikit-fem, only when they are called.
 """
 
-from robinmc.reference.law import LocalTimeComparison, compare_local_time
+from robinmc.reference.local_time import LocalTimeComparison, compare_local_time
 from robinmc.reference.points import Comparison, compare
 from robinmc.reference.reactions import ReactionComparison, compare_reaction_map
 from robinmc.reference.spectrum import Spectrum, steklov

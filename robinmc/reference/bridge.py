@@ -10,8 +10,8 @@ import fem_reference as fem
 from robinmc.arrays import Floats, Ints
 from robinmc.data import Data
 from robinmc.errors import InputError
-from robinmc.pde.problem import Problem
-from robinmc.reference.meshing import Meshed
+from robinmc.pde.problem import Problem, checked
+from robinmc.reference.meshing.filling import Meshed
 
 
 @contextmanager
@@ -40,7 +40,7 @@ def fem_data(data: Data, meshed: Meshed, transient: bool = False) -> Any:
 
 def wall_faces(problem: Problem) -> dict[str, Ints]:
     """The faces of each condition, by number: two walls may have the same name."""
-    return {str(number): wall.faces for number, wall in enumerate(problem._walls)}
+    return {str(number): wall.faces for number, wall in enumerate(checked(problem).walls)}
 
 
 def solve_directly(
@@ -48,21 +48,23 @@ def solve_directly(
 ) -> fem.Solution:
     """`fem_reference.solve` on a mesh of the problem's domain."""
 
+    posed = checked(problem)
+
     def convert(data: Data) -> Any:
-        return fem_data(data, meshed, transient=problem._initial is not None)
+        return fem_data(data, meshed, transient=posed.initial is not None)
 
     conditions: dict[str, Any] = {}
-    for name, wall in zip(wall_faces(problem), problem._walls, strict=True):
+    for name, wall in zip(wall_faces(problem), posed.walls, strict=True):
         g = convert(wall.g)
         conditions[name] = fem.Dirichlet(g) if wall.dirichlet else fem.Robin(convert(wall.q), g)
     return fem.solve(
         meshed.named(wall_faces(problem)),
         conditions,
         points,
-        source=convert(problem._source),
+        source=convert(posed.source),
         decay=problem.decay,
         diffusivity=problem.diffusivity,
-        initial=None if problem._initial is None else convert(problem._initial),
+        initial=None if posed.initial is None else convert(posed.initial),
         **meshed.options,
         **options,
     )

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from robinmc.arrays import Floats
 from robinmc.encounters.results import coordinate_columns
 from robinmc.errors import InputError
+from robinmc.geometry.domain import region_of
 from robinmc.io.output import check_writable, write_vtu
-from robinmc.pde.problem import Problem
+from robinmc.pde.problem import Problem, checked
 from robinmc.pde.solve import solve
 from robinmc.reference.table import LAYER_BIAS, TWO_SIGMA, Stopwatch, Table, sigmas
 
@@ -46,11 +47,11 @@ def compare(
     about `max_unknowns`. The other arguments are those of `solve`.
     """
     from robinmc.reference.bridge import solve_directly, translated_errors
-    from robinmc.reference.meshing import mesh_domain
+    from robinmc.reference.meshing.filling import mesh_domain
 
     if not isinstance(problem, Problem):
         raise InputError(f"compare needs a Problem, not a {type(problem).__name__}")
-    array, watch = problem.domain._inside(points), Stopwatch()
+    array, watch = region_of(problem.domain).checked_points(points), Stopwatch()
     with watch.timing("meshing"), translated_errors():
         meshed = mesh_domain(problem.domain, size)
         budget = meshed.budget(max_unknowns, fields=1 if time is None else 3 * np.size(time))
@@ -113,9 +114,9 @@ def _resting_level(problem: Problem, time: float | None) -> float | None:
     must be judged as strictly as one in °C.
     """
     domain: Any = problem.domain
-    points, normals, faces, weights = domain._boundary_rule(_WALL_NODES)
+    points, normals, faces, weights = region_of(domain).boundary_rule(_WALL_NODES)
     pull, pulled_to = problem.decay * domain.volume / problem.diffusivity, 0.0
-    for wall in problem._walls:
+    for wall in checked(problem).walls:
         if wall.q.constant != 0 and (own := np.isin(faces, wall.faces)).any():
             times = None if time is None else np.full(own.sum(), time)
             where = points[own], normals[own], times, faces[own]

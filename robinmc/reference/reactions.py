@@ -10,16 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from robinmc.arrays import Bools, Floats, Ints
-from robinmc.encounters.reactions import ReactionMap, reaction_map
+from robinmc.encounters.reactions import ReactionMap, reaction_map, reactive_faces
 from robinmc.geometry.domain import Domain
 from robinmc.pde.conditions import Robin
-from robinmc.pde.problem import Problem
-from robinmc.reference.law import one_start
+from robinmc.pde.problem import Problem, checked
+from robinmc.reference.local_time import one_start
 from robinmc.reference.table import LAYER_BIAS, TWO_SIGMA, Stopwatch, Table, counting_noise
 
 if TYPE_CHECKING:
     import fem_reference as fem
-    from robinmc.reference.meshing import Meshed
+    from robinmc.reference.meshing.filling import Meshed
 
 _UNKNOWNS = 60_000
 _PATCH_HALVINGS = 5
@@ -53,7 +53,7 @@ def compare_reaction_map(
     `reaction_map`.
     """
     from robinmc.reference.bridge import translated_errors
-    from robinmc.reference.meshing import mesh_domain
+    from robinmc.reference.meshing.filling import mesh_domain
 
     walls = {part: Robin(each) for part, each in q.items()} if isinstance(q, Mapping) else Robin(q)
     problem = Problem(domain, walls, decay=decay, diffusivity=diffusivity)
@@ -78,16 +78,21 @@ def compare_reaction_map(
         )
     with watch.timing("fem"), translated_errors():
         coarse, fine = (_measure(problem, meshed, point, budget) for budget in budgets)
-        reactive = hits._reactive[meshed.faces[fine.facets]]
+        reactive = reactive_faces(hits)[meshed.faces[fine.facets]]
         tally = _Tally(problem, _patch_centers(fine, reactive))
-        rough, fem = (tally.of_measure(each, meshed, hits._reactive) for each in (coarse, fine))
+        rough, fem = (
+            tally.of_measure(each, meshed, reactive_faces(hits)) for each in (coarse, fine)
+        )
 
     fem_error, shares = np.abs(fem - rough), np.clip(fem, 0, 1)
     stderr = np.sqrt(shares * (1 - shares) / hits.walkers)
-    bias = np.where(np.arange(len(fem)) < len(problem._walls), LAYER_BIAS, _PATCH_BIAS) * shares
+    bias = (
+        np.where(np.arange(len(fem)) < len(checked(problem).walls), LAYER_BIAS, _PATCH_BIAS)
+        * shares
+    )
     patches = (f"patch {number}" for number in range(len(tally.centers)))
     return ReactionComparison(
-        places=(*(wall.name for wall in problem._walls), *patches),
+        places=(*(wall.name for wall in checked(problem).walls), *patches),
         patch_centers=tally.centers,
         hits=hits,
         monte_carlo=tally.of(hits.positions, hits.faces, np.ones(len(hits.faces))) / hits.walkers,
@@ -111,7 +116,7 @@ def _measure(
     from robinmc.reference.bridge import fem_data, wall_faces
 
     faces = wall_faces(problem)
-    q = [np.inf if wall.dirichlet else fem_data(wall.q, meshed) for wall in problem._walls]
+    q = [np.inf if wall.dirichlet else fem_data(wall.q, meshed) for wall in checked(problem).walls]
     return fem.spread_harmonic_measure(
         meshed.named(faces),
         start,
@@ -143,7 +148,7 @@ class _Tally:
     """Adds up probability by wall, and by the patch whose centre is nearest."""
 
     def __init__(self, problem: Problem, centers: Floats) -> None:
-        self.centers, self._walls = centers, problem._walls
+        self.centers, self._walls = centers, checked(problem).walls
 
     def of(self, places: Floats, faces: Ints, weights: Floats) -> Floats:
         from scipy.spatial import KDTree
@@ -201,7 +206,7 @@ class ReactionComparison(Table):
         hits = self.hits.rebinned(
             dim / 2 * (measure.areas[self._reactive].sum() / bins) ** (1 / (dim - 1))
         )
-        walked = np.where(hits._reactive[hits.bins.faces], hits.density, np.nan)
+        walked = np.where(reactive_faces(hits)[hits.bins.faces], hits.density, np.nan)
         vertices, facets = np.unique(measure.corners.reshape(-1, dim), axis=0, return_inverse=True)
         patches = slice(len(self.places) - len(self.patch_centers), None)
         return draw_maps(

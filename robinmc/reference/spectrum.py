@@ -14,13 +14,13 @@ from robinmc.encounters.results import ByPart
 from robinmc.encounters.stopping import faces_in, part_names
 from robinmc.errors import InputError
 from robinmc.files import atomic_path, check_writable
-from robinmc.geometry.domain import Domain
+from robinmc.geometry.domain import Domain, region_of
 from robinmc.io.output import plain, write_csv, write_json
 from robinmc.reference.table import PICTURES, aligned
 
 if TYPE_CHECKING:
     import fem_reference as fem
-    from robinmc.reference.meshing import Meshed
+    from robinmc.reference.meshing.filling import Meshed
 
 Parts: TypeAlias = Iterable[str | int] | str | int | None
 
@@ -53,7 +53,7 @@ def steklov(
     """
     from fem_reference.checks import check_count, check_memory
     from robinmc.reference.bridge import translated_errors
-    from robinmc.reference.meshing import has_cells, mesh_domain
+    from robinmc.reference.meshing.filling import has_cells, mesh_domain
 
     walls = Walls(domain, parts, absorbing)
     with translated_errors():
@@ -77,7 +77,7 @@ class Walls:
         self.domain, self.absorbing = domain, part_names(absorbing, "absorbing")
         self.parts = None if parts is None else part_names(parts, "parts")
         self.sinks = faces_in(domain, self.absorbing)
-        others = np.setdiff1d(np.flatnonzero(domain._face_areas), self.sinks)
+        others = np.setdiff1d(np.flatnonzero(region_of(domain).face_areas), self.sinks)
         self.faces = others if self.parts is None else faces_in(domain, self.parts)
         if np.isin(self.faces, self.sinks).any():
             raise InputError("`parts` and `absorbing` overlap: a wall cannot be in both")
@@ -162,7 +162,7 @@ class Spectrum:
         """The solution of (p − DΔ)u = 0 with ∂u/∂n + q u = g on the parts, for a constant q."""
         from robinmc.reference.bridge import fem_data
 
-        data = as_data(g, "g", self._domain, ("normals",))
+        data = as_data(g, "g", region_of(self._domain), ("normals",))
         if self._meshed.axis is not None and data.names & {"x", "y", "nx", "ny"}:
             raise InputError("in the axisymmetric form, g may depend only on z and nz")
         where, values = self._at(points, "points"), fem_data(data, self._meshed)
@@ -179,7 +179,7 @@ class Spectrum:
         """
         measure = self._call("spread_harmonic_measure", self._at(x0), q, complete=complete)
         domain, faces = self._domain, self._meshed.faces[measure.facets]
-        totals = np.bincount(faces, measure.probability, len(domain._face_areas))
+        totals = np.bincount(faces, measure.probability, len(region_of(domain).face_areas))
         shares = ((part, float(totals[domain.faces_of(part)].sum())) for part in domain.parts)
         return replace(measure, facets=faces, by_part=ByPart(domain, shares))
 
@@ -208,7 +208,7 @@ class Spectrum:
             self.plot(path)
 
     def _at(self, points: ArrayLike, label: str = "x0") -> Floats:
-        return self._meshed.in_mesh(self._domain._inside(points, label))
+        return self._meshed.in_mesh(region_of(self._domain).checked_points(points, label))
 
     def _call(self, method: str, *arguments: Any, **options: Any) -> Any:
         from robinmc.reference.bridge import translated_errors

@@ -1,1 +1,1 @@
-"""The walker: random numbers, exit times and one file for each layer rule."""
+"""The walker: its loop, its random numbers and exit times, and the layer rules."""

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from robinmc.arrays import Floats
-from robinmc.jit import compiled_methods, inline
+from robinmc.compiled.jit import compiled_methods, inline
 from robinmc.walk.exit_tables import RADIUS_LAYOUT, RADIUS_ROWS, TIME_LAYOUT, Layout, Modes
 from robinmc.walk.random import MANTISSA_BITS, uniform
 

@@ -12,7 +12,7 @@ D = 1: a time is the diffusivity times the user's time. A `walker` is one record
 import math
 from typing import Any, Protocol
 
-from robinmc.vector import Vector
+from robinmc.compiled.vector import Vector
 
 
 class Geometry(Protocol):

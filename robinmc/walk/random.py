@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from robinmc.jit import inline
-from robinmc.vector import Vector, norm, replaced, vector
+from robinmc.compiled.jit import inline
+from robinmc.compiled.vector import Vector, norm, replaced, vector
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 MANTISSA_BITS = 52

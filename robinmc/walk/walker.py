@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from robinmc.arrays import Floats, Ints
+from robinmc.compiled.jit import inline, kernel
+from robinmc.compiled.vector import Vector, load, scratch, store
 from robinmc.errors import AccuracyWarning
-from robinmc.jit import inline, kernel
-from robinmc.vector import Vector, load, scratch, store
 from robinmc.walk.protocols import Geometry, Ledger, Rule
 from robinmc.walk.random import start_stream
 

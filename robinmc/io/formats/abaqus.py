@@ -10,10 +10,10 @@ import numpy as np
 from robinmc import limits
 from robinmc.arrays import Floats, Ints
 from robinmc.errors import InputError
-from robinmc.geometry.draft import Habit
-from robinmc.geometry.elements import KINDS
-from robinmc.geometry.measures import unit
-from robinmc.geometry.mesh_arrays import as_vertices
+from robinmc.geometry.mesh.arguments import as_vertices
+from robinmc.geometry.repair.draft import Habit
+from robinmc.geometry.simplices.elements import KINDS
+from robinmc.geometry.simplices.measures import unit
 from robinmc.io.raw import RawMesh
 from robinmc.io.scanning import LabelIndex, ends_early, integers, numbers, ragged
 from robinmc.io.text import decode

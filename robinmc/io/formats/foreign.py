@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from robinmc.errors import InputError
-from robinmc.geometry.draft import Habit
-from robinmc.geometry.elements import KINDS
+from robinmc.geometry.repair.draft import Habit
+from robinmc.geometry.simplices.elements import KINDS
 from robinmc.io.guarded import Workspace
 from robinmc.io.raw import RawMesh
 from robinmc.io.scanning import integers

@@ -9,8 +9,8 @@ import numpy as np
 from robinmc import limits
 from robinmc.arrays import Ints
 from robinmc.errors import InputError
-from robinmc.geometry.draft import Habit
-from robinmc.geometry.elements import KINDS
+from robinmc.geometry.repair.draft import Habit
+from robinmc.geometry.simplices.elements import KINDS
 from robinmc.io.formats.gmsh_elements import element_type, to_vtk_order
 from robinmc.io.raw import RawMesh
 from robinmc.io.scanning import Cursor, LabelIndex, ends_early, integers, numbers, row_starts

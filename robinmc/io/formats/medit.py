@@ -7,7 +7,7 @@ import numpy as np
 
 from robinmc import limits
 from robinmc.errors import InputError
-from robinmc.geometry.draft import Habit
+from robinmc.geometry.repair.draft import Habit
 from robinmc.io.raw import RawMesh
 from robinmc.io.scanning import Cursor, numbers
 from robinmc.io.text import decode

@@ -9,7 +9,7 @@ import numpy as np
 from robinmc import limits
 from robinmc.arrays import Floats
 from robinmc.errors import InputError
-from robinmc.geometry.draft import Habit
+from robinmc.geometry.repair.draft import Habit
 from robinmc.io.raw import RawMesh
 from robinmc.io.scanning import as_count, ends_early, even_rows, numbers, pieces
 from robinmc.io.text import blocks, decode, wide_encoding

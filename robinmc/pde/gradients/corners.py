@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from robinmc.arrays import Bools, Floats
-from robinmc.pde.bodies import Body
-from robinmc.pde.gradients.seams import Seams, find_seams
-from robinmc.pde.problem import Problem
+from robinmc.geometry.seams import Seams
+from robinmc.pde.problem import CheckedProblem
+from robinmc.pde.survey.bodies import Body
 
 # Exponents this near to 1 are those of facets that stand for a smooth wall: 20° or so of turning.
 _WEAK = 0.11
@@ -50,8 +50,8 @@ class _Sides(NamedTuple):
     """Of g, away from the seam."""
 
 
-def survey_corners(problem: Problem, body: Body, points: Floats) -> Corners:
-    seams = find_seams(problem.domain)
+def survey_corners(problem: CheckedProblem, body: Body, points: Floats) -> Corners:
+    seams = problem.region.seams()
     if seams is None:
         far, zero = np.full(len(points), np.inf), np.zeros(len(points))
         return Corners(far, far.copy(), far, zero, far, zero)
@@ -59,7 +59,7 @@ def survey_corners(problem: Problem, body: Body, points: Floats) -> Corners:
     mixed = sides.held[:, 0] != sides.held[:, 1]
     powers = np.pi / np.maximum(np.pi + seams.turning, 1e-9) / (1 + mixed) - 1
     jumps, clashes = _disagreements(seams, sides, body)
-    own = problem.domain._face_bodies[seams.faces[:, 0]] == body.number
+    own = problem.region.face_bodies[seams.faces[:, 0]] == body.number
     weak, exact = np.abs(powers) < _WEAK, np.abs(powers) < _ROUNDING
     singular = own & (jumps | weak & clashes | (powers < 0) & ~exact & (mixed | ~weak))
     crease = own & ~singular & ~mixed & weak & ~exact
@@ -90,14 +90,14 @@ def survey_corners(problem: Problem, body: Body, points: Floats) -> Corners:
     )
 
 
-def _read_sides(problem: Problem, seams: Seams, time: float | None) -> _Sides:
+def _read_sides(problem: CheckedProblem, seams: Seams, time: float | None) -> _Sides:
     held, (q, g, slopes) = np.zeros(seams.faces.shape, bool), np.zeros((3, *seams.faces.shape))
     nudge = _NUDGE * seams.size
-    for wall in problem._walls:
+    for wall in problem.walls:
         own = np.isin(seams.faces, wall.faces)
         places = seams.places[np.nonzero(own)[0]] + seams.origin
         near, far = (
-            np.clip(places + n * nudge * seams.inwards[own], *problem.domain.bounds) for n in (1, 2)
+            np.clip(places + n * nudge * seams.inwards[own], *problem.region.bounds) for n in (1, 2)
         )
         rest = seams.normals[own], None if time is None else np.full(len(near), time)
         first, second = (wall.g.evaluate(at, *rest, seams.faces[own]) for at in (near, far))

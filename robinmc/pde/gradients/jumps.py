@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from robinmc.arrays import Floats, Ints
+from robinmc.compiled.jit import kernel
+from robinmc.compiled.vector import load, store
 from robinmc.data import Data
-from robinmc.geometry.measures import length, unit
-from robinmc.jit import kernel
-from robinmc.pde.problem import Problem
-from robinmc.vector import load, store
+from robinmc.geometry.simplices.measures import length, unit
+from robinmc.pde.problem import CheckedProblem
 
 _RAYS = 128
 _BISECTIONS = 24
@@ -18,11 +18,16 @@ _KEPT_BY_A_JUMP = 1e-3
 
 
 def jump_distances(
-    problem: Problem, time: float | None, geometry: Any, starts: Floats, eyes: Floats, sight: Floats
+    problem: CheckedProblem,
+    time: float | None,
+    geometry: Any,
+    starts: Floats,
+    eyes: Floats,
+    sight: Floats,
 ) -> Floats:
     """For each start, how far it is from a jump that its eye sees within `sight`, or inf."""
     found = np.full(len(starts), np.inf)
-    for wall in problem._walls:
+    for wall in problem.walls:
         for data in (wall.q, wall.g):
             if data.constant is None:
                 for rows in np.array_split(np.arange(len(starts)), 1 + len(starts) // 2048):
@@ -36,7 +41,7 @@ class _View:
 
     def __init__(
         self,
-        problem: Problem,
+        problem: CheckedProblem,
         data: Data,
         faces: Ints,
         time: float | None,
@@ -44,7 +49,7 @@ class _View:
         eyes: Floats,
         sight: Floats,
     ) -> None:
-        self._bounds, self._data, self._faces, self._time = problem.domain.bounds, data, faces, time
+        self._bounds, self._data, self._faces, self._time = problem.region.bounds, data, faces, time
         self._geometry, self._eyes, self._sight = geometry, eyes, sight
 
     def jumps_from(self, starts: Floats) -> Floats:

@@ -12,10 +12,10 @@ from robinmc.estimation.accuracy import Accuracy
 from robinmc.estimation.bias import COARSE, Extrapolation, bound, student
 from robinmc.estimation.refinement import FEWEST_SAMPLES, IMAGINED
 from robinmc.estimation.tally import Tally
-from robinmc.pde.bodies import Body
 from robinmc.pde.gradients.stencils import Stencil, Stencils
-from robinmc.pde.job import Setting
-from robinmc.pde.sampler import Sampler
+from robinmc.pde.scoring.job import Setting
+from robinmc.pde.scoring.sampler import Sampler
+from robinmc.pde.survey.bodies import Body
 
 _Z = 1.96
 _ROUNDS = 5

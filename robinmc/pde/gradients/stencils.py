@@ -12,11 +12,11 @@ import numpy as np
 from robinmc.arrays import Bools, Floats, Ints
 from robinmc.estimation.tally import Tally
 from robinmc.geometry.probes import clearances, look_around
-from robinmc.pde.bodies import Body
-from robinmc.pde.census import data_lengths
 from robinmc.pde.gradients.corners import survey_corners
 from robinmc.pde.gradients.jumps import jump_distances
-from robinmc.pde.job import Job
+from robinmc.pde.scoring.job import Job
+from robinmc.pde.survey.bodies import Body
+from robinmc.pde.survey.census import data_lengths
 
 _OF_WIDTH = 0.35
 _HEADINGS = 48
@@ -84,7 +84,7 @@ class Stencils:
         self.points = starts + self._geometry.origin
         corners = self._corners = survey_corners(job.problem, body, self.points)
         self._singular, self._smooth = corners.singular.copy(), corners.smooth.copy()
-        lower, upper = job.problem.domain.bounds
+        lower, upper = job.problem.region.bounds
         self._touching = _ON_SINGULAR * float(np.linalg.norm(upper - lower))
 
     @property
@@ -163,7 +163,7 @@ def _smoothness(job: Job, body: Body) -> Any:
     """A geometry whose widths are lengths over which the solution is smooth, on every wall."""
     needs, nodes = job.faces.needs, body.nodes
     lengths = needs.data_lengths
-    if any(wall.dirichlet and wall.g.constant is None for wall in job.problem._walls):
+    if any(wall.dirichlet and wall.g.constant is None for wall in job.problem.walls):
         # A Dirichlet value is to its wall as an ambient one is to a Robin wall. The lengths need
         # only be short enough for the bias to show.
         held = nodes._replace(q=0 * nodes.q + nodes.dirichlet, g=nodes.g * nodes.dirichlet)
@@ -178,7 +178,7 @@ def _smoothness(job: Job, body: Body) -> Any:
         data_lengths=lengths,
         diffusion_length=min(needs.diffusion_length, recent),
     )
-    return job.problem.domain._geometry(smooth)
+    return job.problem.region.geometry(smooth)
 
 
 def _shifts(
@@ -219,12 +219,12 @@ def _shifts(
 def _source_is_even(job: Job, body: Body, points: Floats, shifts: Floats) -> Bools:
     """Whether the first step passes about as much source as the second, as a line assumes."""
     problem = job.problem
-    if problem._source.constant is not None:
+    if problem.source.constant is not None:
         return np.ones(len(points), bool)
     # Not on the wall itself, where a source may be infinite.
     along = points[:, None] + np.linspace(1e-3, 2, 17)[:, None] * shifts[:, None]
-    along = np.clip(along.reshape(-1, points.shape[1]), *problem.domain.bounds)
-    source = problem._source_at(along, body.moments[-1]).reshape(len(points), -1)
+    along = np.clip(along.reshape(-1, points.shape[1]), *problem.region.bounds)
+    source = problem.source_at(along, body.moments[-1]).reshape(len(points), -1)
     spacing = np.linalg.norm(shifts, axis=1, keepdims=True) / 8
     passed = (source[:, 1:] + source[:, :-1]) / 2 * spacing
     usual_flux = np.abs(body.source[-1]).mean() * body.volume / body.nodes.weights.sum()

@@ -1,0 +1,1 @@
+"""Bias and coverage, against known answers."""

@@ -1,0 +1,1 @@
+"""The finite-element references, alone and beside walks."""

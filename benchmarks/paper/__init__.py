@@ -1,0 +1,1 @@
+"""The domains of Ye, Chaigneau and Grebenkov, by each layer rule."""

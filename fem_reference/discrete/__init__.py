@@ -1,0 +1,1 @@
+"""Finite-element spaces: cells, elements, refinement, and linear systems."""

@@ -1,0 +1,118 @@
+"""Symmetric positive definite systems: factorised when that is cheap, else by multigrid."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from fem_reference.checks import Bools, Floats, InputError, memory
+from fem_reference.discrete.space import Space
+
+_Inverse: TypeAlias = Callable[[Floats], Floats]
+
+PRECISION = 1e-10
+"""The error that iteration leaves, relative to the largest value."""
+_MOST_ITERATIONS = 2000
+_MOST_FACTORISED_VERTICES = 8000
+_ALWAYS_FACTORISED, _FACTORISED_PER_SOLVE = 3000, 700
+
+
+class Solver:
+    """Solves `matrix @ u = load` for the unknowns that are not `fixed`."""
+
+    def __init__(
+        self, space: Space, matrix: sparse.csr_matrix, fixed: Bools, *, solves: int = 1
+    ) -> None:
+        """`solves` is about how many loads will follow."""
+        self.matrix, self.fixed = matrix, fixed
+        self._free = np.flatnonzero(~fixed)
+        inner = matrix[self._free][:, self._free] if fixed.any() else matrix
+        if space.dim == 2 or _worth_factorising(len(self._free), solves):
+            self._inverse = _factorise(inner)
+        else:
+            vertices = self._free[self._free < len(space.cells.points)]
+            self._inverse = _Multigrid(inner, space.from_vertices[self._free][:, vertices])
+
+    def __call__(self, load: Floats, values: Floats | None = None) -> Floats:
+        """The solution that equals `values`, or zero, at the fixed unknowns."""
+        u = np.zeros(len(load))
+        if values is not None:
+            u[self.fixed] = values[self.fixed]
+            load = load - self.matrix @ u
+        u[self._free] = self._inverse(load[self._free])
+        return u
+
+
+def _worth_factorising(unknowns: int, solves: int) -> bool:
+    """In 3D, factors take time as unknowns² and space as unknowns^(4/3); iteration is linear."""
+    fits = 500 * unknowns ** (4 / 3) < memory() / 2
+    return fits and unknowns <= _ALWAYS_FACTORISED + _FACTORISED_PER_SOLVE * solves
+
+
+def _factorise(matrix: sparse.csr_matrix) -> _Inverse:
+    if not matrix.shape[0]:
+        return lambda load: load
+    options = {"SymmetricMode": True}
+    try:
+        return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).solve
+    except (MemoryError, RuntimeError) as error:
+        if isinstance(error, RuntimeError) and "malloc" not in str(error).lower():
+            raise
+        # SuperLU reserves far more addresses than it fills, and `ulimit` counts them all.
+        raise InputError(
+            f"the finite-element problem is too large: factorising {matrix.shape[0]:,} unknowns ran"
+            " out of memory. Use a coarser mesh or a lower `max_unknowns`, or raise `ulimit -v`"
+        ) from None
+
+
+class _Multigrid:
+    """Conjugate gradients, preconditioned by smoothing and a correction in linear elements.
+
+    Algebraic multigrid alone does poorly on quadratic elements, and well on linear ones.
+    """
+
+    def __init__(self, matrix: sparse.csr_matrix, from_vertices: sparse.csr_matrix) -> None:
+        import pyamg
+
+        self._matrix, self._up, self._down = matrix, from_vertices, from_vertices.T.tocsr()
+        self._smooth = pyamg.relaxation.relaxation.gauss_seidel
+        coarse = self._down @ matrix @ self._up
+        self._coarse: _Inverse
+        if coarse.shape[0] <= _MOST_FACTORISED_VERTICES:
+            self._coarse = _factorise(coarse)
+        else:
+            # The default weighting estimates a spectral radius from NumPy's global generator.
+            smooth = ("jacobi", {"weighting": "local"})
+            levels = pyamg.smoothed_aggregation_solver(
+                coarse, smooth=smooth, max_coarse=2000, coarse_solver="splu"
+            )
+            self._coarse = levels.aspreconditioner().matvec
+
+    def _cycle(self, residual: Floats) -> Floats:
+        step = np.zeros_like(residual)
+        self._smooth(self._matrix, step, residual, sweep="forward")
+        step += self._up @ self._coarse(self._down @ (residual - self._matrix @ step))
+        self._smooth(self._matrix, step, residual, sweep="backward")
+        return step
+
+    def __call__(self, load: Floats) -> Floats:
+        # SciPy's cg stops on the residual, which a wall with a large q dominates. The
+        # preconditioned residual estimates the error itself.
+        u, residual, direction, previous = np.zeros_like(load), load.copy(), 0 * load, 1.0
+        for _ in range(_MOST_ITERATIONS):
+            step = self._cycle(residual)
+            if np.abs(step).max() <= PRECISION * np.abs(u).max():
+                return u
+            product = float(residual @ step)
+            direction = step + product / previous * direction
+            image = self._matrix @ direction
+            length = product / (direction @ image)
+            u += length * direction
+            residual -= length * image
+            previous = product
+        raise InputError(
+            "the linear solver does not converge, most likely because the mesh has nearly flat"
+            " cells: mesh the domain again"
+        )

@@ -1,0 +1,109 @@
+"""Values of finite-element functions at any points, those on the boundary included."""
+
+from itertools import chain
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from fem_reference.checks import Floats, InputError, Ints, show_point
+from fem_reference.discrete.elements import shape_functions
+from fem_reference.discrete.space import Space
+
+_NEAREST_CELLS = 6
+_NEWTON_STEPS = 6
+_POINTS_AT_ONCE = 5000
+_ROUNDING = 1e-6
+"""How far outside a point may lie, as a fraction of the mesh's size."""
+_CURVED_SLACK = 0.05
+"""The same for a curved cell, whose side only approximates the wall, as a fraction of the cell."""
+
+
+class Probes:
+    """`matrix @ function` is the function at the points; `cells` holds the cell of each."""
+
+    def __init__(self, space: Space, points: Floats) -> None:
+        search = _Search(space)
+        chunks = np.array_split(points, len(points) // _POINTS_AT_ONCE + 1)
+        found = [search.locate(chunk) for chunk in chunks]
+        self.cells, local = (np.concatenate(column) for column in zip(*found, strict=True))
+        dofs = space.dofs[self.cells]
+        rows = np.repeat(np.arange(len(points)), dofs.shape[1])
+        self.matrix = sparse.csr_matrix(
+            (shape_functions(local)[0].ravel(), (rows, dofs.ravel())),
+            shape=(len(points), space.unknowns),
+        )
+
+
+class _Search:
+    def __init__(self, space: Space) -> None:
+        self.space = space
+        self.corners = space.nodes[space.cells.simplices]
+        self.centres = self.corners.mean(axis=1)
+        self.radii = np.linalg.norm(self.corners - self.centres[:, None], axis=2).max(axis=1)
+        self.tree = KDTree(self.centres, balanced_tree=False)
+
+    def locate(self, points: Floats) -> tuple[Ints, Floats]:
+        """Each point's cell, and its reference coordinates there."""
+        count = min(_NEAREST_CELLS, len(self.centres))
+        nearest = self.tree.query(points, count)[1].reshape(len(points), count)
+        owners = np.repeat(np.arange(len(points)), count)
+        cells, local, miss = self._best(points, owners, nearest.ravel())
+
+        lost = np.flatnonzero(miss > 1e-12 * self.space.size)
+        if lost.size:
+            seekers, candidates = self._within_reach(points[lost])
+            cells[lost], local[lost], miss[lost] = self._best(
+                points[lost],
+                np.concatenate([seekers, np.arange(len(lost))]),
+                np.concatenate([candidates, cells[lost]]),
+            )
+        slack = _CURVED_SLACK * self.radii[cells] * self.space.is_curved
+        outside = np.flatnonzero(~(miss <= slack + _ROUNDING * self.space.size))
+        if outside.size:
+            raise InputError(f"the point {show_point(points[outside[0]])} is outside the mesh")
+        return cells, local
+
+    def _within_reach(self, points: Floats) -> tuple[Ints, Ints]:
+        """Every pair of a point and a cell that may hold it, searched by the cells' size."""
+        classes = np.ceil(np.log2(self.radii))
+        owners, candidates = [], []
+        for exponent in np.unique(classes):
+            members = np.flatnonzero(classes == exponent)
+            tree = KDTree(self.centres[members], balanced_tree=False)
+            near = tree.query_ball_point(points, 1.1 * self.radii[members].max())
+            owners.append(np.repeat(np.arange(len(points)), [len(each) for each in near]))
+            candidates.append(members[np.fromiter(chain.from_iterable(near), dtype=np.int64)])
+        return np.concatenate(owners), np.concatenate(candidates)
+
+    def _best(self, points: Floats, owners: Ints, cells: Ints) -> tuple[Ints, Floats, Floats]:
+        """For each point the best of its cells, its coordinates, and how far outside it lies."""
+        corners = self.corners[cells]
+        inverse = np.linalg.inv(corners[:, 1:] - corners[:, :1])
+        offsets = points[owners] - corners[:, 0]
+        local = np.einsum("ni,nij->nj", offsets, inverse)
+        near = (local.min(axis=1) > -1) & (local.sum(axis=1) < 2)
+        bent = np.flatnonzero(self.space.bent[cells] & near)
+        nodes = self.space.nodes[self.space.dofs[cells[bent]]] - corners[bent, :1]
+        local[bent], residual = _invert(nodes, offsets[bent], local[bent])
+
+        weights = np.column_stack([1 - local.sum(axis=1), local])
+        slopes = np.concatenate([inverse.sum(axis=2, keepdims=True), inverse], axis=2)
+        miss = (-weights / np.linalg.norm(slopes, axis=1)).max(axis=1)
+        miss[bent] = np.maximum(miss[bent], residual)
+        # The planes of a sliver's sides pass near points that are far from it.
+        beyond = np.linalg.norm(points[owners] - self.centres[cells], axis=1) - self.radii[cells]
+        miss = np.where(self.space.bent[cells] & near, miss, np.maximum(miss, beyond))
+        order = np.lexsort((miss, owners))
+        best = order[np.searchsorted(owners[order], np.arange(len(points)))]
+        return cells[best], local[best], miss[best]
+
+
+def _invert(nodes: Floats, points: Floats, local: Floats) -> tuple[Floats, Floats]:
+    """Newton's method for the reference coordinates in curved cells, and the distance left."""
+    for _ in range(_NEWTON_STEPS):
+        values, gradients = shape_functions(local)
+        gap = points - np.einsum("nk,nki->ni", values, nodes)
+        step = np.linalg.solve(nodes.transpose(0, 2, 1) @ gradients, gap[..., None])[..., 0]
+        local = np.clip(local + step, -1, 2)
+    return local, np.linalg.norm(gap, axis=1)

@@ -1,0 +1,263 @@
+"""Second-order finite elements on a mesh that may be curved, and its refinement."""
+
+import difflib
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+import skfem
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from skfem.assembly import Dofs
+
+from fem_reference.checks import Bools, Floats, InputError, Ints, check_memory, show_point
+from fem_reference.discrete.cells import INTERIOR, Cells, bisect
+from fem_reference.discrete.elements import (
+    ELEMENTS,
+    MASS_ORDER,
+    Quadrature,
+    determinants,
+    node_weights,
+    shape_functions,
+    side_nodes,
+    tangents,
+)
+
+Projection: TypeAlias = Callable[[Floats, Ints], Floats]
+Parts: TypeAlias = str | Iterable[str]
+
+UNKNOWNS_PER_CELL = {2: 2.0, 3: 1.5}
+_STRAIGHT_MESHES = {2: skfem.MeshTri1, 3: skfem.MeshTet1}
+_CURVED_MESHES = {2: skfem.MeshTri2, 3: skfem.MeshTet2}
+_CELLS_AT_ONCE = 50_000
+_LEAST_JACOBIAN_RATIO = 0.1
+
+
+@dataclass(frozen=True)
+class Boundary:
+    """What is known of the boundary, in terms of the facets of the user's mesh."""
+
+    parts: dict[str, Ints]
+    facets: Ints
+    """Every facet that is a wall. The axis of a body of revolution is none."""
+    axisymmetric: bool
+    project: Projection | None
+
+    def facets_of(self, parts: Parts | None) -> Ints:
+        """The facets of one part or several; None is the whole boundary."""
+        if parts is None:
+            return self.facets
+        names = parts if isinstance(parts, Iterable) and not isinstance(parts, str) else [parts]
+        lists = [self._facets_of(str(name)) for name in names]
+        return np.unique(np.concatenate([self.facets[:0], *lists]))
+
+    def _facets_of(self, name: str) -> Ints:
+        if name not in self.parts:
+            close = difflib.get_close_matches(name, self.parts, n=1)
+            raise InputError(
+                f"the mesh has no boundary {name!r}. It has {list(self.parts)[:20] or 'no names'}."
+                + (f" Did you mean {close[0]!r}?" if close else "")
+            )
+        if not np.isin(self.parts[name], self.facets).all():
+            raise InputError(f"{name!r} holds facets that are not on the boundary of the body")
+        return self.parts[name]
+
+
+class Space:
+    """Continuous piecewise quadratics. The unknowns are the vertices, then the edges."""
+
+    def __init__(self, cells: Cells, boundary: Boundary, cell_nodes: Floats | None = None) -> None:
+        """`cell_nodes` (cells, nodes, dim) bends the cells."""
+        self.cells, self.boundary, self.dim = cells, boundary, cells.points.shape[1]
+        self._arrays = np.ascontiguousarray(cells.points.T), np.ascontiguousarray(cells.simplices.T)
+        self._straight = _STRAIGHT_MESHES[self.dim](*self._arrays, sort_t=False, validate=False)
+        self._numbering = Dofs(self._straight, ELEMENTS[self.dim]())
+        self.dofs: Ints = np.ascontiguousarray(np.asarray(self._numbering.element_dofs).T)
+        self.unknowns = int(self._numbering.N)
+
+        self.side_cells, self._side_corners = np.nonzero(cells.walls != INTERIOR)
+        self.side_facets: Ints = cells.walls[self.side_cells, self._side_corners]
+        self.side_dofs: Ints = self.dofs[
+            self.side_cells[:, None], side_nodes(self.dim)[self._side_corners]
+        ]
+
+        self.is_curved = cell_nodes is not None or boundary.project is not None
+        self.nodes: Floats = np.empty((self.unknowns, self.dim))
+        self.nodes[self.dofs] = self._straight_nodes() if cell_nodes is None else cell_nodes
+        if boundary.project is not None:
+            self._snap(boundary.project)
+
+    @classmethod
+    def on(
+        cls, mesh: Any, axisymmetric: bool = False, project: Projection | None = None
+    ) -> "Space":
+        """The space on a user's mesh."""
+        if not isinstance(mesh, skfem.MeshTri1 | skfem.MeshTet1):
+            raise InputError(
+                f"the mesh must be a skfem mesh of triangles or tetrahedra, not a"
+                f" {type(mesh).__name__}. Split other cells with to_meshtri() or to_meshtet()"
+            )
+        dim = mesh.dim()
+        check_memory(UNKNOWNS_PER_CELL[dim] * mesh.nelements, dim)
+        facets = mesh.boundary_facets()
+        if axisymmetric:
+            facets = _off_axis(mesh, facets)
+        left_out = [sum(range(dim + 1)) - sum(corners) for corners in mesh.refdom.facets]
+        opposite = mesh.t2f[np.argsort(left_out)].T
+        used, simplices = np.unique(mesh.t.T, return_inverse=True)
+        walls = np.where(np.isin(opposite, facets), opposite, INTERIOR)
+        cells = Cells(mesh.p.T[used], simplices.reshape(-1, dim + 1), walls)
+        _check_volumes(cells)
+        parts = {str(name): np.asarray(part) for name, part in (mesh.boundaries or {}).items()}
+        bent = isinstance(mesh, _CURVED_MESHES[dim])
+        cell_nodes = mesh.p.T[mesh.dofs.element_dofs.T] if bent else None
+        return cls(cells, Boundary(parts, facets, axisymmetric, project), cell_nodes)
+
+    def refined(self, times: Ints) -> "Space":
+        """The space on the same shape, with each cell halved the given number of times."""
+        cells, parents = bisect(self.cells, times)
+        if not self.is_curved:
+            return Space(cells, self.boundary)
+        corners = self.cells.points[self.cells.simplices[parents]]
+        offsets = cells.points[cells.simplices] - corners[:, :1]
+        local = node_weights(self.dim) @ offsets @ np.linalg.inv(corners[:, 1:] - corners[:, :1])
+        shapes = shape_functions(local.reshape(-1, self.dim))[0]
+        cell_nodes = shapes.reshape(*local.shape[:2], -1) @ self.nodes[self.dofs[parents]]
+        return Space(cells, self.boundary, cell_nodes)
+
+    @cached_property
+    def mesh(self) -> Any:
+        """The scikit-fem mesh of second order, whose nodes are the unknowns."""
+        nodes = np.ascontiguousarray(self.nodes.T)
+        return _CURVED_MESHES[self.dim](nodes, self._arrays[1], validate=False)
+
+    @cached_property
+    def size(self) -> float:
+        return float(np.linalg.norm(np.ptp(self.cells.points, axis=0)))
+
+    @cached_property
+    def interior(self) -> Quadrature:
+        return Quadrature(self.nodes, self.dofs, self.boundary.axisymmetric)
+
+    def sides_of(self, facets: Ints) -> Ints:
+        """The numbers of the sides that lie in these facets of the user's mesh."""
+        return np.flatnonzero(np.isin(self.side_facets, facets))
+
+    def dofs_of(self, facets: Ints) -> Bools:
+        """Which unknowns lie in these facets of the user's mesh."""
+        chosen = np.zeros(self.unknowns, dtype=bool)
+        chosen[self.side_dofs[self.sides_of(facets)]] = True
+        return chosen
+
+    def wall(self, sides: Ints, rule: tuple[Any, Any] | None = None) -> Quadrature:
+        return Quadrature(self.nodes, self.side_dofs[sides], self.boundary.axisymmetric, rule)
+
+    def outward_corners(self) -> Floats:
+        """The corners of every side, in the order that has its cell to the left, or behind."""
+        corners = self.nodes[self.side_dofs[:, : self.dim]]
+        inward = determinants(corners - self.behind(np.arange(len(corners)))[:, None]) < 0
+        return np.where(inward[:, None, None], corners[:, ::-1], corners)
+
+    def behind(self, sides: Ints) -> Floats:
+        """For each side, the corner of its cell that is not on it."""
+        return self.nodes[self.dofs[self.side_cells[sides], self._side_corners[sides]]]
+
+    @cached_property
+    def stiffness(self) -> sparse.csr_matrix:
+        axisymmetric = self.boundary.axisymmetric
+
+        def laplace(u: Any, v: Any, w: Any) -> Any:
+            product = np.einsum("i...,i...", u.grad, v.grad)
+            return 2 * np.pi * w.x[0] * product if axisymmetric else product
+
+        total = sparse.csr_matrix((self.unknowns, self.unknowns))
+        for bent in np.unique(self.bent):
+            chosen = np.flatnonzero(self.bent == bent)
+            for chunk in np.array_split(chosen, len(chosen) // _CELLS_AT_ONCE + 1):
+                basis = skfem.Basis(
+                    self.mesh if bent else self._straight,
+                    ELEMENTS[self.dim](),
+                    intorder=MASS_ORDER if bent or axisymmetric else 2,
+                    elements=chunk,
+                    dofs=self._numbering,
+                    disable_doflocs=True,
+                )
+                total += skfem.BilinearForm(laplace).assemble(basis)
+        return total
+
+    @cached_property
+    def mass(self) -> sparse.csr_matrix:
+        return self.interior.mass()
+
+    @cached_property
+    def bent(self) -> Bools:
+        """Which cells differ from their straight form. Only they need the slower integrals."""
+        if not self.is_curved:
+            return np.zeros(len(self.dofs), dtype=bool)
+        shift = np.abs(self.nodes[self.dofs] - self._straight_nodes()).max(axis=(1, 2))
+        return shift > 1e-14 * np.abs(self.cells.points).max()
+
+    @cached_property
+    def from_vertices(self) -> sparse.csr_matrix:
+        """The matrix that takes a piecewise linear function to its values at all the nodes."""
+        holder = np.empty(self.unknowns, dtype=np.int64)
+        holder[self.dofs.ravel()] = np.arange(self.dofs.size)
+        cell, node = np.divmod(holder, self.dofs.shape[1])
+        weights = node_weights(self.dim)[node]
+        rows, corners = np.nonzero(weights)
+        columns = self.cells.simplices[cell[rows], corners]
+        return sparse.csr_matrix((weights[rows, corners], (rows, columns)))
+
+    @cached_property
+    def bodies(self) -> Ints:
+        """For each unknown, the number of the connected body that it lies in."""
+        rows = np.repeat(self.dofs[:, 0], self.dofs.shape[1])
+        links = (np.ones(len(rows), dtype=bool), (rows, self.dofs.ravel()))
+        graph = sparse.coo_matrix(links, shape=(self.unknowns, self.unknowns))
+        return connected_components(graph, directed=False)[1]
+
+    def one_on_each_body_without(self, anchors: Bools) -> Ints:
+        """One unknown of every body that has none of the anchors."""
+        firsts = np.unique(self.bodies, return_index=True)[1]
+        return np.delete(firsts, np.unique(self.bodies[anchors]))
+
+    def _straight_nodes(self) -> Floats:
+        return node_weights(self.dim) @ self.cells.points[self.cells.simplices]
+
+    def _snap(self, project: Projection) -> None:
+        """Move the walls' nodes onto the true boundary, but not so as to fold a cell."""
+        before = self.nodes.copy()
+        by_facet = np.argsort(self.side_facets, kind="stable")
+        # A node on the rim between two pieces of the boundary is moved onto each in turn.
+        for sides in (by_facet, by_facet[::-1]):
+            nodes, first = np.unique(self.side_dofs[sides], return_index=True)
+            facets = self.side_facets[sides[first // self.side_dofs.shape[1]]]
+            self.nodes[nodes] = project(self.nodes[nodes], facets)
+        while True:
+            moved = self.dofs[(self.nodes != before).any(axis=1)[self.dofs].any(axis=1)]
+            at_nodes = ELEMENTS[self.dim].doflocs
+            new, old = (determinants(tangents(x[moved], at_nodes)) for x in (self.nodes, before))
+            folded = moved[(new / old).min(axis=1) < _LEAST_JACOBIAN_RATIO]
+            if not folded.size:
+                return
+            self.nodes[folded] = before[folded]
+
+
+def _off_axis(mesh: Any, facets: Ints) -> Ints:
+    radii, rounding = mesh.p[0], 1e-12 * np.ptp(mesh.p[0])
+    if mesh.dim() != 2 or radii.min() < -rounding:
+        raise InputError("an axisymmetric mesh must be of triangles in (r, z), with r ≥ 0")
+    return facets[radii[mesh.facets[:, facets]].max(axis=0) > rounding]
+
+
+def _check_volumes(cells: Cells) -> None:
+    corners = cells.points[cells.simplices]
+    volumes = np.abs(determinants(corners[:, 1:] - corners[:, :1]))
+    flat = np.flatnonzero(~(volumes > 1e-14 * cells.longest_edges() ** corners.shape[2]))
+    if flat.size:
+        raise InputError(
+            f"cell {flat[0]} of the mesh, at {show_point(corners[flat[0]].mean(axis=0))}, has no"
+            " volume: mesh the domain again"
+        )

@@ -1,0 +1,1 @@
+"""Steklov spectra, and the expansions in their modes."""

@@ -1,0 +1,1 @@
+"""All that touches numba: decorators, small vectors, and the cache of kernels."""

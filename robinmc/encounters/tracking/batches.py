@@ -1,0 +1,67 @@
+"""Cut a run into chunks, and put their outcomes together."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from robinmc.arrays import Floats
+from robinmc.encounters.tracking.job import Chunk, Ends, Job, Outcome
+from robinmc.limits import check_memory
+from robinmc.run import Interrupted, Runner
+from robinmc.walk.walker import LOST, report_lost
+
+Result = TypeVar("Result")
+
+_LARGEST_CHUNK = 8192
+_SMALLEST_CHUNK = 16
+_FEWEST_CHUNKS = 32
+_COUNTERS_IN_A_CHUNK = 1_000_000
+
+
+def run_walkers(
+    job: Job,
+    starts: Floats | None,
+    count: int,
+    runner: Runner,
+    present: Callable[[Outcome], Result],
+) -> Result:
+    """Follow `count` walkers, and present their outcome; on Ctrl-C, that of those so far."""
+    dim, columns = job.stopping.domain.dim, len(job.tracked)
+    remedy = "use fewer walkers" + (", or name fewer parts in `track`" if columns > 1 else "")
+    check_memory(8 * count * (2 * dim + 6 + columns), f"{count:,} walkers", remedy)
+    ends = Ends(
+        np.empty(count, np.int8),
+        np.empty(count),
+        np.empty((count, dim)),
+        np.empty(count, np.int64),
+        np.empty(count),
+        np.empty((count, columns), order="F"),
+    )
+    # The draws depend on where chunks begin, so that depends on nothing but the problem.
+    largest = min(_LARGEST_CHUNK, _COUNTERS_IN_A_CHUNK // max(job.counter_count, 1))
+    size = max(min(count // _FEWEST_CHUNKS, largest), _SMALLEST_CHUNK)
+
+    def chunk_at(first: int) -> Chunk:
+        own = starts if starts is None or len(starts) == 1 else starts[first : first + size]
+        return Chunk(first, min(size, count - first), own)
+
+    done = steps = 0
+    paths: list[Floats] = []
+
+    def so_far() -> Result:
+        report_lost(int(np.count_nonzero(ends.status[:done] == LOST)), done)
+        return present(Outcome(Ends._make(array[:done] for array in ends), steps, paths))
+
+    try:
+        with runner:
+            for outcome in runner.map(job, map(chunk_at, range(0, count, size))):
+                for whole, part in zip(ends, outcome.ends, strict=True):
+                    whole[done : done + len(part)] = part
+                steps += outcome.steps
+                paths += outcome.paths
+                done += len(outcome.ends.status)
+                runner.report(done, count)
+    except KeyboardInterrupt:
+        raise Interrupted(so_far() if done else None) from None
+    return so_far()

@@ -1,0 +1,219 @@
+"""The pieces of a boundary in which reactions are counted."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from robinmc.arrays import Bools, Floats, Ints
+from robinmc.errors import InputError
+from robinmc.geometry.charts import Chart
+from robinmc.geometry.quadrature import simplex_rule
+
+MAX_BINS = 5_000_000
+_DEFAULT_COUNT = {2: 180, 3: 2000}
+_BINS_AT_ONCE = 20_000
+
+
+class Boundary(Protocol):
+    """What bins need of a `Region`."""
+
+    kind: str
+    dim: int
+    face_areas: Floats
+
+
+class Bins(ABC):
+    """Segments or triangles that cover a boundary. On a curved wall they are curved with it."""
+
+    vertices: Floats
+    facets: Ints
+    """For each bin, its corners among `vertices`."""
+    faces: Ints
+    """For each bin, the face of the domain that it is part of."""
+    centers: Floats
+    """For each bin, a point of the boundary in its middle."""
+    areas: Floats
+
+    def __init__(self, boundary: Boundary) -> None:
+        self._kind, self._dim = boundary.kind, boundary.dim
+
+    def __len__(self) -> int:
+        return len(self.faces)
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} bins on the {self._kind}>"
+
+    @abstractmethod
+    def integrate(self, function: Callable[[Floats], ArrayLike]) -> Floats:
+        """The integral over each bin of a smooth function of points, which have shape (n, dim)."""
+
+    @abstractmethod
+    def locate(self, points: Floats, faces: Ints) -> Ints:
+        """The bin of each point, which is on the given face."""
+
+
+class FaceBins(Bins):
+    """One bin for each face, with no geometry, as on a ball of more than three dimensions."""
+
+    def __init__(self, boundary: Boundary) -> None:
+        super().__init__(boundary)
+        self.faces = np.flatnonzero(boundary.face_areas)
+        self.areas = boundary.face_areas[self.faces]
+        self.vertices, self.facets = np.empty((0, self._dim)), np.empty((0, self._dim), int)
+        self.centers = np.full((len(self.faces), self._dim), np.nan)
+
+    def integrate(self, function: Callable[[Floats], ArrayLike]) -> Floats:
+        raise InputError(f"bins in {self._dim} dimensions have no geometry")
+
+    def locate(self, points: Floats, faces: Ints) -> Ints:
+        return np.searchsorted(self.faces, faces)
+
+
+class ChartedBins(Bins):
+    """The patches of charts, which are in the order of the faces, each cut evenly.
+
+    A boundary that is made of `facets`, given as vertices and their numbers, keeps them as its
+    bins unless a size cuts them.
+    """
+
+    order = 4
+    """Of the quadrature on each bin."""
+
+    def __init__(
+        self,
+        boundary: Boundary,
+        charts: Sequence[Chart],
+        size: float | None,
+        facets: tuple[Floats, Ints] | None = None,
+    ) -> None:
+        super().__init__(boundary)
+        dim = boundary.dim
+        self.grids = _make_grids(boundary, charts, math.inf if facets and size is None else size)
+        self._firsts = np.cumsum([0] + [len(grid.patches) for grid in self.grids])
+        self._whole_faces = facets is not None and self._firsts[-1] == len(facets[1])
+        self.faces = np.concatenate([grid.chart.faces[grid.patches] for grid in self.grids])
+        if facets and self._whole_faces:
+            self.vertices, self.facets = facets
+            self.areas = boundary.face_areas
+        else:
+            corners = np.concatenate([grid.corners() for grid in self.grids])
+            self.vertices = corners.reshape(-1, dim)
+            self.facets = np.arange(len(self.vertices)).reshape(-1, dim)
+            self.areas = self._integrals(lambda points: 1.0, 2 if facets else self.order)
+        middle = np.full((1, dim - 1), 1 / dim)
+        self.centers = np.concatenate([grid.at(middle, slice(None))[:, 0] for grid in self.grids])
+        self.trim()
+        if not self._whole_faces:
+            self.vertices, self.facets = _welded(self.vertices[self.facets])
+
+    def trim(self) -> None:
+        """Where charts overlap, cut the bins back. Called before their corners are welded."""
+
+    def is_shown(self, points: Floats, faces: Ints) -> Bools | bool:
+        """Whether points of the charts are on these faces, and not hidden under others."""
+        return True
+
+    def integrate(self, function: Callable[[Floats], ArrayLike]) -> Floats:
+        return self._integrals(function, self.order)
+
+    def locate(self, points: Floats, faces: Ints) -> Ints:
+        if self._whole_faces:
+            return np.searchsorted(self.faces, faces)
+        found = np.empty(len(faces), dtype=np.int64)
+        for first, grid in zip(self._firsts, self.grids, strict=False):
+            own = np.flatnonzero((faces >= grid.chart.faces[0]) & (faces <= grid.chart.faces[-1]))
+            for block in np.array_split(own, 1 + len(own) // 500_000):
+                found[block] = first + grid.locate(points[block], faces[block])
+        return found
+
+    def _integrals(self, function: Callable[[Floats], ArrayLike], order: int) -> Floats:
+        shares, weights = simplex_rule(self._dim, order)
+        nodes = shares[:, 1:]
+        integrals = []
+        for grid in self.grids:
+            for first in range(0, len(grid.patches), _BINS_AT_ONCE):
+                block = slice(first, first + _BINS_AT_ONCE)
+                patches = grid.patches[block]
+                points = grid.at(nodes, block).reshape(-1, self._dim)
+                owners = patches.repeat(len(nodes))
+                values = np.asarray(function(points)) * grid.chart.stretch(owners, points)
+                values = np.where(self.is_shown(points, grid.chart.faces[owners]), values, 0.0)
+                areas = grid.chart.areas[patches] / grid.counts[patches]
+                integrals.append(values.reshape(len(patches), -1) @ weights * areas)
+        return np.concatenate(integrals)
+
+
+class _Grid:
+    """A chart whose patches are each cut evenly, into n segments or n² triangles.
+
+    A patch's triangles are numbered row by row from its first corner. Row r has 2r + 1 of them,
+    of which the odd ones are upside down.
+    """
+
+    def __init__(self, chart: Chart, cuts: Ints, dim: int) -> None:
+        self.chart, self._cuts, self._dim = chart, cuts, dim
+        self.counts = cuts ** (dim - 1)
+        self._firsts = np.cumsum(self.counts) - self.counts
+        self.patches = np.arange(len(cuts)).repeat(self.counts)
+        """For each bin, its patch."""
+        self._numbers = np.arange(len(self.patches)) - self._firsts[self.patches]
+
+    def at(self, nodes: Floats, block: slice) -> Floats:
+        """The points, of shape (bins, nodes, dim), that have these coordinates in each bin."""
+        patches, numbers = self.patches[block], self._numbers[block]
+        if self._dim == 2:
+            lattice = numbers[:, None, None] + nodes
+        else:
+            rows = np.sqrt(numbers).astype(np.int64)
+            along, flipped = np.divmod(numbers - rows**2, 2)
+            apexes = np.column_stack([rows - along, along + flipped])
+            lattice = apexes[:, None] + (1 - 2 * flipped)[:, None, None] * nodes
+        coordinates = (lattice / self._cuts[patches, None, None]).reshape(-1, self._dim - 1)
+        points = self.chart.place(patches.repeat(len(nodes)), coordinates)
+        return points.reshape(len(patches), len(nodes), self._dim)
+
+    def corners(self) -> Floats:
+        return self.at(np.eye(self._dim)[:, 1:], slice(None))
+
+    def locate(self, points: Floats, faces: Ints) -> Ints:
+        patches, coordinates = self.chart.find(points, faces)
+        cuts = self._cuts[patches]
+        lattice = np.maximum(coordinates, 0) * cuts[:, None]
+        rows = np.minimum(lattice.sum(axis=1).astype(np.int64), cuts - 1)
+        if self._dim == 2:
+            return self._firsts[patches] + rows
+        u, v = lattice.astype(np.int64).T
+        return self._firsts[patches] + rows**2 + np.clip(rows - u + v, 0, 2 * rows)
+
+
+def _make_grids(boundary: Boundary, charts: Sequence[Chart], size: float | None) -> list[_Grid]:
+    dim = boundary.dim
+    if size is None:
+        share = float(boundary.face_areas.sum()) / _DEFAULT_COUNT[dim]
+        size = share if dim == 2 else math.sqrt(share * 2.5)
+    with np.errstate(over="ignore"):
+        cuts = [np.maximum(np.ceil(c.lengths / size * (1 - 1e-9)), c.fewest) for c in charts]
+        count = sum((own ** (dim - 1)).sum() for own in cuts)
+    if count > max(MAX_BINS, len(boundary.face_areas)):
+        if sum(len(chart.faces) * chart.fewest ** (dim - 1) for chart in charts) <= MAX_BINS:
+            raise InputError(
+                f"a bin_size of {size:g} would make {count:,.0f} bins, over the limit of"
+                f" {MAX_BINS:,}: make it larger"
+            )
+        cuts = [np.full(len(chart.faces), 1 if dim == 3 else 4) for chart in charts]
+    return [_Grid(c, own.astype(np.int64), dim) for c, own in zip(charts, cuts, strict=True)]
+
+
+def _welded(corners: Floats) -> tuple[Floats, Ints]:
+    """Vertices and facets, in which corners that are one but for rounding are shared."""
+    points = corners.reshape(-1, corners.shape[2])
+    lattice = np.round((points - points.min(axis=0)) / np.ptp(points, axis=0).max() * 1e11)
+    order = np.lexsort(lattice.T)
+    new = np.concatenate([[True], np.diff(lattice[order], axis=0).any(axis=1)])
+    numbers = np.empty(len(points), np.int64)
+    numbers[order] = np.cumsum(new) - 1
+    return points[order[new]], numbers.reshape(corners.shape[:2])

@@ -1,0 +1,1 @@
+"""The spatial index of facets: rays, distances, and what is inside."""

@@ -1,0 +1,203 @@
+"""Rays and distances against segments (2D) or triangles (3D).
+
+A facet is four planes, evaluated together: its own, and one through each side, at right angles
+to it. A point is over the facet when it is behind all the side planes.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from robinmc.arrays import Floats, Ints, blocks
+from robinmc.compiled.jit import compiled_methods, inline
+from robinmc.compiled.vector import Vector, at_most, dot, load, norm, replaced
+from robinmc.geometry.index.tree import (
+    NoWidths,
+    Tree,
+    build_tree,
+    least_reach,
+    pending_bounds,
+    pending_nodes,
+    push_lanes,
+)
+from robinmc.geometry.simplices.measures import extremes, length, unit
+
+_PLANES = (0.0,) * 4
+_SIDES = 0b1110
+# As fractions of the domain's size: facets overlap by a little, so that no ray slips between two,
+# and a ray stops short by far more than that, so that it never ends outside.
+_OVERLAP = 1e-11
+_SKIN = 1e-9
+_ROUNDING = 4e-15
+MOST_OVERLAP = 1e-6
+"""For a ray that lies in a facet's plane."""
+
+
+@compiled_methods
+class Facets(NamedTuple):
+    origin: tuple[float, ...]
+    size: float
+    """The diagonal of the bounding box, whose centre is `origin`."""
+    tree: Tree
+    planes: Floats
+    """(facet, coefficient, plane): the unit normal's components, then the offset."""
+    corners: Floats
+    """(facet, corner, axis)."""
+
+    def rates(self, facet: int, heading: Vector) -> Vector:
+        """How fast a ray climbs each of the four planes."""
+        total = load(self.planes, (facet, 0), _PLANES) * heading[0]
+        for axis in range(1, len(heading)):
+            total = total + load(self.planes, (facet, axis), _PLANES) * heading[axis]
+        return total
+
+    def heights(self, facet: int, position: Vector) -> Vector:
+        """The signed distance from each of the four planes."""
+        return self.rates(facet, position) + load(self.planes, (facet, len(position)), _PLANES)
+
+    def normal_of(self, facet: int, like: Vector) -> Vector:
+        for axis in range(len(like)):
+            like = replaced(like, axis, self.planes[np.uint64(facet), axis, 0])
+        return like
+
+    def closest_on(self, facet: int, position: Vector) -> Vector:
+        heights = self.heights(facet, position)
+        closest = position - heights[0] * self.normal_of(facet, position)
+        dim, least = len(position), np.inf
+        for side in range(dim):
+            if heights[side + 1] > 0:
+                start = load(self.corners, (facet, (side + 1) % dim), position)
+                end = load(self.corners, (facet, (side + dim - 1) % dim), position)
+                candidate = closest_on_segment(start, end, position)
+                squared = dot(candidate - position, candidate - position)
+                if squared < least:
+                    closest, least = candidate, squared
+        return closest
+
+    def distance_to(self, facet: int, position: Vector, limit: float) -> float:
+        """The distance, or infinity where a cheap bound shows that it is over `limit`."""
+        heights = self.heights(facet, position)
+        beside = max(heights[1], heights[2], heights[3])
+        if beside <= 0:
+            return abs(heights[0])
+        if heights[0] ** 2 + beside**2 > limit**2:
+            return np.inf
+        return norm(self.closest_on(facet, position) - position)
+
+    def nearest_facet(self, position: Vector, limit: float, slack: float) -> tuple[float, int]:
+        return least_reach(self, NoWidths(0), position, limit, 0.0, slack)
+
+    def crossing(self, facet: int, position: Vector, heading: Vector) -> float:
+        """How far along a ray it meets a facet, or infinity."""
+        overlap = _OVERLAP * self.size
+        heights, rates = self.heights(facet, position), self.rates(facet, heading)
+        per_height = 1 / rates[0]
+        distance = max(-heights[0] * per_height, 0.0)
+        # Rounding in the height moves the crossing of a grazing ray by far more than the overlap.
+        margin = overlap + min(_ROUNDING * abs(per_height), MOST_OVERLAP) * self.size
+        within = at_most(heights + distance * rates, margin) & _SIDES == _SIDES
+        leaving = rates[0] > 0
+        # From inside, only a surface that crosses itself is met from the back. It is a wall too,
+        # but where two facets coincide, the one that faces the ray comes first.
+        # A ray that runs parallel to a facet meets it from neither side.
+        ahead = (leaving == (heights[0] <= overlap)) & (rates[0] != 0)
+        if within & ahead:
+            return distance if leaving else distance + 10 * overlap
+        return np.inf
+
+    def first_hit(
+        self, position: Vector, heading: Vector, length: float
+    ) -> tuple[float, int, Vector]:
+        tree, slowness = self.tree, slowness_of(heading)
+        nodes, keys = pending_nodes(), pending_bounds()
+        nodes[0], keys[0] = 0, 0.0
+        top, first = 1, -1
+        while top:
+            top -= 1
+            node = nodes[top]
+            if keys[top] > length * tree.shrink:
+                continue
+            if node >= 0:
+                lanes, entries = tree.crossed(node, position, slowness, length)
+                top = push_lanes(tree, node, lanes, entries, nodes, keys, top)
+            else:
+                distance = self.crossing(~node, position, heading)
+                if distance < length:
+                    length, first = distance, ~node
+        if first < 0:
+            return length, -1, heading
+        normal = self.normal_of(first, heading)
+        if dot(normal, heading) < 0:  # met from the back
+            normal = -normal
+        return max(length - _SKIN * self.size, 0.0), first, normal
+
+
+@compiled_methods
+class Segments(NamedTuple):
+    """Edges in 3D, or points in 2D, as pieces for `least_reach`."""
+
+    tree: Tree
+    ends: Floats
+
+    def distance_to(self, piece: int, position: Vector, limit: float) -> float:
+        start, end = load(self.ends, (piece, 0), position), load(self.ends, (piece, 1), position)
+        return norm(closest_on_segment(start, end, position) - position)
+
+
+@inline
+def slowness_of(heading: Vector) -> Vector:
+    """1/heading, kept finite for rays along an axis."""
+    return 1.0 / (heading + 1e-20)
+
+
+@inline
+def closest_on_segment(start: Vector, end: Vector, position: Vector) -> Vector:
+    along = end - start
+    share = dot(position - start, along) / (dot(along, along) + 1e-300)
+    return start + min(max(share, 0.0), 1.0) * along
+
+
+def build_facets(vertices: Floats, faces: Ints) -> Facets:
+    """Index faces that are wound so that their normals point outwards."""
+    lower, upper = extremes(vertices)
+    origin, size = (lower + upper) / 2, float(np.linalg.norm(upper - lower))
+    corners = (vertices - origin).take(faces, axis=0)
+    planes = np.empty((len(faces), len(origin) + 1, 4))
+    for block in blocks(len(faces)):
+        planes[block] = _planes(corners[block], size)
+    return Facets(tuple(origin.tolist()), size, build_tree(corners, size), planes, corners)
+
+
+def _planes(corners: Floats, size: float) -> Floats:
+    count, dim, _ = corners.shape
+    normal, sides = _segment_planes(corners) if dim == 2 else _triangle_planes(corners)
+    planes = np.zeros((count, dim + 1, 4))
+    planes[:, dim, 3] = -size  # a segment has no third side
+    anchors = [corners[:, (side + 1) % dim] for side in range(dim)]
+    for lane, (outwards, anchor) in enumerate(
+        zip([normal, *sides], [corners[:, 0], *anchors], strict=True)
+    ):
+        planes[:, :dim, lane] = outwards
+        planes[:, dim, lane] = -np.einsum("ij,ij->i", outwards, anchor)
+    return planes
+
+
+def _segment_planes(corners: Floats) -> tuple[Floats, list[Any]]:
+    along = unit(corners[:, 1] - corners[:, 0])
+    return np.stack([along[:, 1], -along[:, 0]], axis=1), [along, -along]
+
+
+def _triangle_planes(corners: Floats) -> tuple[Floats, list[Any]]:
+    edges = np.stack(
+        [corners[:, (side + 2) % 3] - corners[:, (side + 1) % 3] for side in range(3)], 1
+    )
+    # Square the normal to the longest edge: rounding would tilt a sliver's plane off its ends.
+    longest = np.einsum("ijk,ijk->ij", edges, edges).argmax(axis=1)
+    rows = np.arange(len(edges))
+    spine, other = unit(edges[rows, longest]), edges[rows, (longest + 1) % 3]
+    rib = unit(other - np.einsum("ij,ij->i", other, spine)[:, None] * spine)
+    # A triangle of no area still needs a plane that holds its spine.
+    flat = length(np.cross(spine, rib)) < 1e-3
+    rib[flat] = np.eye(3)[np.abs(spine[flat]).argmin(axis=1)]
+    normal = unit(np.cross(spine, rib))
+    return normal, [unit(np.cross(edges[:, side], normal)) for side in range(3)]

@@ -1,0 +1,1 @@
+"""Domains bounded by segments or triangles."""

@@ -1,0 +1,208 @@
+"""The region of a mesh: its faces and parts, and the indices that it builds on first use."""
+
+import copy
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+from robinmc import limits
+from robinmc.arrays import Bools, Floats, Ints
+from robinmc.errors import InputError
+from robinmc.geometry.bins import Bins, ChartedBins
+from robinmc.geometry.charts import Flat
+from robinmc.geometry.index.facets import Facets, build_facets
+from robinmc.geometry.index.locating import locate
+from robinmc.geometry.mesh.compiled import MeshGeometry, build_geometry
+from robinmc.geometry.mesh.edges import edge_seams
+from robinmc.geometry.mesh.inner_point import inner_point
+from robinmc.geometry.mesh.volume_mesh import Cells, VolumeMesh
+from robinmc.geometry.needs import Needs
+from robinmc.geometry.quadrature import BoundaryRule, facet_rule, scattered_rule
+from robinmc.geometry.region import Layers, Outline, Region
+from robinmc.geometry.repair.surface import Surface
+from robinmc.geometry.seams import Seams
+from robinmc.geometry.simplices.measures import area_vectors, dot, extremes, length
+from robinmc.geometry.simplices.topology import first_of_each, ranges
+from robinmc.geometry.widths.pieces import piece_widths, survey
+
+Value = TypeVar("Value")
+
+UNTAGGED = "untagged"
+
+_FIRST_ORDER_SCALE = 0.1
+_GEOMETRIES_KEPT = 12
+
+
+class MeshRegion(Region):
+    methods = ("mirror", "flat", "sim1", "sim2")
+
+    vertices: Floats
+    faces: Ints
+    normals: Floats
+    neighbours: Ints
+    face_shells: Ints
+    vertex_origin: Ints
+    face_origin: Ints
+    """The numbers that vertices and faces had as given; -1 for the faces of a volume mesh."""
+    given_counts: tuple[int, int]
+    _inner_parts: tuple[str, ...]
+    """Names that the user gave to faces of which none is on the boundary."""
+    volume_mesh: VolumeMesh | None
+    _cache: dict[Any, Any]
+    """What is derived from the vertices and faces alone. It is not pickled."""
+
+    def __init__(self, points: Floats, surface: Surface, parts: Mapping[str, Ints]) -> None:
+        """Take on a repaired surface, with parts that name the faces as they were given."""
+        used = np.bincount(surface.faces.ravel(), minlength=len(points)) > 0
+        self.dim = points.shape[1]
+        self.vertices, self.faces = points[used], (np.cumsum(used) - 1)[surface.faces]
+        self.bounds = extremes(self.vertices)
+        self.neighbours, self.face_bodies = surface.neighbours, surface.bodies
+        self.face_shells = surface.shells
+        self.vertex_origin, self.face_origin = np.flatnonzero(used), surface.origin
+        self.given_counts = (len(points), len(surface.twins))
+        self.volume_mesh = None
+        self._cache = {}
+
+        corners = points.take(surface.faces, axis=0)
+        vectors = area_vectors(corners)
+        self.face_areas = length(vectors)
+        self.normals = vectors / self.face_areas[:, None]
+        apexes = corners[first_of_each(surface.bodies), 0].take(surface.bodies, axis=0)
+        self.volume = float((dot(vectors, corners[:, 0] - apexes) / self.dim).sum())
+        self._place_parts(parts, surface)
+        self._freeze()
+
+    def _place_parts(self, parts: Mapping[str, Ints], surface: Surface) -> None:
+        limits.check_count(len(parts), limits.MAX_PARTS, "parts")
+        placed = {}
+        for name, members in parts.items():
+            given = np.unique(surface.twins[members])
+            starts, stops = np.searchsorted(surface.origin, [given, given + 1])
+            placed[name] = ranges(starts, stops)
+        self._inner_parts = tuple(name for name, faces in placed.items() if not faces.size)
+        self._name_faces({name: faces for name, faces in placed.items() if faces.size})
+
+    def _name_faces(self, parts: dict[str, Ints]) -> None:
+        untagged = np.ones(len(self.faces), dtype=bool)
+        for faces in parts.values():
+            untagged[faces] = False
+        untagged[parts.pop(UNTAGGED, [])] = True
+        if untagged.any():
+            parts[UNTAGGED] = np.flatnonzero(untagged)
+        self.part_faces = parts
+
+    def _freeze(self) -> None:
+        for array in (self.vertices, self.faces, self.normals, *self.bounds):
+            array.flags.writeable = False
+        for array in self.part_faces.values():
+            array.flags.writeable = False
+
+    def with_parts(self, parts: dict[str, Ints]) -> Self:
+        """A copy with more parts, which shares the indices."""
+        named = copy.copy(self)
+        named._cache = self._cache
+        named._name_faces({k: v for k, v in self.part_faces.items() if k != UNTAGGED} | parts)
+        named._freeze()
+        return named
+
+    def faces_of(self, part: str | int) -> Ints:
+        if str(part) in self._inner_parts and str(part) not in self.part_faces:
+            raise InputError(
+                f"{str(part)!r} is not on the boundary: it names an inner interface, a region or"
+                " something else that is not a wall, and so takes no condition. The boundary's"
+                f" parts are {', '.join(map(repr, self.parts[:20]))}"
+            )
+        return super().faces_of(part)
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {
+            name: value
+            for name, value in self.__dict__.items()
+            if not isinstance(getattr(type(self), name, None), cached_property)
+        }
+        return {**state, "_cache": {}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self._freeze()
+
+    @cached_property
+    def cells(self) -> Cells | None:
+        """The user's volume mesh as simplices, if there is one and it fills the boundary."""
+        if self.volume_mesh is None:
+            return None
+        return self.volume_mesh.as_simplices(self.vertex_origin, self.faces, self.volume)
+
+    def point_inside(self) -> Floats:
+        return inner_point(self.vertices[self.faces], self.normals, self.face_areas)
+
+    def outline(self) -> Outline:
+        return self.vertices, self.faces, np.arange(len(self.faces))
+
+    def face_middles(self, faces: Ints) -> tuple[Floats, Floats]:
+        return self.vertices[self.faces[faces]].mean(axis=1), self.normals[faces]
+
+    def seams(self) -> Seams:
+        return edge_seams(self.facets, self.neighbours, self.normals, np.arange(len(self.faces)))
+
+    def bins(self, size: float | None) -> Bins:
+        chart = Flat(self.vertices[self.faces], self.face_areas, np.arange(len(self.faces)))
+        return ChartedBins(self, [chart], size, (self.vertices, self.faces))
+
+    def _cached(self, key: str, build: Callable[[], Value]) -> Value:
+        if key not in self._cache:
+            self._cache[key] = build()
+        return self._cache[key]
+
+    @property
+    def facets(self) -> Facets:
+        return self._cached("facets", lambda: build_facets(self.vertices, self.faces))
+
+    def contains(self, points: Floats) -> Bools:
+        return locate(self.facets, points).inside
+
+    def starts(self, points: Floats, origin: tuple[float, ...]) -> Floats:
+        # Far from 0, a round trip through absolute positions would undo the snap.
+        return locate(self.facets, points).starts
+
+    def bodies_of(self, points: Floats) -> Ints:
+        if not self.face_bodies.any():
+            return super().bodies_of(points)
+        return self.face_bodies[locate(self.facets, points, float("inf")).facets]
+
+    def boundary_rule(self, count: int) -> BoundaryRule:
+        corners = self.vertices.take(self.faces, axis=0)
+        return facet_rule(corners, self.normals, self.face_areas, count)
+
+    def scattered_rule(
+        self, faces: Ints, count: int, generator: np.random.Generator
+    ) -> BoundaryRule:
+        corners, areas = self.vertices[self.faces[faces]], self.face_areas[faces]
+        points, owners, weights = scattered_rule(corners, areas, count, generator)
+        return points, self.normals[faces[owners]], faces[owners], weights
+
+    def geometry(self, needs: Needs, layers: Layers = Layers.MIRROR) -> MeshGeometry:
+        if layers is Layers.FIRST_ORDER and needs.width is None:
+            needs = replace(needs, scale=needs.scale * _FIRST_ORDER_SCALE)
+        geometries: dict[Any, MeshGeometry] = self._cached("geometries", dict)
+        key = needs.key()
+        geometry = geometries.get(key)
+        if geometry is None:
+            measures = self._cached(
+                "survey",
+                lambda: survey(
+                    self.facets,
+                    self.neighbours,
+                    self.face_areas,
+                    self.face_shells,
+                    self.face_bodies,
+                ),
+            )
+            if len(geometries) >= _GEOMETRIES_KEPT:
+                geometries.clear()
+            geometry = geometries[key] = build_geometry(self.facets, piece_widths(measures, needs))
+        return geometry

@@ -1,0 +1,194 @@
+"""The contract of a kind of domain: all that the rest of the package may ask of one.
+
+A user holds a `Domain`, which has only the public members. Behind it is a `Region`, which
+`region_of` returns. A new kind of domain is a subclass of each, in a folder of its own. Walks, maps
+and pictures never ask which kind they have: if they need to know more, add a member here.
+
+A region need not be bounded:
+
+- An *unbounded* one has an infinite `volume`, and its `bounds` hold its walls. Its `adapt_rule`
+  takes over the steps far from the walls, where a walker escapes or comes back in one step.
+- In a *periodic* one, `bounds`, `volume` and the faces are those of one cell. Positions are never
+  wrapped, so that displacements are true: `contains`, `bodies_of`, the compiled geometry and the
+  bins take a position in any cell.
+"""
+
+import difflib
+import math
+from abc import ABC, abstractmethod
+from enum import Enum, auto
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from robinmc.arrays import Bools, Floats, Ints, as_points, show_point
+from robinmc.errors import InputError
+from robinmc.geometry.bins import Bins, FaceBins
+from robinmc.geometry.needs import Needs
+from robinmc.geometry.quadrature import BoundaryRule
+from robinmc.geometry.seams import Seams
+from robinmc.walk.protocols import Rule
+
+Outline: TypeAlias = tuple[Floats, Ints, Ints]
+"""Vertices, segments or triangles, and the face that each of those belongs to."""
+
+_PARTS_LISTED = 20
+
+
+class Layers(Enum):
+    """What a geometry's widths are for."""
+
+    MIRROR = auto()
+    CURVED = auto()
+    WIDE_CURVED = auto()
+    """For `curved`, when nothing but the shape has to be resolved."""
+    FIRST_ORDER = auto()
+    """For the other rules, which need far thinner layers."""
+
+
+class Region(ABC):
+    """A set of points whose boundary is a list of numbered faces. It is pickled for workers.
+
+    A face is a segment or triangle of a mesh, or one smooth piece of a built-in shape, such as a
+    hole or a cap. A part is a named set of faces. Points are checked arrays of shape (n, dim).
+    """
+
+    kind: str = "domain"
+    """The name of the user's class, for messages. `Domain` sets it."""
+    dim: int
+    volume: float
+    bounds: tuple[Floats, Floats]
+    """The lower and upper corners of a finite box around the walls."""
+    face_areas: Floats
+    face_bodies: Ints
+    """For each face, the number of the connected body that it bounds, counted from 0."""
+    part_faces: dict[str, Ints]
+    methods: tuple[str, ...] = ("mirror",)
+    """The layer rules that can walk here. The first is the default."""
+    is_isotropic: bool = False
+    """Whether the boundary is one face, all of whose points are alike."""
+
+    # Parts
+
+    @property
+    def parts(self) -> tuple[str, ...]:
+        return tuple(self.part_faces)
+
+    def faces_of(self, part: str | int) -> Ints:
+        name = str(part)
+        if name in self.part_faces:
+            return self.part_faces[name]
+        listed = ", ".join(map(repr, self.parts[:_PARTS_LISTED]))
+        if len(self.parts) > _PARTS_LISTED:
+            listed += f" and {len(self.parts) - _PARTS_LISTED} more"
+        close = difflib.get_close_matches(name, self.parts, n=1)
+        hint = f" Did you mean {close[0]!r}?" if close else ""
+        raise InputError(f"there is no part {name!r}. The parts are {listed}.{hint}")
+
+    def area(self, part: str | int | None = None) -> float:
+        areas = self.face_areas if part is None else self.face_areas[self.faces_of(part)]
+        return float(areas.sum())
+
+    # The inside
+
+    @property
+    def has_finite_volume(self) -> bool:
+        return math.isfinite(self.volume)
+
+    @abstractmethod
+    def contains(self, points: Floats) -> Bools:
+        """For each point, whether it is inside or on the boundary."""
+
+    @abstractmethod
+    def point_inside(self) -> Floats:
+        """A point well inside, with few digits, to suggest to a user."""
+
+    def checked_points(self, points: ArrayLike, label: str = "points") -> Floats:
+        """A user's points as an array, refused if one is outside."""
+        array = as_points(points, self.dim, label)
+        outside = np.flatnonzero(~self.contains(array))
+        if outside.size:
+            others = f" (and so are {outside.size - 1} more)" if outside.size > 1 else ""
+            raise InputError(
+                f"{label}: {show_point(array[outside[0]])} is outside the domain{others}, whose"
+                f" bounding box runs from {show_point(self.bounds[0])}"
+                f" to {show_point(self.bounds[1])}"
+            )
+        return array
+
+    def bodies_of(self, points: Floats) -> Ints:
+        """The body that each point is in."""
+        return np.zeros(len(points), np.int64)
+
+    def sample(self, count: int, generator: np.random.Generator) -> Floats:
+        """Uniform points inside."""
+        if not self.has_finite_volume:
+            raise InputError("an unbounded domain has no uniform points: give the points instead")
+        lower, upper = self.bounds
+        share = self.volume / float(np.prod(upper - lower))
+        batches, found = [], 0
+        while found < count:
+            draws = min(int(1.1 * (count - found) / share) + 16, 1_000_000)
+            candidates = generator.uniform(lower, upper, (draws, self.dim))
+            batches.append(candidates[self.contains(candidates)])
+            found += len(batches[-1])
+        return np.concatenate(batches)[:count]
+
+    # Walks
+
+    @abstractmethod
+    def geometry(self, needs: Needs, layers: Layers = Layers.MIRROR) -> Any:
+        """The compiled geometry (see `walk.protocols`), with widths that meet the needs."""
+
+    def adapt_rule(self, rule: Rule) -> Rule:
+        """The rule that walkers follow: the given one, or one that wraps it and adds steps."""
+        return rule
+
+    def check_width(self, method: str, width: float) -> None:
+        """Refuse a user's width that this method cannot take."""
+        return
+
+    def starts(self, points: Floats, origin: tuple[float, ...]) -> Floats:
+        """Points as walkers' positions: relative to `origin`, and strictly inside if need be."""
+        return np.ascontiguousarray(points - origin)
+
+    # The boundary
+
+    @abstractmethod
+    def boundary_rule(self, count: int) -> BoundaryRule:
+        """A quadrature of the boundary with about `count` nodes, and some on every face."""
+
+    def scattered_rule(
+        self, faces: Ints, count: int, generator: np.random.Generator
+    ) -> BoundaryRule:
+        """A quadrature of some faces whose error, where data jumps, is new in every call."""
+        count = round(count * 4 ** generator.random())
+        points, normals, owners, weights = self.boundary_rule(count)
+        own = np.isin(owners, faces)
+        return points[own], normals[own], owners[own], weights[own]
+
+    def face_middles(self, faces: Ints) -> tuple[Floats, Floats] | None:
+        """The middles of these faces and their normals, if the faces are flat."""
+        return None
+
+    def seams(self) -> Seams | None:
+        """Where two faces meet, so that gradients may be singular. None if no two do."""
+        return None
+
+    def bins(self, size: float | None) -> Bins:
+        """Pieces to count reactions in, with sides of at most about `size` if that is given."""
+        if size is not None:
+            raise InputError(f"the walls of a {self.kind} cannot be cut up: leave out bin_size")
+        return FaceBins(self)
+
+    # Pictures
+
+    @abstractmethod
+    def outline(self) -> Outline:
+        """The boundary as facets."""
+
+    @property
+    def drawn_parts(self) -> tuple[str, ...]:
+        """The parts that a picture tells apart."""
+        return self.parts

@@ -1,0 +1,187 @@
+"""Finding the faces that cross each other, or that lie on top of each other."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from robinmc.arrays import Bools, Floats, Ints, columns_of
+from robinmc.geometry.repair.draft import Draft
+from robinmc.geometry.simplices.measures import dot, unit
+
+# Separate pieces touch if only single precision parts them. One piece may be a much thinner film.
+_TOLERANCE_BETWEEN_PIECES = 1e-6
+_TOLERANCE_WITHIN_A_PIECE = 1e-10
+_SMOOTH_COSINE = 0.5
+# Thousands of long, thin faces through one spot would take quadratic time.
+_PAIRS_FOR_EACH_FACE = 100
+_PAIRS_AT_LEAST = 100_000_000
+_COST_OF_A_MEETING = 200  # In pairs, so that the search of a hopeless tangle ends soon.
+_SUSPECTS_IN_A_BATCH = 4096
+_PAIRS_IN_A_BATCH = 1_000_000
+
+
+@dataclass(frozen=True)
+class Contacts:
+    """Pairs of faces, as arrays of shape (n, 2)."""
+
+    crossing: Ints
+    places: Floats
+    """A point on each crossing."""
+    stacked: Ints
+    """Faces in one plane that cover part of each other."""
+    complete: bool
+    """Whether every pair was looked at."""
+
+
+def find_contacts(draft: Draft) -> Contacts:
+    """Test all faces against each other."""
+    pieces, flipped, _ = draft.pieces
+    normals = unit(draft.area_vectors) * np.where(flipped, -1.0, 1.0)[:, None]
+    sieve = _Sieve(draft, pieces, normals)
+    none: Ints = np.empty((0, 2), dtype=np.int64)
+    meeting, sides, stacked = [none], [none], [none]
+    places: list[Floats] = [np.empty((0, draft.dim))]
+    budget = max(_PAIRS_AT_LEAST, _PAIRS_FOR_EACH_FACE * len(draft.faces))
+    for sifted, (pairs, shared, tolerance) in sieve.batches():
+        budget -= sifted
+        if budget < 0:
+            break
+        corners, planes = draft.corners.take(pairs, axis=0), normals.take(pairs, axis=0)
+        heights = dot(corners - corners[:, ::-1, :1], planes[:, ::-1, None])
+        heights[np.abs(heights) <= tolerance[:, None, None]] = 0
+        stacked.append(pairs[_stacked(corners, planes, heights, tolerance)])
+        rows, where = _meeting(corners, planes, heights, tolerance)
+        unjoined = shared[rows] < draft.dim - 1
+        budget -= _COST_OF_A_MEETING * int(unjoined.sum())
+        meeting.append(pairs[rows[unjoined]])
+        sides.append(_side(heights[rows[unjoined]]))
+        places.append(where[unjoined])
+    pairs = np.concatenate(meeting)
+    crosses = _passes_through(pairs, np.concatenate(sides), pieces)
+    found = pairs[crosses], np.concatenate(places)[crosses], np.concatenate(stacked)
+    return Contacts(*found, complete=budget >= 0)
+
+
+class _Sieve:
+    """Quick tests that clear nearly all the pairs of faces whose boxes overlap."""
+
+    def __init__(self, draft: Draft, pieces: Ints, normals: Floats) -> None:
+        self._draft = draft
+        self._numbers = np.column_stack([draft.faces, pieces]).astype(np.int32)
+        self._planes = np.column_stack([normals, dot(normals, draft.corners[:, 0])])
+
+    def batches(self) -> Iterator[tuple[int, list[Any]]]:
+        """How many pairs were sifted, and the `suspects` among them."""
+        kept, sifted, count = [], 0, 0
+        for first, second in self._draft.overlaps.pairs():
+            kept.append(self.suspects(first, second))
+            sifted, count = sifted + len(first), count + len(kept[-1][0])
+            if count >= _SUSPECTS_IN_A_BATCH or sifted >= _PAIRS_IN_A_BATCH:
+                yield sifted, [np.concatenate(column) for column in zip(*kept, strict=True)]
+                kept, sifted, count = [], 0, 0
+        if kept:
+            yield sifted, [np.concatenate(column) for column in zip(*kept, strict=True)]
+
+    def suspects(self, first: Ints, second: Ints) -> tuple[Ints, Ints, Floats]:
+        """The pairs that may touch, the vertices that each shares, and its tolerance."""
+        ours, theirs = columns_of(self._numbers, first), columns_of(self._numbers, second)
+        shared = (ours[:-1, None] == theirs[:-1]).view(np.int8).sum(axis=(0, 1), dtype=np.int8)
+        together = ours[-1] == theirs[-1]
+        # Neighbours in a gently curved sheet, which are most pairs, cannot be in each other's way.
+        planes = self._planes.take(second, axis=0)
+        cosines = _dot_columns(self._planes.take(first, axis=0).T[:-1], planes.T[:-1])
+        left = np.flatnonzero(~((shared > 0) & together & (cosines > _SMOOTH_COSINE)))
+        # Most of the others keep clear of the other face's plane.
+        plane = columns_of(planes, left)
+        corners = columns_of(self._draft.corners, first.take(left))
+        levels = _dot_columns(corners.swapaxes(0, 1), plane[:-1]) - plane[-1]
+        tolerance = self._draft.resolution + np.where(
+            together.take(left), _TOLERANCE_WITHIN_A_PIECE, _TOLERANCE_BETWEEN_PIECES
+        )
+        near = np.maximum(levels.min(axis=0), -levels.max(axis=0)) <= tolerance
+        left = left[near]
+        return np.column_stack([first[left], second[left]]), shared[left], tolerance[near]
+
+
+def _dot_columns(first: Floats, second: Floats) -> Floats:
+    """Dot products along the first axis."""
+    total = first[0] * second[0]
+    for axis in range(1, len(first)):
+        total += first[axis] * second[axis]
+    return total
+
+
+# Below, corners have shape (pairs, 2, dim, dim), and heights are over the other face's plane.
+
+
+def _side(heights: Floats) -> Ints:
+    """1 for a face that is only above the other's plane, -1 if only below, or else 0."""
+    by_corner = list(heights.transpose(2, 0, 1))
+    return (np.maximum.reduce(by_corner) > 0).astype(int) - (np.minimum.reduce(by_corner) < 0)
+
+
+def _stacked(corners: Floats, normals: Floats, heights: Floats, tolerance: Floats) -> Ints:
+    """The pairs that lie in one plane and overlap there."""
+    level = dot(heights, heights) == 0
+    rows = np.flatnonzero(level[:, 0] | level[:, 1])
+    plane = np.where(level[rows, :1], normals[rows, 1], normals[rows, 0])
+    return rows[_overlap_in_plane(corners[rows], plane, tolerance[rows])]
+
+
+def _meeting(
+    corners: Floats, normals: Floats, heights: Floats, tolerance: Floats
+) -> tuple[Ints, Floats]:
+    """The pairs that meet at an angle, in a line (in 2D, a point), and a place where they do."""
+    dim = corners.shape[3]
+    off_plane = dot(np.sign(heights), np.sign(heights))
+    reaches = (off_plane == 1) | ((_side(heights) == 0) & (off_plane > 0))
+    rows = np.flatnonzero(reaches[:, 0] & reaches[:, 1])
+    ends = _plane_cuts(corners[rows], heights[rows])
+    if dim == 2:
+        return rows, ends[:, 0, 0]
+    # Each triangle meets the other's plane in a stretch of one line: do the stretches overlap?
+    line = unit(np.cross(normals[rows, 0], normals[rows, 1]))
+    along = dot(ends, line[:, None, None])
+    start, stop = along.min(axis=2).max(axis=1), along.max(axis=2).min(axis=1)
+    meets = stop - start > tolerance[rows]
+    places = ends[:, 0, 0] + ((start + stop) / 2 - along[:, 0, 0])[:, None] * line
+    return rows[meets], places[meets]
+
+
+def _passes_through(pairs: Ints, sides: Ints, pieces: Ints) -> Bools:
+    """A face that stands on another only touches it, unless its piece goes on underneath."""
+    ground_and_piece = pairs[:, ::-1] * len(pieces) + pieces[pairs]
+    on_both_sides = np.intersect1d(ground_and_piece[sides > 0], ground_and_piece[sides < 0])
+    return (sides == 0).all(axis=1) | np.isin(ground_and_piece, on_both_sides).any(axis=1)
+
+
+def _plane_cuts(corners: Floats, heights: Floats) -> Floats:
+    """The two points where the sides of a face pass height zero (in 2D, the one point twice)."""
+    order = np.argsort(heights, axis=2)
+    heights = np.take_along_axis(heights, order, axis=2)
+    corners = np.take_along_axis(corners, order[..., None], axis=2)
+
+    def cut(low: int, high: int) -> Floats:
+        rise = np.maximum(heights[..., high] - heights[..., low], 1e-100)
+        share = (-heights[..., low] / rise)[..., None]
+        return corners[:, :, low] + share * (corners[:, :, high] - corners[:, :, low])
+
+    other = np.where(heights[..., 1:2] > 0, cut(0, 1), cut(1, -1))
+    return np.stack([cut(0, -1), other], axis=2)
+
+
+def _overlap_in_plane(corners: Floats, plane: Floats, tolerance: Floats) -> Bools:
+    """Whether two faces in one plane overlap: they do if no side's direction separates them."""
+    sides = corners - np.roll(corners, 1, axis=2)
+    axes = unit(sides if corners.shape[3] == 2 else np.cross(sides, plane[:, None, None]))
+    overlap = np.ones(len(corners), dtype=bool)
+    for face, side in np.ndindex(corners.shape[1:3]):
+        left = np.flatnonzero(overlap)
+        if not left.size:
+            break
+        along = dot(corners[left], axes[left, face, side][:, None, None])
+        shared = along.max(axis=2).min(axis=1) - along.min(axis=2).max(axis=1)
+        overlap[left] = shared > tolerance[left]
+    return overlap

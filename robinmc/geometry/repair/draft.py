@@ -1,0 +1,159 @@
+"""A surface while it is being repaired, and the record of what was done to it."""
+
+import copy
+import sys
+import warnings
+from collections.abc import Collection
+from enum import Enum, auto
+from functools import cached_property
+
+import numpy as np
+
+from robinmc.arrays import Bools, Floats, Ints, show_point
+from robinmc.errors import MeshWarning
+from robinmc.geometry.simplices.box_overlaps import Overlaps
+from robinmc.geometry.simplices.measures import area_vectors, bounding_boxes, extremes, length
+from robinmc.geometry.simplices.topology import label_rows, sides_of, stable_order, wind_alike
+
+
+class Habit(Enum):
+    """Faults that some file formats have by their nature."""
+
+    UNMERGED = auto()
+    UNUSED = auto()
+    REPEATED = auto()
+    WINDING = auto()
+
+
+class Report:
+    """What was repaired, and what the user should be warned of."""
+
+    def __init__(self, usual: Collection[Habit] = ()) -> None:
+        self.usual = set(usual)
+        self.repairs: list[str] = []
+        self.warnings: list[str] = []
+
+    def repaired(self, what: str, habit: Habit | None = None) -> None:
+        self.repairs.append(what)
+        if habit not in self.usual:
+            self.warnings.append(what)
+
+    def warn(self, subject: str) -> None:
+        """Give all warnings as one, attributed to the first caller outside the package."""
+        if not self.warnings:
+            return
+        frame, level = sys._getframe(), 1
+        while frame.f_back and frame.f_globals.get("__name__", "").startswith("robinmc."):
+            frame, level = frame.f_back, level + 1
+        warnings.warn(f"{subject}: {'; '.join(self.warnings)}", MeshWarning, stacklevel=level)
+
+
+def counted(count: int | np.integer, noun: str, plural: str | None = None) -> str:
+    """Such as "1 face" or "3 faces"."""
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+class Draft:
+    """Faces over fixed points, which are centred and scaled so that the longest side is 1."""
+
+    def __init__(self, vertices: Floats, faces: Ints, used: Bools, report: Report) -> None:
+        lower, upper = extremes(vertices.compress(used, axis=0))
+        self.dim = vertices.shape[1]
+        self.report = report
+        self._centre, self._size = (lower + upper) / 2, float((upper - lower).max())
+        self.points = (vertices - self._centre) / self._size
+        self.resolution = 4 * np.finfo(float).eps * np.abs([lower, upper]).max() / self._size
+        """Distances below this are rounding errors of the coordinates as given."""
+        self.faces = faces
+        self.origin: Ints = np.arange(len(faces))
+        """For each face, the given face that it is, or is a piece of. Never decreasing."""
+        self.twins = np.arange(len(faces))
+        """For each given face, itself or the one that it repeats."""
+
+    def replace(self, faces: Ints, origin: Ints) -> None:
+        self.faces, self.origin = faces, origin
+        for derived in (
+            "corners",
+            "area_vectors",
+            "side_lengths",
+            "side_labels",
+            "side_uses",
+            "partners",
+            "pieces",
+            "overlaps",
+        ):
+            self.__dict__.pop(derived, None)
+
+    def remove(self, unwanted: Bools) -> None:
+        self.replace(self.faces[~unwanted], self.origin[~unwanted])
+
+    def trial(self) -> "Draft":
+        """A copy to try a repair on."""
+        other = copy.copy(self)
+        other.report = copy.deepcopy(self.report)
+        return other
+
+    def adopt(self, trial: "Draft") -> None:
+        """Keep what was done to a copy."""
+        self.report.repairs, self.report.warnings = trial.report.repairs, trial.report.warnings
+        self.__dict__ = {**trial.__dict__, "report": self.report}
+
+    @cached_property
+    def corners(self) -> Floats:
+        return self.points.take(self.faces, axis=0)
+
+    @cached_property
+    def area_vectors(self) -> Floats:
+        return area_vectors(self.corners)
+
+    @cached_property
+    def side_lengths(self) -> Floats:
+        """Shaped (dim, faces). In 2D, each row is the segments' lengths."""
+        return np.array(
+            [length(self.corners[:, k] - self.corners[:, k - 1]) for k in range(self.dim)]
+        )
+
+    @cached_property
+    def side_labels(self) -> Ints:
+        """For each row of `sides_of(faces)`, the number of its edge (in 2D, of its vertex)."""
+        return label_rows(sides_of(self.faces))
+
+    @cached_property
+    def side_uses(self) -> Ints:
+        """For each row of `sides_of(faces)`, how many faces meet there."""
+        return np.bincount(self.side_labels)[self.side_labels]
+
+    @cached_property
+    def partners(self) -> Ints:
+        """For each side, the other one at its edge if there are just two, or else itself."""
+        order = stable_order(self.side_labels)
+        first, second = order.compress(self.side_uses.take(order) == 2).reshape(-1, 2).T
+        partners = np.arange(len(order))
+        partners[first], partners[second] = second, first
+        return partners
+
+    @cached_property
+    def pieces(self) -> tuple[Ints, Bools, Bools]:
+        """`wind_alike`, for what each face reaches across edges of just two faces."""
+        return wind_alike(self.faces, self.partners)
+
+    @cached_property
+    def overlaps(self) -> Overlaps:
+        """The faces' bounding boxes."""
+        return Overlaps(*bounding_boxes(self.corners), 1e-6)
+
+    @property
+    def is_closed(self) -> bool:
+        return len(self.faces) > 0 and not (self.side_uses & 1).any()
+
+    def show(self, point: Floats) -> str:
+        """A point in the user's coordinates, to a millionth of the mesh's size."""
+        digits = 6 - int(np.floor(np.log10(self._size)))
+        place = self._centre + self._size * point
+        return show_point([round(float(value), digits) + 0.0 for value in place])
+
+    def show_face(self, face: int | np.integer) -> str:
+        return self.show(self.corners[face].mean(axis=0))
+
+    def show_length(self, distance: float) -> str:
+        return f"{distance * self._size:.2g}"

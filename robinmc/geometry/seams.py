@@ -1,0 +1,73 @@
+"""Where two faces of a domain meet, and how far points are from there."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from robinmc.arrays import Bools, Floats, Ints
+from robinmc.compiled.jit import kernel
+from robinmc.compiled.vector import load
+from robinmc.geometry.index.facets import Segments
+from robinmc.geometry.index.tree import Widths, attach_widths, build_tree, least_reach
+from robinmc.geometry.simplices.measures import dot, length
+
+
+@dataclass(frozen=True)
+class Seams:
+    """The edges of a mesh or the rims of caps, each as it looks at one place on it."""
+
+    origin: Floats
+    """Places and ends are relative to this."""
+    size: float
+    places: Floats
+    faces: Ints
+    """(seam, side)."""
+    normals: Floats
+    """(seam, side, axis)."""
+    inwards: Floats
+    """(seam, side, axis): the way into each face, square to the seam."""
+    turning: Floats
+    """As in `Edges`."""
+    ends: Floats | None
+    """Of straight seams. None for rims, which go round `axes`."""
+    axes: Floats | None = None
+
+    def nearest(self, points: Floats, chosen: Bools, cores: Floats) -> tuple[Floats, Ints]:
+        """The least of max(distance, core) over the chosen seams, and which has it: or inf, −1."""
+        reaches, found = np.full(len(points), np.inf), np.full(len(points), -1)
+        numbers, positions = np.flatnonzero(chosen), np.ascontiguousarray(points - self.origin)
+        if self.ends is None:
+            for seam in numbers.tolist():
+                reach = np.maximum(self._from_rim(positions, seam), cores[seam])
+                found[reach < reaches] = seam
+                reaches = np.minimum(reaches, reach)
+        elif len(numbers):
+            ends = self.ends[numbers]
+            pieces = Segments(build_tree(ends, self.size), ends)
+            widths = attach_widths(pieces.tree, cores[numbers])
+            _nearest(pieces, widths, tuple(self.origin), 2 * self.size, positions, reaches, found)
+            reaches[found < 0] = np.inf
+            found = np.append(numbers, -1)[found]
+        return reaches, found
+
+    def _from_rim(self, positions: Floats, seam: int) -> Floats:
+        assert self.axes is not None
+        both, axis = np.vstack([self.places[seam], positions]), self.axes[seam]
+        heights = dot(both, axis)
+        radii = length(both - heights[:, None] * axis)
+        return np.hypot(heights[1:] - heights[0], radii[1:] - radii[0])
+
+
+@kernel
+def _nearest(
+    pieces: Segments,
+    cores: Widths,
+    like: tuple[float, ...],
+    limit: float,
+    positions: Floats,
+    reaches: Floats,
+    found: Ints,
+) -> None:
+    for index in range(len(positions)):
+        position = load(positions, index, like)
+        reaches[index], found[index] = least_reach(pieces, cores, position, limit, 0.0, 1.0)

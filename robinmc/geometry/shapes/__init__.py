@@ -1,0 +1,1 @@
+"""Domains given by a formula, with exact distances and curvatures."""

@@ -1,0 +1,180 @@
+"""The ball and the disk, with their caps."""
+
+import copy
+import math
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from robinmc.arrays import Floats, show_point
+from robinmc.errors import InputError
+from robinmc.geometry import unit_sphere
+from robinmc.geometry.bins import Bins
+from robinmc.geometry.charts import Chart
+from robinmc.geometry.domain import Domain
+from robinmc.geometry.quadrature import BoundaryRule
+from robinmc.geometry.region import Outline
+from robinmc.geometry.seams import Seams
+from robinmc.geometry.shapes.arguments import as_length, as_vector, check_resolved, read_only
+from robinmc.geometry.shapes.capped_bins import CappedBins
+from robinmc.geometry.shapes.charts import capped_circle, capped_sphere, whole_spheres
+from robinmc.geometry.shapes.compiled.widths import Arrangement
+from robinmc.geometry.shapes.region import FINENESS, SpheresRegion, join_rules
+from robinmc.geometry.shapes.rims import rim_seams
+from robinmc.geometry.unit_sphere import Cap
+
+MAX_DIM = 16
+
+_SMALLEST_CAP = 1e-6
+# Caps may touch, so rounding must not count as an overlap.
+_ANGLE_SLACK = 1e-12
+
+
+class Ball(Domain):
+    """A ball whose dimension is `len(center)`, from 2 to 16. Its boundary is the part "outer"."""
+
+    _region: "BallRegion"
+
+    def __init__(self, radius: float = 1, center: ArrayLike = (0, 0, 0)) -> None:
+        self.center = as_vector(center, "center")
+        self.dim = len(self.center)
+        if not 2 <= self.dim <= MAX_DIM:
+            raise InputError(
+                f"a ball's center must have from 2 to {MAX_DIM} coordinates, not {self.dim}"
+            )
+        self.radius = as_length(radius, "radius", self.dim)
+        check_resolved(self.radius, self.center, "the radius")
+        self.caps: tuple[Cap, ...] = ()
+        super().__init__(BallRegion(self.center, self.radius))
+
+    def with_cap(self, name: str, direction: ArrayLike, angle: float) -> Self:
+        """A copy in which a cap (on a disk, an arc) leaves "outer" and becomes the part `name`.
+
+        The cap holds the boundary within `angle` radians of `direction`, seen from the centre.
+        Caps may touch, but not overlap.
+        """
+        cap = self._checked_cap(name, direction, angle)
+        ball = copy.copy(self)
+        ball.caps = (*self.caps, cap)
+        ball._region = self._region.with_cap(cap)
+        return ball
+
+    def __repr__(self) -> str:
+        caps = "".join(
+            f".with_cap({cap.name!r}, {show_point(cap.direction)}, {cap.angle:g})"
+            for cap in self.caps
+        )
+        kind = type(self).__name__
+        return f"{kind}(radius={self.radius:g}, center={show_point(self.center)}){caps}"
+
+    def _checked_cap(self, name: str, direction: ArrayLike, angle: float) -> Cap:
+        if not isinstance(name, str | int) or name == "":
+            raise InputError(f"a cap's name must be a non-empty string, not {name!r}")
+        name = str(name)
+        if name == "outer" or name in self.parts:
+            raise InputError(f"there is already a part {name!r}: give the cap another name")
+        axis = as_vector(direction, f"the direction of cap {name!r}", self.dim)
+        if not axis.any():
+            raise InputError(f"the direction of cap {name!r} is zero")
+        axis = read_only(axis / math.hypot(*axis))
+        angle = as_length(angle, f"the angle of cap {name!r}", 1)
+        if not _SMALLEST_CAP <= angle <= math.pi - _SMALLEST_CAP:
+            raise InputError(
+                f"the angle of cap {name!r} is its half-angle in radians, and must lie between"
+                f" {_SMALLEST_CAP:g} and π − {_SMALLEST_CAP:g}, not {angle:g}"
+            )
+        if self.caps:
+            apart = unit_sphere.angle_between(np.array([cap.direction for cap in self.caps]), axis)
+            for other, distance in zip(self.caps, apart, strict=True):
+                if distance < angle + other.angle - _ANGLE_SLACK:
+                    raise InputError(
+                        f"cap {name!r} overlaps cap {other.name!r}: their directions are"
+                        f" {distance:g} radians apart, and their half-angles add up to"
+                        f" {angle + other.angle:g}"
+                    )
+        return Cap(name, axis, angle)
+
+
+class Disk(Ball):
+    """A disk. Its boundary is the part "outer"."""
+
+    def __init__(self, radius: float = 1, center: ArrayLike = (0, 0)) -> None:
+        super().__init__(radius, as_vector(center, "a disk's center", 2))
+
+
+class BallRegion(SpheresRegion):
+    """Face 0 is what the caps leave of the sphere, and the caps follow."""
+
+    def __init__(self, center: Floats, radius: float) -> None:
+        self.center, self.radius, self.dim = center, radius, len(center)
+        self.is_isotropic = True
+        self.volume = unit_sphere.sphere_area(self.dim) * self.radius**self.dim / self.dim
+        self.bounds = (self.center - self.radius, self.center + self.radius)
+        self.caps: tuple[Cap, ...] = ()
+        self.set_faces([self.volume * self.dim / self.radius], {"outer": 0})
+
+    def with_cap(self, cap: Cap) -> Self:
+        ball = copy.copy(self)
+        ball.caps, ball.is_isotropic = (*self.caps, cap), False
+        area = unit_sphere.cap_area(self.dim, cap.angle) * self.radius ** (self.dim - 1)
+        areas = np.append(self.face_areas, area)
+        areas[0] -= area
+        parts = {**self.part_faces, cap.name: len(ball.caps)}
+        if areas[0] < _ANGLE_SLACK * areas.sum():
+            areas[0] = 0
+            parts.pop("outer", None)
+        ball.set_faces(areas, parts)
+        return ball
+
+    @property
+    def patches(self) -> list[unit_sphere.Patch]:
+        return [(cap.direction, cap.angle) for cap in self.caps]
+
+    def depth(self, points: Floats) -> Floats:
+        return self.radius - np.linalg.norm(points - self.center, axis=1)
+
+    def sample(self, count: int, generator: np.random.Generator) -> Floats:
+        return self.center + unit_sphere.sample_between(0, self.radius, count, self.dim, generator)
+
+    def boundary_nodes(self, count: float) -> BoundaryRule:
+        shares = count * self.face_areas / self.face_areas.sum()
+        rules = {
+            face: unit_sphere.cap_rule(patch, unit_sphere.order_for(self.dim, shares[face]))
+            for face, patch in enumerate(self.patches, start=1)
+        }
+        if shares[0] > 0:
+            order = unit_sphere.order_for(self.dim, count)
+            rules[0] = unit_sphere.remainder_rule(self.dim, self.patches, order)
+        return join_rules(
+            [
+                (self.center + self.radius * normals, normals, np.full(len(weights), face), weights)
+                for face, (normals, weights) in sorted(rules.items())
+            ]
+        )
+
+    def outline(self) -> Outline:
+        if self.dim > 3:
+            raise InputError(f"a ball of dimension {self.dim} cannot be drawn")
+        unit, facets, owners = unit_sphere.tessellate(self.dim, self.patches, FINENESS[self.dim])
+        return self.center + self.radius * unit, facets, owners
+
+    def arrangement(self) -> Arrangement:
+        return Arrangement(self.center, self.radius, caps=self.caps)
+
+    def tightest_wall(self) -> tuple[float, str]:
+        return self.radius, "the wall"
+
+    def seams(self) -> Seams | None:
+        return rim_seams(self.center, self.radius, self.caps) if self.caps else None
+
+    def charts(self) -> list[Chart]:
+        if not self.caps:
+            return [whole_spheres(self.center[None], np.array([self.radius]), 0)]
+        capped = capped_circle if self.dim == 2 else capped_sphere
+        return [capped(self.center, self.radius, self.caps)]
+
+    def bins(self, size: float | None) -> Bins:
+        if self.caps and self.dim == 3:
+            return CappedBins(self, self.charts(), size, self.center, self.radius, self.caps)
+        return super().bins(size)

@@ -1,0 +1,1 @@
+"""The compiled geometries of the built-in shapes, and their widths."""

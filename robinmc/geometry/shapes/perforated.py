@@ -1,0 +1,252 @@
+"""A disk, ball or box with round holes."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from robinmc.arrays import Floats, Ints, as_points, show_point
+from robinmc.errors import InputError
+from robinmc.geometry import unit_sphere
+from robinmc.geometry.bins import Bins
+from robinmc.geometry.charts import Chart, Flat
+from robinmc.geometry.domain import Domain, region_of
+from robinmc.geometry.mesh.box import Box, side_parts, side_rule, sides_of_facets
+from robinmc.geometry.quadrature import BoundaryRule
+from robinmc.geometry.region import Outline
+from robinmc.geometry.seams import Seams
+from robinmc.geometry.shapes.arguments import as_length, check_resolved, read_only
+from robinmc.geometry.shapes.ball import Ball
+from robinmc.geometry.shapes.capped_bins import CappedBins
+from robinmc.geometry.shapes.charts import whole_spheres
+from robinmc.geometry.shapes.compiled.widths import Arrangement
+from robinmc.geometry.shapes.region import SpheresRegion, join_outlines, join_rules
+
+MAX_HOLES = 1_000_000
+
+# A gap under this share of a hole's radius counts as a contact.
+_TOUCHING = 1e-9
+_NEIGHBOURS = 10
+
+
+class Perforated(Domain):
+    """A Disk, Ball or Box with round holes, which touch neither one another nor the outer wall.
+
+    It has the parts of `outer`, and also "holes", "hole0", "hole1", ... `radii` is one number, or
+    one for each row of `centers`.
+    """
+
+    _region: "PerforatedRegion"
+
+    def __init__(self, outer: Ball | Box, centers: ArrayLike, radii: ArrayLike) -> None:
+        if not isinstance(outer, Ball | Box):
+            raise InputError(f"outer must be a Disk, a Ball or a Box, not {type(outer).__name__}")
+        self.outer = outer
+        self.dim = outer.dim
+        self.centers: Floats = read_only(as_points(centers, self.dim, "centers"))
+        if len(self.centers) > MAX_HOLES:
+            raise InputError(f"there are {len(self.centers):,} holes; the limit is {MAX_HOLES:,}")
+        self.radii: Floats = read_only(_checked_radii(radii, self.centers))
+        super().__init__(PerforatedRegion(outer, self.centers, self.radii))
+
+    def with_cap(self, name: str, direction: ArrayLike, angle: float) -> "Perforated":
+        """A copy with a cap on the outer disk or ball: see `Ball.with_cap`."""
+        if not isinstance(self.outer, Ball):
+            raise InputError("a cap needs a Disk or a Ball as the outer wall, not a Box")
+        return Perforated(self.outer.with_cap(name, direction, angle), self.centers, self.radii)
+
+    def __repr__(self) -> str:
+        return f"<Perforated {self.outer!r} with {len(self.radii)} holes>"
+
+
+class PerforatedRegion(SpheresRegion):
+    def __init__(self, outer: Ball | Box, centers: Floats, radii: Floats) -> None:
+        self.outer, self.centers, self.radii = outer, centers, radii
+        self.dim, self.bounds = outer.dim, outer.bounds
+        self._refuse_protruding()
+        self._refuse_overlapping()
+
+        hole_areas = unit_sphere.sphere_area(self.dim) * self.radii ** (self.dim - 1)
+        self.volume = outer.volume - float(hole_areas @ self.radii) / self.dim
+        if isinstance(outer, Ball):
+            outer_areas, parts = region_of(outer).face_areas, region_of(outer).part_faces
+        else:
+            outer_areas = np.bincount(sides_of_facets(outer), region_of(outer).face_areas).astype(
+                float
+            )
+            parts = side_parts(outer)
+            self.methods = region_of(outer).methods
+        # The faces are those of the outer wall (for a box, its sides) and then the holes.
+        self.first_hole = len(outer_areas)
+        holes = self.first_hole + np.arange(len(self.radii))
+        hole_parts = {"holes": holes} | {f"hole{i}": face for i, face in enumerate(holes)}
+        if taken := sorted(parts.keys() & hole_parts.keys()):
+            raise InputError(f"the part name {taken[0]!r} is kept for the holes: choose another")
+        self.set_faces(np.concatenate([outer_areas, hole_areas]), parts | hole_parts)
+
+    def arrangement(self) -> Arrangement:
+        outer, (lower, upper) = self.outer, self.bounds
+        if isinstance(outer, Ball):
+            wall = region_of(outer).arrangement()
+        else:
+            wall = Arrangement((lower + upper) / 2, float((upper - lower).max() / 2), has_box=True)
+        return wall._replace(
+            holes=slice(self.first_hole, len(self.face_areas)),
+            hole_centers=self.centers - wall.origin,
+            hole_radii=self.radii,
+            gaps=self.gaps,
+        )
+
+    def tightest_wall(self) -> tuple[float, str]:
+        # Smaller holes get narrower layers of their own, so one speck does not slow the whole walk.
+        return float(self.radii.max()), "the largest hole"
+
+    def seams(self) -> Seams | None:
+        outer = self.outer
+        if isinstance(outer, Ball):
+            return region_of(outer).seams()
+        edges = region_of(outer).seams()
+        return replace(edges, faces=sides_of_facets(outer)[edges.faces])
+
+    def charts(self) -> list[Chart]:
+        outer, holes = self.outer, whole_spheres(self.centers, -self.radii, self.first_hole)
+        if isinstance(outer, Ball):
+            return [*region_of(outer).charts(), holes]
+        areas = region_of(outer).face_areas
+        return [Flat(outer.vertices[outer.faces], areas, sides_of_facets(outer)), holes]
+
+    def bins(self, size: float | None) -> Bins:
+        outer = self.outer
+        if isinstance(outer, Ball) and outer.caps and self.dim == 3:
+            return CappedBins(self, self.charts(), size, outer.center, outer.radius, outer.caps)
+        return super().bins(size)
+
+    @property
+    def drawn_parts(self) -> tuple[str, ...]:
+        return (*self.outer.parts, "holes")
+
+    @cached_property
+    def gaps(self) -> Floats:
+        """For each face, a lower bound on its distance from all other walls."""
+        from scipy.spatial import KDTree
+
+        gaps = self._outer_depth(self.centers) - self.radii
+        of_outer = np.full(self.first_hole, gaps.min())
+        if len(self.radii) > 1:
+            ranks = np.arange(2, min(len(self.radii), _NEIGHBOURS) + 1)
+            apart, others = KDTree(self.centers).query(self.centers, k=ranks)
+            radii = self.radii[others]
+            radii[:, -1] = self.radii.max()  # the last stands for all that are farther
+            gaps = np.minimum(gaps, (apart - radii).min(axis=1) - self.radii)
+        return np.concatenate([of_outer, gaps])
+
+    def _outer_depth(self, points: Floats) -> Floats:
+        if isinstance(self.outer, Ball):
+            return region_of(self.outer).depth(points)
+        return np.minimum(points - self.outer.lower, self.outer.upper - points).min(axis=1)
+
+    def depth(self, points: Floats) -> Floats:
+        from scipy.spatial import KDTree
+
+        # With this extra coordinate the nearest centre is the one of least power, d² − r², which
+        # is that of the hole around the point if there is one.
+        lifted = np.column_stack([self.centers, np.sqrt(self.radii.max() ** 2 - self.radii**2)])
+        _, holes = KDTree(lifted).query(np.column_stack([points, np.zeros(len(points))]))
+        holes = np.minimum(holes, len(self.radii) - 1)  # a distance that overflows finds no hole
+        clear = np.linalg.norm(points - self.centers[holes], axis=1) - self.radii[holes]
+        return np.minimum(clear, self._outer_depth(points))
+
+    def sample(self, count: int, generator: np.random.Generator) -> Floats:
+        points = np.empty((0, self.dim))
+        while len(points) < count:
+            draws = int(1.1 * (count - len(points)) * self.outer.volume / self.volume) + 16
+            candidates = region_of(self.outer).sample(min(draws, 1_000_000), generator)
+            points = np.concatenate([points, candidates[self.depth(candidates) > 0]])
+        return points[:count]
+
+    def _refuse_protruding(self) -> None:
+        outside = np.flatnonzero(self._outer_depth(self.centers) <= self.radii * (1 + _TOUCHING))
+        if outside.size:
+            raise InputError(
+                f"{self._describe(outside[0])} touches or crosses the outer wall, or lies outside"
+                " it: every hole must be wholly inside"
+            )
+
+    def _refuse_overlapping(self) -> None:
+        from scipy.spatial import KDTree
+
+        if len(self.radii) == 1:
+            return
+        tree = KDTree(self.centers)
+        own = np.arange(len(self.radii))
+        # Nearest neighbours first: if holes are piled up, listing all close pairs would not end.
+        self._refuse_pairs(own.repeat(2), tree.query(self.centers, k=2)[1].ravel())
+        # Two holes that meet are within twice the larger radius of each other.
+        near = tree.query_ball_point(self.centers, 2 * self.radii * (1 + _TOUCHING))
+        self._refuse_pairs(own.repeat([len(found) for found in near]), np.concatenate(near))
+
+    def _refuse_pairs(self, first: Ints, second: Ints) -> None:
+        apart = np.linalg.norm(self.centers[first] - self.centers[second], axis=1)
+        reach = (self.radii[first] + self.radii[second]) * (1 + _TOUCHING)
+        meeting = np.flatnonzero((apart <= reach) & (first != second))
+        if meeting.size:
+            one, other = sorted((first[meeting[0]], second[meeting[0]]))
+            raise InputError(
+                f"{self._describe(one)} overlaps or touches {self._describe(other)}:"
+                " leave a gap between them"
+            )
+
+    def _describe(self, hole: int) -> str:
+        return f"hole {hole} (centre {show_point(self.centers[hole])}, radius {self.radii[hole]:g})"
+
+    def boundary_nodes(self, count: float) -> BoundaryRule:
+        outer_share = self.face_areas[: self.first_hole].sum() / self.face_areas.sum()
+        on_outer = count * max(outer_share, 0.25)
+        if isinstance(self.outer, Ball):
+            rules = [region_of(self.outer).boundary_nodes(on_outer)]
+        else:
+            rules = [side_rule(self.outer, side, on_outer) for side in range(2 * self.dim)]
+        shares = count * self.face_areas[self.first_hole :] / self.face_areas.sum()
+        orders = np.array([unit_sphere.order_for(self.dim, share) for share in shares])
+        for order in np.unique(orders):
+            holes = np.flatnonzero(orders == order)
+            unit, weights = unit_sphere.sphere_rule(self.dim, int(order))
+            rules.append(
+                (
+                    self._on_holes(holes, unit),
+                    np.tile(-unit, (len(holes), 1)),
+                    np.repeat(self.first_hole + holes, len(unit)),
+                    np.tile(weights, len(holes)),
+                )
+            )
+        return join_rules(rules)
+
+    def outline(self) -> Outline:
+        outer = region_of(self.outer).outline()
+        if isinstance(self.outer, Box):
+            outer = (outer[0], outer[1], sides_of_facets(self.outer)[outer[2]])
+        holes = np.arange(len(self.radii))
+        facets_each = np.clip(40_000 / len(holes), 24, 96 if self.dim == 2 else 800)
+        fineness = facets_each if self.dim == 2 else np.sqrt(facets_each * np.pi / 2)
+        unit, facets, _ = unit_sphere.tessellate(self.dim, [], round(fineness))
+        inward = (facets[:, ::-1] + len(unit) * holes[:, None, None]).reshape(-1, self.dim)
+        owners = np.repeat(self.first_hole + holes, len(facets))
+        return join_outlines([outer, (self._on_holes(holes, unit), inward, owners)])
+
+    def _on_holes(self, holes: Ints, unit: Floats) -> Floats:
+        points = self.centers[holes, None] + self.radii[holes, None, None] * unit
+        return points.reshape(-1, self.dim)
+
+
+def _checked_radii(radii: ArrayLike, centers: Floats) -> Floats:
+    try:
+        array = np.broadcast_to(np.asarray(radii).astype(float, casting="safe"), len(centers))
+    except (TypeError, ValueError):
+        raise InputError(
+            f"radii must be one number, or one for each of the {len(centers)} centers"
+        ) from None
+    for hole in (array.argmin(), array.argmax()):
+        as_length(float(array[hole]), f"the radius of hole {hole}", centers.shape[1])
+    check_resolved(array.min(), centers, f"the radius of hole {array.argmin()}")
+    return array.copy()

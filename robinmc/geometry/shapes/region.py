@@ -1,0 +1,126 @@
+"""What the regions of the built-in shapes share."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from robinmc.arrays import Bools, Floats
+from robinmc.errors import InputError
+from robinmc.geometry.bins import Bins, ChartedBins, FaceBins
+from robinmc.geometry.charts import Chart
+from robinmc.geometry.needs import Needs
+from robinmc.geometry.quadrature import BoundaryRule
+from robinmc.geometry.region import Layers, Outline, Region
+from robinmc.geometry.shapes.arguments import read_only
+from robinmc.geometry.shapes.compiled.spheres import Spheres
+from robinmc.geometry.shapes.compiled.widths import (
+    SHARES,
+    WIDEST,
+    Arrangement,
+    compile_spheres,
+    crowding,
+)
+
+FINENESS = {2: 360, 3: 64}
+"""By dimension, the facets round the equator of a sphere's outline."""
+
+# A point this far outside, as a share of the shape's size, counts as on the boundary.
+_SLACK = 1e-9
+_TRIES = 64
+# How far to step in from the wall in search of a point inside, as shares of the shape's size.
+_DEPTHS = np.geomspace(1e-12, 0.5, 100)
+
+
+class ShapeRegion(Region):
+    """A domain given by a formula, with exact distances and curvatures. It is one body."""
+
+    methods: tuple[str, ...] = ("curved", "mirror", "flat", "sim1", "sim2")
+
+    def set_faces(self, areas: Sequence[float] | Floats, parts: dict[str, Any]) -> None:
+        self.face_areas = read_only(np.array(areas, dtype=np.float64))
+        self.face_bodies = read_only(np.zeros(len(areas), dtype=np.int64))
+        self.part_faces = {
+            name: read_only(np.array(faces, dtype=np.int64, ndmin=1))
+            for name, faces in parts.items()
+        }
+
+    def contains(self, points: Floats) -> Bools:
+        lower, upper = self.bounds
+        rounding = 4 * np.spacing(np.abs(self.bounds).max())
+        return self.depth(points) >= -(_SLACK * (upper - lower).max() + rounding)
+
+    def point_inside(self) -> Floats:
+        points, normals, _, _ = self.boundary_rule(_TRIES)
+        stride = 1 + len(points) // _TRIES
+        steps = np.linalg.norm(self.bounds[1] - self.bounds[0]) * _DEPTHS[:, None, None]
+        candidates = (points[::stride] - steps * normals[::stride]).reshape(-1, self.dim)
+        depths = self.depth(candidates)
+        best = int(np.argmax(depths))
+        return np.round(candidates[best], 1 - math.floor(math.log10(depths[best]))) + 0.0
+
+    def check_width(self, method: str, width: float) -> None:
+        radius, wall = self.tightest_wall()
+        widest = WIDEST * radius / crowding(self.dim)
+        if method != "mirror" and width > widest:
+            raise InputError(
+                f"width {width:g} is too large for the curvature of {wall}, whose radius is"
+                f" {radius:g}: with method {method!r} use a width of at most {widest:g},"
+                " or leave it out"
+            )
+
+    def bins(self, size: float | None) -> Bins:
+        if self.dim <= 3:
+            return ChartedBins(self, self.charts(), size)
+        if size is not None:
+            raise InputError(f"bin_size needs 2 or 3 dimensions, not {self.dim}")
+        return FaceBins(self)
+
+    def boundary_rule(self, count: int) -> BoundaryRule:
+        """A quadrature of the boundary with about `count` nodes, and a few on every face."""
+        points, normals, faces, weights = self.boundary_nodes(count)
+        totals = np.bincount(faces, weights, minlength=len(self.face_areas))
+        return points, normals, faces, weights * (self.face_areas[faces] / totals[faces])
+
+    @abstractmethod
+    def depth(self, points: Floats) -> Floats:
+        """Negative outside; near the boundary, the signed distance from it."""
+
+    @abstractmethod
+    def boundary_nodes(self, count: float) -> BoundaryRule:
+        """`boundary_rule`, but each face's weights may have a factor of their own."""
+
+    @abstractmethod
+    def charts(self) -> list[Chart]:
+        """Charts that cover the boundary in 2D or 3D, in the order of its faces."""
+
+    @abstractmethod
+    def tightest_wall(self) -> tuple[float, str]:
+        """The radius of the wall that limits a user's width, and what to call that wall."""
+
+
+class SpheresRegion(ShapeRegion):
+    """A shape made of an outer sphere or box, caps and holes."""
+
+    def geometry(self, needs: Needs, layers: Layers = Layers.MIRROR) -> Spheres:
+        return compile_spheres(self, self.arrangement(), needs, SHARES[layers])
+
+    @abstractmethod
+    def arrangement(self) -> Arrangement:
+        """Where its spheres are."""
+
+
+def join_rules(rules: Sequence[BoundaryRule]) -> BoundaryRule:
+    """One rule with the nodes of several."""
+    points, normals, faces, weights = (np.concatenate(part) for part in zip(*rules, strict=True))
+    return points, normals, faces, weights
+
+
+def join_outlines(outlines: Sequence[Outline]) -> Outline:
+    """One outline with the facets of several."""
+    vertices, facets, owners = zip(*outlines, strict=True)
+    starts = np.cumsum([0, *map(len, vertices)])
+    shifted = [own + start for own, start in zip(facets, starts, strict=False)]
+    return np.concatenate(vertices), np.concatenate(shifted), np.concatenate(owners)

@@ -1,0 +1,59 @@
+"""Choose the rule and build the geometry for a run, or say why a rule cannot serve."""
+
+import math
+import numbers
+
+from robinmc.errors import InputError
+from robinmc.geometry.needs import Needs
+from robinmc.geometry.region import Layers, Region
+from robinmc.walk.exit_times import exit_law
+from robinmc.walk.protocols import Geometry, Rule
+from robinmc.walk.rules.curved import Curved
+from robinmc.walk.rules.flat import Flat
+from robinmc.walk.rules.mirror import Mirror
+from robinmc.walk.rules.skorokhod import Skorokhod
+
+METHODS = ("auto", "flat", "curved", "mirror", "sim1", "sim2")
+
+
+def choose_method(region: Region, method: str, width: float | None) -> str:
+    """Check the user's `method` and `width`, and return the method that `"auto"` stands for."""
+    if method not in METHODS:
+        raise InputError(f"there is no method {method!r}. The methods are {', '.join(METHODS)}")
+    if width is not None and not (isinstance(width, numbers.Real) and 0 < width < math.inf):
+        raise InputError(f"width must be a positive length, not {width!r}")
+    if method == "auto":
+        method = region.methods[0]
+    if method == "curved" and method not in region.methods:
+        raise InputError(
+            "method 'curved' needs smooth walls, and this domain has facets or corners:"
+            " use 'mirror', or leave the method out"
+        )
+    if method not in region.methods:
+        raise InputError(
+            f"method {method!r} cannot walk in a {region.kind}: use"
+            f" {' or '.join(map(repr, region.methods))}, or leave the method out"
+        )
+    if width is not None:
+        region.check_width(method, float(width))
+    return method
+
+
+def plan_walk(
+    region: Region, method: str, needs: Needs, *, uniform_walls: bool = False
+) -> tuple[Rule, Geometry]:
+    """The rule and geometry for a method that `choose_method` returned.
+
+    `uniform_walls` says that nothing to be scored or mapped varies within a face, so that `curved`
+    has only the shape to resolve, and can take wider layers.
+    """
+    rule: Rule
+    if method == "mirror":
+        rule, layers = Mirror(), Layers.MIRROR
+    elif method == "curved":
+        rule, layers = Curved(), Layers.WIDE_CURVED if uniform_walls else Layers.CURVED
+    elif method == "flat":
+        rule, layers = Flat(), Layers.FIRST_ORDER
+    else:
+        rule, layers = Skorokhod(exit_law(region.dim), method == "sim2"), Layers.FIRST_ORDER
+    return region.adapt_rule(rule), region.geometry(needs, layers)

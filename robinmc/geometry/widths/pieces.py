@@ -1,0 +1,248 @@
+"""The rules that give each piece of a mesh's boundary its width.
+
+A jump of length r may touch only pieces whose width is at least r. Every rule is a ratio of
+lengths of the problem, so none depends on units or orientation.
+docs/mathematics.md has the reasons.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from robinmc.arrays import Bools, Floats, Ints
+from robinmc.geometry.index.facets import Facets
+from robinmc.geometry.needs import COARSEST, Needs
+from robinmc.geometry.simplices.measures import dot
+from robinmc.geometry.simplices.topology import numbered_components
+from robinmc.geometry.variation import group_means
+from robinmc.geometry.widths.features import (
+    FLAT,
+    SHARP,
+    Edges,
+    find_edges,
+    re_entrant_widths,
+    thickness,
+)
+
+_OF_SIZE = 0.08
+_OF_SIZE_WHERE_EXACT = 0.5
+_OF_DIFFUSION_LENGTH = 0.25
+# The user's width may be this many times the two defaults above, but no more.
+_MOST_ASKED = 2.5
+_OF_COOLING_LENGTH = 0.16
+_OF_REACTION_LENGTH = 2.0
+_OF_REACTIVE_PATCH = 0.2
+_OF_DATA_LENGTH = 0.25
+_LEAST_FOR_DATA = 1e-3
+_THICKNESSES = 30
+_LEAST_THICKNESS = 1e-3
+_CORNER_OF_REACTION = 0.3
+_UNGRADED = 0.1
+_SHELL = 3e-4
+_SHELL_OF_CORNER = 0.01
+# Well above the distance by which rays stop short.
+_SMALLEST = 1e-7
+THINNEST_SHELL = 1e-10
+"""As a fraction of the domain's size: well above the overlap of facets."""
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What the rules need to know of a mesh, whatever the problem."""
+
+    areas: Floats
+    body_sizes: Floats
+    """For each face, the diameter of the body that it bounds."""
+    surface_sizes: Floats
+    """And that of its own connected surface, which is smaller for a hole."""
+    thickness: Floats
+    opposite: Ints
+    edges: Edges
+    corners: Edges
+    """Re-entrant edges."""
+    corner_widths: Floats
+    unfolds: Bools
+    """Faces whose edges are all flat, right-angled, or graded as corners."""
+
+
+@dataclass(frozen=True)
+class PieceWidths:
+    faces: Floats
+    edge_ends: Floats
+    edges: Floats
+    sloped_edges: Floats
+    """As `edges`, but infinite for those that the slope ignores."""
+    slope: float
+    """The share of the distance to an edge or an absorbing face that an inexact jump may be."""
+    ungraded: Floats
+    """For each face, the length up to which a jump is exact enough to ignore the slope."""
+    shells: Floats
+    """How near each face a walker is absorbed, or 0."""
+    start_share: float
+
+
+def survey(facets: Facets, neighbours: Ints, areas: Floats, shells: Ints, bodies: Ints) -> Survey:
+    edges = find_edges(facets, neighbours)
+    body_sizes = _diameters(facets.corners, areas, bodies)
+    shell_sizes = _diameters(facets.corners, areas, shells)
+    corners, corner_widths = re_entrant_widths(facets, neighbours, edges, 0.75 * shell_sizes)
+    square = (np.abs(edges.turning) < FLAT) | (np.abs(edges.turning + np.pi / 2) < FLAT)
+    unfolds = np.ones(len(areas), bool)
+    unfolds[edges.faces[~square & (edges.turning < SHARP)]] = False
+    depths, opposite = thickness(facets)
+    # A face costs a walk its area over its width. So that one stray ray cannot stall a run, no
+    # face is taken to be far thinner than both its own breadth and the rest of its surface.
+    breadths = areas ** (1 / (len(facets.origin) - 1))
+    typical = group_means(depths, areas, shells)[shells]
+    depths = np.maximum(depths, _LEAST_THICKNESS * np.minimum(breadths, typical))
+    return Survey(
+        areas, body_sizes, shell_sizes, depths, opposite, edges, corners, corner_widths, unfolds
+    )
+
+
+def piece_widths(mesh: Survey, needs: Needs) -> PieceWidths:
+    size = float(mesh.body_sizes.max())
+    usual = np.minimum(_OF_SIZE * mesh.body_sizes, _OF_DIFFUSION_LENGTH * needs.diffusion_length)
+    if needs.width is not None:
+        usual = np.minimum(needs.width, _MOST_ASKED * usual)
+    usual = usual * needs.scale
+    borders = mesh.edges.take(np.not_equal(*needs.labels[mesh.edges.faces].T))
+    patches = _patch_sizes(mesh, needs.labels, borders)
+    faces = _face_widths(mesh, needs, usual, patches)
+
+    # A width below the default asks for more accuracy at corners too.
+    refinement = min(1.0, (needs.width or np.inf) / (_OF_SIZE * size)) * needs.scale
+    beside = np.concatenate([mesh.corners.faces, borders.faces])
+    around = np.minimum(faces, usual)[beside].min(axis=1)
+    # From a start on an edge that turns by Θ, the error goes with the floor to the power
+    # π/(π + Θ). So floors shrink faster than widths, and meet them only at the coarsest scale.
+    at_borders = np.where(_is_square(borders), 1.0, 2.0)
+    orders: Floats = np.concatenate([1 + 2 * mesh.corners.turning / np.pi, at_borders])
+    # A gentle crease is hardly singular, so it needs neither that room nor a slope.
+    is_singular = np.concatenate([mesh.corners.turning > SHARP, np.ones(len(borders.faces), bool)])
+    room = min(needs.scale / COARSEST, 1.0) ** (is_singular * np.round(4 * orders - 4) / 4)
+    floors = np.concatenate(
+        [_corner_widths(mesh, needs), _border_widths(mesh, needs, borders, patches)]
+    )
+    floors[is_singular] = np.minimum(floors[is_singular], needs.finest)
+    floors = np.minimum(_rounded_down(floors, size) * refinement**orders, around * room)
+    floors = np.maximum(floors, _SMALLEST * size)
+    matters = floors < faces[beside].min(axis=1)
+    ends = np.concatenate([mesh.corners.ends, borders.ends])
+
+    sloped = np.where(is_singular, floors, np.inf)[matters]
+    ungraded = np.maximum(_ungraded_widths(mesh, needs) * refinement**2, _SMALLEST * size)
+    is_graded = (ungraded < faces).any() and (np.isfinite(sloped).any() or needs.absorbing.any())
+    shells = np.maximum(_shells(mesh, needs, patches) * refinement**2, THINNEST_SHELL * size)
+    return PieceWidths(
+        faces=faces,
+        edge_ends=ends[matters],
+        edges=floors[matters],
+        sloped_edges=sloped,
+        slope=float(min(refinement / COARSEST, 1.0)) if is_graded else 1.0,
+        ungraded=np.where(ungraded < faces, ungraded, np.inf),
+        shells=np.where(needs.absorbing, shells, 0.0),
+        start_share=float(needs.start_share),
+    )
+
+
+def _ungraded_widths(mesh: Survey, needs: Needs) -> Floats:
+    """For each face, the length of a jump that folds all but exactly, even beside an edge."""
+    rates = np.maximum(needs.reactivity, ~mesh.unfolds / mesh.body_sizes)
+    with np.errstate(divide="ignore"):
+        if needs.data_lengths is not None:
+            shortest = _LEAST_FOR_DATA / _OF_DATA_LENGTH * mesh.body_sizes
+            rates = np.maximum(rates, 1 / np.maximum(needs.data_lengths, shortest))
+        return _rounded_down(_UNGRADED / rates, float(mesh.body_sizes.max()))
+
+
+def _shells(mesh: Survey, needs: Needs, patches: Floats) -> Floats:
+    """Thin beside the face's own patch, surface and gap, however large the domain is."""
+    own = np.minimum(patches, mesh.surface_sizes)
+    lengths = np.minimum(own, np.maximum(mesh.thickness, 0.01 * own))
+    shells = _SHELL * np.minimum(lengths, needs.diffusion_length)
+    # A wire is far thinner than it is long.
+    np.minimum.at(shells, mesh.corners.faces, _SHELL_OF_CORNER * mesh.corner_widths[:, None])
+    return shells
+
+
+def _corner_widths(mesh: Survey, needs: Needs) -> Floats:
+    """The solution varies over the length 1/q at a corner, however wide the passage is."""
+    q = needs.reactivity[mesh.corners.faces].max(axis=1, initial=0)
+    with np.errstate(divide="ignore"):
+        return np.minimum(mesh.corner_widths, _CORNER_OF_REACTION / (q * mesh.corners.turning))
+
+
+def _is_square(borders: Edges) -> Bools:
+    """Around a convex right angle, two conditions meet with hardly any singularity."""
+    return borders.turning < -1.4
+
+
+def _face_widths(mesh: Survey, needs: Needs, usual: Floats, patches: Floats) -> Floats:
+    size = float(mesh.body_sizes.max())
+    # Only a wall without q is exact at any length, so grading by distance alone is not enough.
+    limits = np.where(needs.reactivity > 0, _OF_REACTIVE_PATCH * patches, np.inf)
+    limits = np.minimum(limits, _reactive_widths(mesh, needs))
+    if needs.width is None and needs.data_lengths is not None:
+        limits = np.minimum(
+            limits, np.maximum(_OF_DATA_LENGTH * needs.data_lengths, _LEAST_FOR_DATA * size)
+        )
+    if needs.width is None and needs.plain is not None:
+        longest = np.minimum(_OF_SIZE_WHERE_EXACT * mesh.body_sizes, needs.diffusion_length)
+        usual = np.where(needs.plain & mesh.unfolds, np.maximum(usual, longest), usual)
+    limits = np.minimum(limits, _THICKNESSES * mesh.thickness)
+    faces = np.minimum(usual, _rounded_down(limits, size) * needs.scale)
+    return np.where(needs.absorbing, 0.0, np.maximum(faces, _SMALLEST * size))
+
+
+def _reactive_widths(mesh: Survey, needs: Needs) -> Floats:
+    """A fraction of the length over which the solution decays along a cooled slab."""
+    q, depth = needs.reactivity, mesh.thickness
+    with np.errstate(divide="ignore", invalid="ignore"):
+        both_sides = q + q[mesh.opposite]
+        cooling_length = np.sqrt(depth / both_sides + (depth / np.pi) ** 2)
+        # An insulated wall need not be narrow for the sake of one that is out of reach.
+        reached = (q > 0) | (depth < _OF_COOLING_LENGTH * cooling_length)
+        widths = np.minimum(_OF_COOLING_LENGTH * cooling_length, _OF_REACTION_LENGTH / q)
+    return np.where(reached, widths, np.inf)
+
+
+def _border_widths(mesh: Survey, needs: Needs, borders: Edges, patches: Floats) -> Floats:
+    """A small share of the smaller patch: smallest where q jumps by much."""
+    jump = np.maximum(np.ptp(needs.reactivity[borders.faces], axis=1), 1e-100)
+    passage = np.maximum(mesh.thickness[borders.faces].min(axis=1), 1 / jump)
+    length = np.minimum(patches[borders.faces].min(axis=1), passage)
+    share = np.clip(np.sqrt(0.003 / (jump * length)), 0.01, 0.06)
+    return length * share * np.where(_is_square(borders), 4, 1)
+
+
+def _patch_sizes(mesh: Survey, labels: Ints, borders: Edges) -> Floats:
+    """For each face, the size of the connected patch with its label: a disk's radius, say."""
+    if not len(borders.faces):
+        return mesh.body_sizes
+    pairs = mesh.edges.faces
+    patch = numbered_components(len(labels), *pairs[np.equal(*labels[pairs].T)].T)
+    area = np.bincount(patch, mesh.areas)
+    rim = np.bincount(patch[borders.faces].ravel(), np.repeat(borders.measure, 2), len(area))
+    with np.errstate(divide="ignore"):
+        sizes = 2 * area / rim
+    dim = borders.ends.shape[2]
+    return np.minimum(np.minimum(sizes, area ** (1 / (dim - 1)))[patch], mesh.body_sizes)
+
+
+def _diameters(corners: Floats, areas: Floats, groups: Ints) -> Floats:
+    """For each face, twice the farthest distance of its group from the group's centroid."""
+    by_corner = corners.transpose(1, 0, 2)
+    moments = [np.bincount(groups, areas * column) for column in np.einsum("ijk->ki", corners)]
+    centres = (np.array(moments) / (len(by_corner) * np.bincount(groups, areas))).T
+    own_centres, squares = centres.take(groups, axis=0), np.zeros(len(centres))
+    for corner in by_corner:
+        way = corner - own_centres
+        np.maximum.at(squares, groups, dot(way, way))
+    return 2 * np.sqrt(squares)[groups]
+
+
+def _rounded_down(widths: Floats, size: float) -> Floats:
+    """Onto a ladder of ratio 2^¼: a search skips pieces whose widths tie."""
+    with np.errstate(divide="ignore"):
+        return size * 2 ** (np.floor(4 * np.log2(widths / size) + 0.25) / 4)

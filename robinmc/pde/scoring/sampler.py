@@ -1,0 +1,130 @@
+"""Cut requests for walkers into chunks, run them, and add up the results in a fixed order."""
+
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import closing, suppress
+from dataclasses import dataclass, field
+from itertools import tee
+from typing import Any
+
+import numpy as np
+
+from robinmc.arrays import Floats, Ints
+from robinmc.estimation.account import Account
+from robinmc.estimation.refinement import FEWEST_SAMPLES
+from robinmc.estimation.tally import Tally
+from robinmc.pde.scoring.job import Chunk, Job, Setting
+from robinmc.run import OutOfTime
+
+_STEPS_IN_CHUNK = 400_000
+_WALKERS_IN_CHUNK = 16_384
+# Each point gets this many walkers before any gets more, so a run that is cut short has them all.
+_FIRST_PASS = 32
+# How far past the deadline that pass may go, for one point; for more, times their number's root.
+_GRACE_SECONDS = 0.4
+_POINTS_THAT_SHARE = 8192
+_MOST_PROBE_STEPS = 2**17
+
+
+@dataclass
+class Sampler:
+    job: Job
+    account: Account
+    steps_per_walk: float = 1e6
+    """An estimate that sizes the chunks. It comes from counts, never from a clock."""
+    on_chunk: Callable[[], None] = field(default=lambda: None)
+
+    def probe(self, setting: Setting, starts: Floats) -> None:
+        """Learn `steps_per_walk` from one walker at each start, soon, however long walks are."""
+        self.steps_per_walk, before = 1e3, self.account.steps
+        try:
+            ended = self.each_walker(setting, starts, 1, most_steps=_MOST_PROBE_STEPS)
+        except OutOfTime:
+            self.steps_per_walk = _MOST_PROBE_STEPS
+            raise
+        self.steps_per_walk = (self.account.steps - before) / max(ended.sum(), 1)
+
+    def each_walker(self, setting: Setting, starts: Floats, count: int, **request: Any) -> Floats:
+        """One row for each of `count` walkers from each start, or else `OutOfTime`.
+
+        See `Chunk` for the requests.
+        """
+        rows: Ints = np.arange(len(starts))
+        passes = [(np.zeros_like(rows), np.full_like(rows, count))]
+        before = self.account.steps
+        results = [result for _, result in self._run(setting, starts, rows, passes, request, 0.0)]
+        self.steps_per_walk = (self.account.steps - before) / (count * len(starts))
+        return np.concatenate(results)
+
+    def extend(
+        self,
+        tally: Tally,
+        rows: Ints,
+        wanted: Ints,
+        setting: Setting,
+        starts: Floats,
+        radii: Floats | None = None,
+    ) -> None:
+        """Bring some rows of a tally up to the wanted counts, or as far as the time allows."""
+        passes = _passes(tally.counts[rows], wanted, setting.group)
+        enough = np.minimum(wanted, max(_FIRST_PASS // setting.group, FEWEST_SAMPLES))
+        grace = _GRACE_SECONDS * np.sqrt(np.count_nonzero(tally.counts[rows] < enough))
+        results = self._run(setting, starts, rows, passes, {"radii": radii}, grace)
+        with closing(results), suppress(OutOfTime):
+            for chunk, result in results:
+                tally.add(chunk.labels, result)
+                self.on_chunk()
+                if self.account.out_of_time and (tally.counts[rows] >= enough).all():
+                    return
+
+    def _run(
+        self,
+        setting: Setting,
+        starts: Floats,
+        rows: Ints,
+        passes: Iterable[tuple[Ints, Ints]],
+        request: dict[str, Any],
+        grace: float,
+    ) -> Generator[tuple[Chunk, Any], None, None]:
+        template = Chunk(setting, self.account.next_key(), starts, rows, rows, rows, **request)
+        self.job.plan(setting.scale, setting.long_jumps)  # once, rather than in every thread
+        sent, kept = tee(
+            chunk for firsts, counts in passes for chunk in self._cut(template, firsts, counts)
+        )
+        with closing(self.account.map(self.job, sent, grace)) as results:
+            for result, chunk in zip(results, kept, strict=True):
+                yield chunk, result
+
+    def _cut(self, template: Chunk, firsts: Ints, counts: Ints) -> Iterator[Chunk]:
+        rows, firsts, counts = template.labels[counts > 0], firsts[counts > 0], counts[counts > 0]
+        if not len(rows):
+            return
+        ends = np.cumsum(counts)
+        begins, total = ends - counts, int(ends[-1])
+        size = int(np.clip(_STEPS_IN_CHUNK / self.steps_per_walk, 1, _WALKERS_IN_CHUNK))
+        if template.setting.group > 1:
+            size = _POINTS_THAT_SHARE
+        size = -(-total // -(-total // size))  # chunks of equal size
+        for begin in range(0, total, size):
+            end = min(begin + size, total)
+            span = slice(np.searchsorted(ends, begin, "right"), np.searchsorted(begins, end))
+            skipped = np.maximum(begin - begins[span], 0)
+            yield template._replace(
+                starts=template.starts[rows[span]],
+                labels=rows[span],
+                firsts=firsts[span] + skipped,
+                counts=np.minimum(ends[span], end) - begins[span] - skipped,
+                radii=None if template.radii is None else template.radii[rows[span]],
+            )
+
+
+def _passes(have: Ints, wanted: Ints, group: int) -> Iterator[tuple[Ints, Ints]]:
+    """For each pass over the points, the number of each one's first sample, and its count."""
+    ceiling = _FIRST_PASS
+    while (have < wanted).any():
+        goal = np.maximum(have, np.minimum(wanted, ceiling))
+        if group > 1:  # walks are shared within a chunk, so it should hold as many points as it can
+            walkers = group * int(np.count_nonzero(have < wanted))
+            count = max(_WALKERS_IN_CHUNK // 4 // walkers, 1)
+            goal = np.maximum(have, np.minimum(wanted, have + count))
+        yield have, goal - have
+        have, ceiling = goal, min(4 * ceiling, int(wanted.max()))

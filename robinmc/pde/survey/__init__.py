@@ -1,0 +1,1 @@
+"""What is learnt from a problem's data before any walk."""

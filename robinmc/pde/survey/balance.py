@@ -1,0 +1,83 @@
+"""Whether the data of a pure Neumann problem allows a steady state."""
+
+import numpy as np
+
+from robinmc.errors import InputError
+from robinmc.geometry.quadrature import BoundaryRule
+from robinmc.pde.problem import CheckedProblem
+from robinmc.pde.survey.bodies import Body, points_inside
+from robinmc.pde.survey.census import sample_boundary
+
+_SOURCE_SAMPLES, _WALL_SAMPLES = 2**14, 2**16
+_REPEATS = 8
+# Data that is made for a smooth shape misses the balance on its mesh by about this share.
+_IMBALANCE_ALLOWED = 2e-3
+
+
+def balancing_source(problem: CheckedProblem, body: Body) -> float:
+    """The uniform source that removes a tiny imbalance of pure Neumann data. Refuses a real one."""
+    flux, flux_doubt, traffic = _through_walls(problem, body)
+    source, source_doubt = _from_source(problem, body)
+    total = traffic + np.abs(body.source).mean() * body.volume
+    imbalance, doubt = flux + source, flux_doubt + source_doubt
+    if abs(imbalance) > _IMBALANCE_ALLOWED * total + doubt:
+        where = f" in body {body.number + 1}" if problem.region.face_bodies.any() else ""
+        raise InputError(
+            f"the data does not balance{where}: with only Neumann walls and no decay, a steady"
+            " state needs ∫source + D·∮g = 0, but the imbalance is"
+            f" {problem.diffusivity * imbalance:.6g}"
+            f" (source {problem.diffusivity * source:.6g}, walls {problem.diffusivity * flux:.6g})."
+            " Correct the data, or add a Robin or Dirichlet wall or a decay"
+        )
+    # An imbalance that our quadrature cannot tell from 0 is more likely ours than the user's.
+    return -imbalance / body.volume if abs(imbalance) > doubt else 0.0
+
+
+def _through_walls(problem: CheckedProblem, body: Body) -> tuple[float, float, float]:
+    """∮g, a bound on its error, and ∮|g|."""
+    region = problem.region
+    # Two rules whose errors differ: no whole ratio, and not the body's nodes, which may be dense.
+    coarse, fine = (
+        nodes.take(region.face_bodies[nodes.faces] == body.number)
+        for nodes in (sample_boundary(problem, None, density) for density in (1, 15.3))
+    )
+    flux, traffic = float(fine.weights @ fine.g[0]), float(fine.weights @ np.abs(fine.g[0]))
+    doubt = abs(flux - coarse.weights @ coarse.g[0])
+    if doubt <= 1e-6 * traffic:
+        return flux, doubt, traffic
+
+    # The data jumps within faces, where the difference of two rules says little of their error.
+    varying = [wall for wall in problem.walls if wall.g.constant is None]
+    varies = np.isin(fine.faces, np.concatenate([wall.faces for wall in varying]))
+
+    def flux_by(rule: BoundaryRule) -> float:
+        points, normals, faces, weights = rule
+        points, found = np.clip(points, *region.bounds), 0.0
+        for wall in varying:
+            own = np.isin(faces, wall.faces)
+            g = wall.g.evaluate(points[own], normals[own], None, faces[own])
+            found += float(weights[own] @ g)
+        return found
+
+    faces, generator = np.unique(fine.faces[varies]), np.random.default_rng(2)
+    rules = (region.scattered_rule(faces, _WALL_SAMPLES, generator) for _ in range(_REPEATS))
+    flux, doubt = _mean_and_doubt([flux_by(rule) for rule in rules])
+    return flux + float(fine.weights[~varies] @ fine.g[0, ~varies]), doubt, traffic
+
+
+def _from_source(problem: CheckedProblem, body: Body) -> tuple[float, float]:
+    """∫source/D, and a bound on its error."""
+    if problem.source.constant is not None:
+        return float(body.source.mean()) * body.volume, 0.0
+    generator = np.random.default_rng(1)
+    samples = (
+        points_inside(problem, body.nodes, body.number, body.volume, _SOURCE_SAMPLES, generator)
+        for _ in range(_REPEATS)
+    )
+    per_mean = body.volume / problem.diffusivity
+    return _mean_and_doubt([problem.source.evaluate(at).mean() * per_mean for at in samples])
+
+
+def _mean_and_doubt(repeats: list[float]) -> tuple[float, float]:
+    """Student's law leaves five standard errors of eight repeats once in 600 times."""
+    return float(np.mean(repeats)), 5 * float(np.std(repeats, ddof=1)) / np.sqrt(len(repeats))

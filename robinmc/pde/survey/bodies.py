@@ -1,0 +1,175 @@
+"""One connected body of a domain: its level, and how long walks in it last."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from robinmc.arrays import Floats
+from robinmc.pde.polynomials import Monomials, Polynomial
+from robinmc.pde.problem import CheckedProblem
+from robinmc.pde.survey.census import Nodes
+from robinmc.pde.survey.history import even_moments, scan
+
+_INTERIOR_SAMPLES = 1024
+
+
+class Peaks(NamedTuple):
+    """How far the data gets from its level, in spots that fall between a body's samples."""
+
+    source: float
+    initial: float
+
+
+@dataclass(frozen=True)
+class Body:
+    """Samples of the data in a body. Sources and times are in the kernels' units, with D = 1."""
+
+    number: int
+    nodes: Nodes
+    interior: Floats
+    moments: list[float | None]
+    """In the user's units."""
+    source: Floats
+    """(moment, interior point)."""
+    initial: Floats | None
+    decay: float
+    volume: float
+    centre: Floats
+    radius: float
+
+    @property
+    def floats(self) -> bool:
+        """Whether nothing fixes the level of the solution: the problem is of pure Neumann type."""
+        return self.initial is None and not (self._walls_drain() or self.decay)
+
+    def _walls_drain(self) -> bool:
+        return bool(self.nodes.dirichlet.any() or self.nodes.q.any())
+
+    def reaches(self) -> Floats:
+        """For each node, the rise in u nearby for a unit flux into its whole wall."""
+        areas = np.bincount(self.nodes.wall + 1, self.nodes.weights)[self.nodes.wall + 1]
+        return np.minimum(areas ** (1 / (len(self.centre) - 1)), self.radius) / 2
+
+    def _exchange(self) -> tuple[float, float]:
+        """The conductance that drains the body, and the flow into it when it is at 0."""
+        nodes, reach = self.nodes, self.reaches()
+        q, g = nodes.q.mean(axis=0), nodes.g.mean(axis=0)
+        share = nodes.weights * np.where(nodes.dirichlet, 1 / reach, 1 / (1 + q * reach))
+        conductance = share @ np.where(nodes.dirichlet, 1.0, q) + self.decay * self.volume
+        return float(conductance), float(share @ g + self.source.mean() * self.volume)
+
+    def level(self) -> float:
+        """A rough mean of the solution, which moves exactly with a shift of all temperatures."""
+        if self.initial is not None:
+            return float(self.initial.mean())
+        conductance, inflow = self._exchange()
+        return inflow / conductance if conductance else 0.0
+
+    def surroundings(self) -> list[float]:
+        """The level from which a user would measure the solution, if there is one.
+
+        It is the initial value, or else the steady state without sources and fluxes.
+        """
+        if self.floats:
+            return []
+        draining = self.nodes.dirichlet | (self.nodes.q > 0)
+        unheated = self.nodes._replace(g=self.nodes.g * draining)
+        return [replace(self, nodes=unheated, source=0 * self.source).level()]
+
+    def lifetime(self) -> float:
+        """Roughly how long a walker takes to lose its weight."""
+        conductance, _ = self._exchange()
+        return self.volume / conductance if conductance else np.inf
+
+    def largest_score(
+        self, control: Polynomial, origin: Floats, end_time: float, peaks: Peaks
+    ) -> float:
+        """About the most that one visit to any one place can add to a walker's score."""
+        nodes = self.nodes
+        on_wall, inside = nodes.points - origin, self.interior - origin
+        value = control.at(on_wall)
+        slope = np.einsum("ij,ij->i", control.gradient_at(on_wall), nodes.normals)
+        reach = np.minimum(self.reaches(), np.sqrt(end_time))
+        flux = np.abs(nodes.g - nodes.q * value - slope) * reach / (1 + nodes.q * reach)
+        scores = [np.where(nodes.dirichlet, np.abs(nodes.g - value), flux).max()]
+        value = control.at(inside)
+        source = self.source - self.decay * value + control.laplacian_at(inside)
+        depth = self.volume / nodes.weights.sum()
+        if not self._walls_drain():
+            source = source - source.mean()  # all walkers live as long, and score this alike
+        stay = min(depth**2, end_time, self.lifetime())
+        scores += [max(np.abs(source).max(), peaks.source) * stay, peaks.initial]
+        if self.initial is not None:
+            scores.append(np.abs(self.initial - value).max())
+        return float(max(scores))
+
+    def means(self, basis: Monomials, origin: Floats) -> Floats:
+        """The mean of each monomial over the body, by the divergence theorem."""
+        positions = self.nodes.points - origin
+        outflow = self.nodes.weights * np.einsum(
+            "ij,ij->i", positions - basis.centre, self.nodes.normals
+        )
+        integrals = outflow @ basis.at(positions) / (basis.exponents().sum(axis=1) + len(origin))
+        return integrals / integrals[0]
+
+
+def describe_body(
+    problem: CheckedProblem, all_nodes: Nodes, number: int, time: float | None
+) -> Body:
+    region = problem.region
+    nodes = all_nodes.take(region.face_bodies[all_nodes.faces] == number)
+    centre = nodes.weights @ nodes.points / nodes.weights.sum()
+    volume = region.volume
+    if region.face_bodies.any():
+        heights = np.einsum("ij,ij->i", nodes.points - centre, nodes.normals)
+        volume = float(nodes.weights @ heights) / region.dim
+    # Not the user's seed: what is learnt here is the same for every run.
+    generator = np.random.default_rng(0)
+    interior = points_inside(problem, nodes, number, volume, _INTERIOR_SAMPLES, generator)
+    moments = [time]
+    if time and "t" in problem.source.names:
+        moments = [*scan(problem.source, time, interior).extremes, *even_moments(time)]
+    return Body(
+        number=number,
+        nodes=nodes,
+        interior=interior,
+        moments=moments,
+        source=np.array([problem.source_at(interior, moment) for moment in moments]),
+        initial=None if problem.initial is None else problem.initial.evaluate(interior),
+        decay=problem.decay / problem.diffusivity,
+        volume=volume,
+        centre=centre,
+        radius=float(np.linalg.norm(nodes.points - centre, axis=1).max()),
+    )
+
+
+def points_inside(
+    problem: CheckedProblem,
+    nodes: Nodes,
+    number: int,
+    volume: float,
+    count: int,
+    generator: np.random.Generator,
+) -> Floats:
+    """About `count` points that fill a body evenly, in random order."""
+    region = problem.region
+    if region.dim > 3:
+        return region.sample(count, generator)
+    lower, upper = region.bounds
+    if region.face_bodies.any():
+        corners = region.outline()[0][region.outline()[1][region.face_bodies == number]]
+        lower, upper = corners.min(axis=(0, 1)), corners.max(axis=(0, 1))
+    draws = int(min(count * np.prod(upper - lower) / volume, 64 * count))
+    # A shifted Kronecker lattice: far more even than random points.
+    steps = {2: 1.324717957244746, 3: 1.2207440846057596}[region.dim] ** -np.arange(
+        1.0, region.dim + 1
+    )
+    points = lower + (upper - lower) * (
+        (generator.random(region.dim) + np.outer(np.arange(draws), steps)) % 1
+    )
+    points = points[region.contains(points)]
+    points = points[region.bodies_of(points) == number]
+    if len(points) < 16:  # so thin that its wall stands for it
+        points = generator.choice(nodes.points, count, p=nodes.weights / nodes.weights.sum())
+    return generator.permutation(points)

@@ -1,0 +1,202 @@
+"""Sample a problem's data once, to learn what the walks must be fitted to."""
+
+import warnings
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from robinmc.arrays import Bools, Floats, Ints
+from robinmc.errors import AccuracyWarning
+from robinmc.geometry.needs import Needs
+from robinmc.geometry.variation import group_means, is_grazed, variation_lengths
+from robinmc.pde.conditions import Wall
+from robinmc.pde.problem import CheckedProblem
+from robinmc.pde.survey.history import EVEN_MOMENTS, even_moments, scan
+
+_NODES = {2: 4096}
+_DEFAULT_NODES = 16384
+_MOMENTS = 4 + EVEN_MOMENTS  # with the extremes of q and g
+_FEW_VALUES = 16
+
+
+class Nodes(NamedTuple):
+    """A quadrature of the boundary, with the conditions at its nodes."""
+
+    points: Floats
+    normals: Floats
+    faces: Ints
+    weights: Floats
+    wall: Ints
+    """The number of the problem's wall, or -1 where none is given."""
+    dirichlet: Bools
+    time_scales: Floats
+    """(node, 2): those of the history of the node's wall."""
+    q: Floats
+    g: Floats
+    """(moment, node), like q. The last moment is the end; the others differ from wall to wall."""
+
+    def take(self, chosen: Bools) -> "Nodes":
+        by_node = [field[chosen] for field in self[:-2]]
+        return Nodes._make([*by_node, self.q[:, chosen], self.g[:, chosen]])
+
+
+@dataclass(frozen=True)
+class Faces:
+    """For each face, how walkers are to treat it."""
+
+    needs: Needs
+    q: Floats
+    """Its value, or its mean where it varies."""
+    q_varies: Bools
+    plain: Bools
+    """q is 0 and g is constant."""
+    insulated: Bools
+    time_scales: tuple[float, float]
+    """The shortest of the walls that have a layer, in the kernels' units."""
+
+
+def resolve_boundary(problem: CheckedProblem, time: float | None) -> Nodes:
+    """`sample_boundary`, more densely if a narrow peak of the data falls between the nodes."""
+    for density in (1, 16):
+        nodes = sample_boundary(problem, time, density)
+        grazed = _grazed_data(problem, nodes)
+        if not grazed:
+            return nodes
+    warnings.warn(
+        f"{grazed[0]} has a peak that is too narrow to measure, so the error may be larger than"
+        " stated. Spread it wider, or make its place a part of its own",
+        AccuracyWarning,
+        stacklevel=4,
+    )
+    return nodes
+
+
+def _grazed_data(problem: CheckedProblem, nodes: Nodes) -> list[str]:
+    labels = []
+    for number, wall in enumerate(problem.walls):
+        for data, values in ((wall.q, nodes.q), (wall.g, nodes.g)):
+            # Values on a mesh have no peaks within a face.
+            if data.constant is None and "face" not in data.names:
+                own = values[:, nodes.wall == number]
+                heights = np.abs(own - np.median(own, axis=1, keepdims=True)).max(axis=0)
+                if heights.max() > 1e-12 * np.abs(own).max() and is_grazed(heights):
+                    labels.append(data.label)
+    return labels
+
+
+def sample_boundary(problem: CheckedProblem, time: float | None, density: float = 1.0) -> Nodes:
+    region = problem.region
+    points, normals, faces, weights = region.boundary_rule(
+        int(density * _NODES.get(region.dim, _DEFAULT_NODES))
+    )
+    points = np.clip(points, *region.bounds)
+    wall_of_face = np.full(len(region.face_areas), -1)
+    for number, wall in enumerate(problem.walls):
+        wall_of_face[wall.faces] = number
+    timed = any(wall.is_timed for wall in problem.walls)
+    owners = wall_of_face[faces]
+    dirichlet = np.array([*(wall.dirichlet for wall in problem.walls), False])[owners]
+    q, g = np.zeros((2, _MOMENTS if timed and time else 1, len(points)))
+    time_scales = np.full((len(points), 2), np.inf)
+    for number, wall in enumerate(problem.walls):
+        own = np.flatnonzero(owners == number)
+        q[:, own], g[:, own], time_scales[own] = _sample_wall(
+            wall, time, points[own], normals[own], faces[own]
+        )
+    return Nodes(points, normals, faces, weights, owners, dirichlet, time_scales, q, g)
+
+
+def _sample_wall(
+    wall: Wall, time: float | None, points: Floats, normals: Floats, faces: Ints
+) -> tuple[Floats, Floats, Floats]:
+    """q and g, with a row for each moment, and the shorter of their time scales."""
+    moments, time_scales = [time], np.full(2, np.inf)
+    if time and wall.is_timed:
+        of_q, of_g = (
+            scan(data, time, points, normals, faces) for data in (wall.q, wall.ambient or wall.g)
+        )
+        moments = [*of_q.extremes, *of_g.extremes, *even_moments(time)]
+        time_scales = np.minimum(of_q.time_scales, of_g.time_scales)
+    whens = [None if moment is None else np.full(len(points), moment) for moment in moments]
+    q, g = (
+        np.array([data.evaluate(points, normals, when, faces) for when in whens])
+        for data in (wall.q, wall.g)
+    )
+    return q, g, time_scales
+
+
+def describe_faces(
+    problem: CheckedProblem, nodes: Nodes, time: float | None, width: float | None
+) -> Faces:
+    count = len(problem.region.face_areas)
+    absorbing, q_varies, g_varies = np.zeros((3, count), bool)
+    for wall in problem.walls:
+        absorbing[wall.faces] = wall.dirichlet
+        q_varies[wall.faces] = wall.q.constant is None
+        g_varies[wall.faces] = wall.g.constant is None
+    (least_q, most_q), (least_g, most_g) = (
+        _extremes(v, nodes.faces, count) for v in (nodes.q, nodes.g)
+    )
+    plain = ~absorbing & ~q_varies & ~g_varies & (most_q == 0)
+
+    lengths = None
+    if (q_varies | g_varies).any():
+        lengths = data_lengths(nodes._replace(g=nodes.g * ~nodes.dirichlet), count)
+    rates = [problem.decay, 0.0 if time is None else 1 / time]
+    needs = Needs(
+        absorbing=absorbing,
+        reactivity=most_q,
+        labels=_labels(problem, np.stack([least_q, most_q, least_g, most_g, absorbing], axis=1)),
+        diffusion_length=np.sqrt(problem.diffusivity / max(rates)) if any(rates) else np.inf,
+        width=width,
+        plain=plain,
+        data_lengths=lengths,
+    )
+    shortest = nodes.time_scales[~nodes.dirichlet].min(axis=0, initial=np.inf)
+    early, late = (problem.diffusivity * shortest).tolist()
+    insulated = plain & (most_g == 0)
+    return Faces(needs, (least_q + most_q) / 2, q_varies, plain, insulated, (early, late))
+
+
+def _extremes(values: Floats, faces: Ints, count: int) -> tuple[Floats, Floats]:
+    least, most = np.full(count, np.inf), np.full(count, -np.inf)
+    np.minimum.at(least, faces, values.min(axis=0))
+    np.maximum.at(most, faces, values.max(axis=0))
+    return least, most
+
+
+def _labels(problem: CheckedProblem, extremes: Floats) -> Ints:
+    """Number the conditions. Data with a few values, each on whole faces, is several conditions."""
+    numbers: dict[object, int] = {(0.0,) * 5: 0}
+    labels = np.zeros(len(extremes), int)
+    for wall in problem.walls:
+        own = extremes[wall.faces]
+        kinds, which = own[:1], np.zeros(len(own), int)
+        constant = wall.q.constant is not None and wall.g.constant is not None
+        stepped = np.array_equal(own[:, 0:4:2], own[:, 1:4:2])
+        if stepped and not constant:
+            kinds, which = np.unique(own, axis=0, return_inverse=True)
+        if stepped and len(kinds) <= _FEW_VALUES:
+            keys = [tuple(kind) for kind in kinds.tolist()]
+            labels[wall.faces] = np.array([numbers.setdefault(key, len(numbers)) for key in keys])[
+                which
+            ]
+        else:
+            labels[wall.faces] = numbers.setdefault((id(wall),), len(numbers))
+    return labels
+
+
+def data_lengths(nodes: Nodes, count: int) -> Floats:
+    """For each of `count` faces, the least distance over which its data changes by its own size."""
+    walls, lengths = nodes.wall + 1, []
+    for q, g in zip(nodes.q, nodes.g, strict=True):
+        # Measured from the wall's own ambient level, the lengths are the same in kelvin and in °C.
+        wall_q, wall_g = (group_means(values, nodes.weights, walls)[walls] for values in (q, g))
+        flux = g - q * np.divide(wall_g, wall_q, out=np.zeros_like(g), where=wall_q > 0)
+        flux[np.abs(flux) < 1e-9 * np.abs(g)] = 0.0
+        lengths += [
+            variation_lengths(values, nodes.points, nodes.weights, nodes.faces, walls, count)
+            for values in (q, flux)
+        ]
+    return np.min(lengths, axis=0)

@@ -1,0 +1,1 @@
+"""Ways to reach the same mean with less noise."""

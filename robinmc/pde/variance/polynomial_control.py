@@ -1,0 +1,134 @@
+"""Choose a polynomial to subtract from the solution, so that walkers estimate only the rest.
+
+Any polynomial φ solves some problem on the same domain, whose data is known. Walkers score the
+difference of the two sets of data, and φ is added back, so the mean is the same whatever φ is. A
+pilot run finds the φ of least variance by regression. The pilot's walkers are not used again.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from robinmc.arrays import Floats
+from robinmc.pde.polynomials import Monomials, monomials, polynomial
+from robinmc.pde.scoring.job import Setting
+from robinmc.pde.scoring.sampler import Sampler
+from robinmc.pde.survey.bodies import Body
+
+_GROUP = 8
+_PROBES = 4
+_LEAST_PILOT = 256
+_MOST_PILOT_STEPS = 20_000_000
+_DEGREES = {2: (2, 4, 6), 3: (2, 4), 4: (2, 3)}
+_FOLDS = 4
+# What a polynomial costs, with a margin for the luck of a small pilot, and sampling its source.
+_COST_OF_POLYNOMIAL = 1.6
+_COST_OF_VISITS = 1.8
+
+
+def constant_control(body: Body, origin: Floats, level: float) -> Setting:
+    return Setting(polynomial(monomials(0, body.centre - origin, body.radius), np.array([level])))
+
+
+def choose_control(
+    sampler: Sampler,
+    body: Body,
+    plain: Setting,
+    starts: Floats,
+    pilot: int,
+    polynomials: bool,
+    pilot_scale: float,
+) -> Setting:
+    """Improve on a setting whose control is a constant, with a pilot of at most `pilot` walkers."""
+    job = sampler.job
+    origin, dim = np.array(job.plan()[1].origin), starts.shape[1]
+    steps_with_long_jumps = sampler.steps_per_walk
+    pilot = int(min(pilot, _MOST_PILOT_STEPS / steps_with_long_jumps))
+    if pilot < _LEAST_PILOT:
+        return plain
+    # The mean over a ball of many dimensions is not known well enough to add back.
+    degrees = (
+        _DEGREES.get(dim, (2 if dim < 9 else 1,))
+        if polynomials and not (body.floats and dim > 3)
+        else ()
+    )
+    basis = monomials(max(degrees, default=0), body.centre - origin, body.radius)
+
+    # Some walkers start all over the body, lest the fit run wild where the others seldom go.
+    groups = pilot // _GROUP
+    asked = starts[np.linspace(0, len(starts) - 1, groups - groups // 4).round().astype(int)]
+    spread = job.problem.region.starts(body.interior[: groups // 4], tuple(origin))
+    # Long jumps are exact for the user's data, but not for a polynomial's.
+    setting = replace(plain, long_jumps=plain.long_jumps and not degrees)
+    rough = replace(setting, scale=pilot_scale)
+    table = sampler.each_walker(rough, np.concatenate([asked, spread]), _GROUP, monomials=basis)
+    if pilot_scale != setting.scale:  # the cost that counts is that at the widths of the run
+        sampler.each_walker(setting, asked[:: len(asked) // _GROUP], _PROBES, monomials=basis)
+    table = table.reshape(-1, _GROUP, table.shape[1])
+    table -= table.mean(axis=1, keepdims=True)
+
+    spaces: list[Floats] = [np.eye(len(basis.parents), 1)]
+    spaces += [
+        _space(basis, degree, general=job.problem.source.constant is None or body.decay > 0)
+        for degree in degrees
+    ]
+    cost = _COST_OF_POLYNOMIAL * sampler.steps_per_walk
+    if body.decay > 0 and job.problem.source.constant is not None:
+        cost *= _COST_OF_VISITS
+    unaided = float((table[: len(asked), :, 0] ** 2).sum())
+    # Below the floor is rounding, on which a higher degree must not win.
+    floor = 1e-20 * unaided
+    efforts = [
+        (_held_out_squares(table[: len(asked)], spaces[0], len(asked)) + floor)
+        * steps_with_long_jumps
+    ]
+    efforts += [
+        (_held_out_squares(table, space, len(asked)) + floor) * cost * 1.1**n
+        for n, space in enumerate(spaces[1:])
+    ]
+    best = int(np.argmin(efforts))
+    if efforts[best] >= unaided * steps_with_long_jumps:
+        sampler.steps_per_walk = steps_with_long_jumps
+        return plain
+    chosen = monomials(degrees[best - 1] if best else 0, basis.centre, basis.scale)
+    coefficients = _fit(table if best else table[: len(asked)], spaces[best])[: len(chosen.parents)]
+    coefficients[0] += plain.control.coefficients[0]
+    if not best:
+        sampler.steps_per_walk = steps_with_long_jumps
+    return replace(
+        plain, control=polynomial(chosen, coefficients), long_jumps=plain.long_jumps and not best
+    )
+
+
+def _space(basis: Monomials, degree: int, general: bool) -> Floats:
+    """Coefficients that span the polynomials of a degree, or those of constant Laplacian.
+
+    The latter need no samples of a source, which halves the cost of a step.
+    """
+    count = int(np.count_nonzero(basis.exponents().sum(axis=1) <= degree))
+    space = np.eye(len(basis.parents), count)
+    if general or degree <= 2:
+        return space
+    _, singular, directions = np.linalg.svd(basis.laplacian()[1:count, :count])
+    return space @ directions[np.count_nonzero(singular > 1e-9 * singular[0]) :].T
+
+
+def _fit(table: Floats, space: Floats) -> Floats:
+    rows = table.reshape(-1, table.shape[2])
+    features = rows[:, 1:] @ space
+    # The monomials are of order 1, and so are their scores: what is far smaller is rounding.
+    left, singular, right = np.linalg.svd(features, full_matrices=False)
+    kept = singular > 1e-7 * np.sqrt(len(rows))
+    return space @ right[kept].T @ (rows[:, 0] @ left[:, kept] / singular[kept])
+
+
+def _held_out_squares(table: Floats, space: Floats, asked: int) -> float:
+    """The squared residuals of the first `asked` groups, each under a fit made without it."""
+    folds = np.arange(len(table)) % _FOLDS
+    total = 0.0
+    for fold in range(_FOLDS):
+        held = table[:asked][folds[:asked] == fold]
+        total += float(
+            ((held[..., 0] - held[..., 1:] @ _fit(table[folds != fold], space)) ** 2).sum()
+        )
+    return total

@@ -1,0 +1,106 @@
+"""One scale refines all that can bias, and no part's orientation or sliver stalls a walk."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import trimesh
+from scipy.spatial.transform import Rotation
+
+import robinmc as rmc
+from robinmc.geometry.domain import region_of
+from robinmc.geometry.needs import Needs
+from robinmc.geometry.probes import look_around
+from robinmc.geometry.widths.features import thickness
+from tests.helpers import known
+
+
+def needs_of(domain, absorbing=(), reactive=(), q=0.0):
+    count = len(region_of(domain).face_areas)
+    absorbs, reactivity, labels = np.zeros(count, bool), np.zeros(count), np.zeros(count, int)
+    for part in absorbing:
+        absorbs[domain.faces_of(part)], labels[domain.faces_of(part)] = True, 1
+    for part in reactive:
+        reactivity[domain.faces_of(part)], labels[domain.faces_of(part)] = q, 2
+    return Needs(absorbs, reactivity, labels, plain=~absorbs & (reactivity == 0))
+
+
+def jumps(domain, needs, point):
+    """The longest jump from a point at the scales 3, 1 and 1/3."""
+    found = []
+    for scale in (3.0, 1.0, 1 / 3):
+        geometry = region_of(domain).geometry(replace(needs, scale=scale))
+        start = region_of(domain).starts(np.array([point], float), geometry.origin)
+        found.append(look_around(geometry, start, np.eye(domain.dim))[0][0])
+    return np.array(found)
+
+
+SQUARE, STRIP = rmc.Box((0, 0), (1, 1)), rmc.Box((0, 0), (1, 0.02))
+L_SHAPE = known.l_shape().with_parts(inner="max(abs(x), abs(y)) < 0.99")
+
+
+@pytest.mark.parametrize(
+    ("domain", "absorbing", "reactive", "q", "point", "least_ratio"),
+    [
+        (SQUARE, ["ymin"], ["xmax"], 14, (1, 0.1), 2),
+        (SQUARE, ["ymin"], ["xmax"], 1000, (1, 0.002), 2),
+        (STRIP, ["ymin"], ["ymax"], 50, (0.5, 0.02), 2),
+        (L_SHAPE, [], ["inner"], 20, (0, 0.1), 2),
+        # In the corner itself, the error goes with the jump to the power 2/3.
+        (L_SHAPE, [], ["inner"], 20, (0, 0), 3**1.5),
+        (L_SHAPE, [], [], 0, (0, 0), 3**1.5),
+    ],
+)
+def test_inexact_jumps_follow_the_scale(domain, absorbing, reactive, q, point, least_ratio):
+    lengths = jumps(domain, needs_of(domain, absorbing, reactive, q), point)
+    assert (lengths[:-1] > least_ratio * lengths[1:]).all(), lengths
+
+
+def test_exact_jumps_stay_long_beside_an_absorbing_face():
+    lengths = jumps(SQUARE, needs_of(SQUARE, ["ymin"]), (1, 0.1))
+    assert lengths == pytest.approx(0.1, rel=0.1)
+
+
+def pocketed_part(seed):
+    """Steps and pockets along the axes, with a row of slivers across each axis."""
+    generator = np.random.default_rng(seed)
+    ticks = []
+    for length in (4, 3, 1):
+        cuts = generator.uniform(0.1, 0.9, 3)
+        ticks.append(length * np.sort([0, 1, *cuts, cuts[0] + 10 ** generator.uniform(-6, -3)]))
+    heights = generator.integers(1, 6, (5, 5, 1))
+    return known.blocks(ticks, lambda x, y, z: np.arange(5) < heights)
+
+
+def counterbored_plate(seed):
+    """Long thin triangles, and walls that run along the normals of the faces beside them."""
+    bore = np.random.default_rng(seed).uniform(0.5, 0.8)
+    section = [(0.3, 0), (2, 0), (2, 1), (bore, 1), (bore, 0.4), (0.3, 0.4), (0.3, 0)]
+    surface = trimesh.creation.revolve(section, sections=7 + 10 * seed)
+    return rmc.Mesh(surface.vertices, surface.faces)
+
+
+def test_a_ray_beside_a_wall_does_not_hit_it():
+    depths, _ = thickness(region_of(counterbored_plate(1)).facets)
+    assert depths.min() > 0.39
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("make", [pocketed_part, counterbored_plate])
+def test_a_walk_takes_the_same_steps_upright_as_turned(make, seed):
+    part = make(seed)
+    point, q = region_of(part).sample(1, np.random.default_rng(seed)), part.area() / part.volume / 5
+
+    def steps(turn):
+        problem = rmc.Problem(rmc.Mesh(part.vertices @ turn, part.faces), rmc.Robin(q), source=1)
+        return rmc.solve(problem, point @ turn, walkers=400, control_variates=False, seed=1).steps
+
+    assert 1 / 1.5 < steps(np.eye(3)) / steps(Rotation.random(None, seed).as_matrix()) < 1.5
+
+
+def test_one_thin_measurement_does_not_narrow_a_whole_face():
+    """A spike comes within 10⁻⁹ of the floor, just where the floor's thickness is measured."""
+    spike = [(0.51, 1), (0.5001, 1e-9), (0.4999, 1e-9), (0.49, 1)]
+    mesh = known.polygon([(0, 0), (1, 0), (1, 1), *spike, (0, 1)])
+    assert thickness(region_of(mesh).facets)[0][0] < 1e-8
+    assert jumps(mesh, needs_of(mesh), (0.1, 0))[1] > 0.01
