@@ -14,6 +14,7 @@ import numpy as np
 
 import robinmc as rmc
 from robinmc.geometry.domain import region_of
+from robinmc.pde.mixing import last_positions
 from robinmc.pde.problem import checked
 from robinmc.pde.scoring.job import Job
 from robinmc.pde.scoring.sampler import Account, Sampler
@@ -34,7 +35,7 @@ def count_lost(mesh, steps):
     with Runner(progress=False) as runner:
         sampler = Sampler(job, Account(runner, seed=1))
         while sampler.account.steps < steps and not outside:
-            positions = sampler.each_walker(setting, positions, 1, wants_ends=True)
+            positions = sampler.each_walker(setting, positions, 1, last_positions)
             outside = np.count_nonzero(~mesh.contains(positions + origin))
     return sampler.account.steps, sampler.account.lost, outside
 

@@ -17,13 +17,13 @@ from robinmc.estimation.tally import Tally
 from robinmc.geometry.probes import clearances
 from robinmc.pde.gradients import Gradients, Solved
 from robinmc.pde.mixing import mixing_time
-from robinmc.pde.scoring.job import Job
+from robinmc.pde.scoring.job import Job, tally_scores
 from robinmc.pde.scoring.sampler import Sampler
 from robinmc.pde.survey.balance import balancing_source
 from robinmc.pde.survey.bodies import Body
 from robinmc.pde.survey.peaks import find_peaks
 from robinmc.pde.variance.polynomial_control import choose_control, constant_control
-from robinmc.pde.variance.shared_walks import shared_setting
+from robinmc.pde.variance.shared_walks import shared_setting, tally_groups
 from robinmc.run import OutOfTime
 
 _DEFAULT_SHARE_OF_RANGE = 0.01
@@ -262,7 +262,8 @@ class Estimate:
         sampler.on_chunk = lambda: self._report(refinement.goal, refinement.error())
 
         def draw(tally: Tally, rows: Ints, wanted: Ints, scale: float) -> None:
-            sampler.extend(tally, rows, wanted, replace(setting, scale=scale), starts)
+            task = tally_groups if setting.merging else tally_scores
+            sampler.extend(tally, rows, wanted, replace(setting, scale=scale), starts, task)
 
         fewest = max(self._fewest_walkers // setting.group, 12)
         first = min(fewest, int(_STEPS_IN_FIRST_ROUND / sampler.steps_per_walk))

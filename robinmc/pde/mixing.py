@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from robinmc.arrays import Floats
+from robinmc.estimation.account import Outcome
 from robinmc.pde.polynomials import monomials
-from robinmc.pde.scoring.job import Setting
+from robinmc.pde.scoring.job import Chunk, Job, Setting, outcome
 from robinmc.pde.scoring.sampler import Sampler
 from robinmc.pde.survey.bodies import Body
 
@@ -41,7 +42,7 @@ def mixing_time(sampler: Sampler, body: Body, setting: Setting, starts: Floats) 
     history = [(0.0, 1.0)]
     while history[-1][1] > _FORGOTTEN:
         positions = sampler.each_walker(
-            replace(setting, end_time=duration), positions, 1, wants_ends=True
+            replace(setting, end_time=duration), positions, 1, last_positions
         )
         elapsed += duration
         history.append((elapsed, _correlation(before, features.at(positions))))
@@ -52,6 +53,13 @@ def mixing_time(sampler: Sampler, body: Body, setting: Setting, starts: Floats) 
     overall = elapsed / -np.log(left)
     lately = (elapsed - earlier) / np.log(max(was / left, 1.001))
     return float(_MARGIN * max(overall, min(lately, 2 * overall)))
+
+
+def last_positions(job: Job, chunk: Chunk) -> Outcome:
+    """The task of walking, with nothing scored, to see where walkers end."""
+    walkers, positions = chunk.walkers()
+    job.walk(chunk.setting, job.ledger(chunk.setting, len(walkers), None), walkers, positions, None)
+    return outcome(positions, walkers)
 
 
 class _Features:

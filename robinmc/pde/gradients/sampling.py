@@ -12,6 +12,7 @@ from robinmc.estimation.accuracy import Accuracy
 from robinmc.estimation.bias import COARSE, Extrapolation, bound, student
 from robinmc.estimation.refinement import FEWEST_SAMPLES, IMAGINED
 from robinmc.estimation.tally import Tally
+from robinmc.pde.gradients.balls import tally_gradients
 from robinmc.pde.gradients.stencils import Stencil, Stencils
 from robinmc.pde.scoring.job import Setting
 from robinmc.pde.scoring.sampler import Sampler
@@ -213,4 +214,5 @@ def _sample(
         sampler.account.foresee(2.0 * (wanted - tally.counts).sum() * sampler.steps_per_walk)
 
     sampler.on_chunk = report
-    sampler.extend(tally, np.arange(len(wanted)), wanted, setting, stencil.centres, stencil.radii)
+    balls = np.column_stack([stencil.centres, stencil.radii])
+    sampler.extend(tally, np.arange(len(wanted)), wanted, setting, balls, tally_gradients)

@@ -12,6 +12,8 @@ import numpy as np
 from robinmc.arrays import Floats, Ints
 from robinmc.compiled.jit import compiled_methods
 from robinmc.compiled.vector import Vector, floor, load, maximum, norm, store
+from robinmc.pde.scoring.clock import Clock
+from robinmc.walk.random import uniform
 
 
 class Merging(NamedTuple):
@@ -32,9 +34,16 @@ class Meeting(NamedTuple):
     centres: Floats
     """For each walker, the centre of the ball in which it is about to land."""
 
-    def open_ball(self, walker: Any, position: Vector, radius: float) -> None:
-        store(self.centres, walker.number, position)
-        walker.ball = radius
+    def aim_into_ball(self, clock: Clock, walker: Any, position: Vector, ball: float) -> float:
+        """The radius of a jump that lands uniformly in a clear ball, where it may merge."""
+        dim, decay = len(position), clock.decay
+        radius = ball * uniform(walker) ** (1 / dim)
+        # Short jumps lose less weight to decay. Merging fewer of them keeps the weight uniform.
+        loss = 1 + decay * clock.growth_time(radius**2 / (2 * dim))
+        if uniform(walker) * (1 + decay * clock.growth_time(ball**2 / (2 * dim))) <= loss:
+            store(self.centres, walker.number, position)
+            walker.ball = ball
+        return radius
 
     def lands_in_cell(self, walker: Any, position: Vector) -> bool:
         """Whether the cell of this position lies wholly in the ball that was opened."""
@@ -42,6 +51,12 @@ class Meeting(NamedTuple):
         middle = (floor(position / self.spacing) + 0.5) * self.spacing
         way = middle - load(self.centres, walker.number, position)
         return norm(maximum(way, -way) + self.spacing / 2) <= radius
+
+
+def new_meeting(merging: Merging | None, walkers: int, dim: int) -> Meeting:
+    if merging is None:
+        return Meeting(np.inf, np.empty((0, dim)))
+    return Meeting(float(merging.spacing), np.empty((walkers, dim)))
 
 
 class Tails(NamedTuple):

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from robinmc.arrays import Floats, Ints
-from robinmc.estimation.account import Account
+from robinmc.estimation.account import Account, Outcome
 from robinmc.estimation.refinement import FEWEST_SAMPLES
 from robinmc.estimation.tally import Tally
-from robinmc.pde.scoring.job import Chunk, Job, Setting
+from robinmc.pde.scoring.job import Chunk, Job, Setting, Task, outcome, tally_scores
 from robinmc.run import OutOfTime
+from robinmc.walk.walker import RETIRED
 
 _STEPS_IN_CHUNK = 400_000
 _WALKERS_IN_CHUNK = 16_384
@@ -37,21 +38,18 @@ class Sampler:
         """Learn `steps_per_walk` from one walker at each start, soon, however long walks are."""
         self.steps_per_walk, before = 1e3, self.account.steps
         try:
-            ended = self.each_walker(setting, starts, 1, most_steps=_MOST_PROBE_STEPS)
+            ended = self.each_walker(setting, starts, 1, _which_end)
         except OutOfTime:
             self.steps_per_walk = _MOST_PROBE_STEPS
             raise
         self.steps_per_walk = (self.account.steps - before) / max(ended.sum(), 1)
 
-    def each_walker(self, setting: Setting, starts: Floats, count: int, **request: Any) -> Floats:
-        """One row for each of `count` walkers from each start, or else `OutOfTime`.
-
-        See `Chunk` for the requests.
-        """
+    def each_walker(self, setting: Setting, starts: Floats, count: int, task: Task) -> Floats:
+        """The task's row for each of `count` walkers from each start, or else `OutOfTime`."""
         rows: Ints = np.arange(len(starts))
         passes = [(np.zeros_like(rows), np.full_like(rows, count))]
         before = self.account.steps
-        results = [result for _, result in self._run(setting, starts, rows, passes, request, 0.0)]
+        results = [result for _, result in self._run(setting, starts, rows, passes, task, 0.0)]
         self.steps_per_walk = (self.account.steps - before) / (count * len(starts))
         return np.concatenate(results)
 
@@ -62,13 +60,13 @@ class Sampler:
         wanted: Ints,
         setting: Setting,
         starts: Floats,
-        radii: Floats | None = None,
+        task: Task = tally_scores,
     ) -> None:
         """Bring some rows of a tally up to the wanted counts, or as far as the time allows."""
         passes = _passes(tally.counts[rows], wanted, setting.group)
         enough = np.minimum(wanted, max(_FIRST_PASS // setting.group, FEWEST_SAMPLES))
         grace = _GRACE_SECONDS * np.sqrt(np.count_nonzero(tally.counts[rows] < enough))
-        results = self._run(setting, starts, rows, passes, {"radii": radii}, grace)
+        results = self._run(setting, starts, rows, passes, task, grace)
         with closing(results), suppress(OutOfTime):
             for chunk, result in results:
                 tally.add(chunk.labels, result)
@@ -82,10 +80,10 @@ class Sampler:
         starts: Floats,
         rows: Ints,
         passes: Iterable[tuple[Ints, Ints]],
-        request: dict[str, Any],
+        task: Task,
         grace: float,
     ) -> Generator[tuple[Chunk, Any], None, None]:
-        template = Chunk(setting, self.account.next_key(), starts, rows, rows, rows, **request)
+        template = Chunk(task, setting, self.account.next_key(), starts, rows, rows, rows)
         self.job.plan(setting.scale, setting.long_jumps)  # once, rather than in every thread
         sent, kept = tee(
             chunk for firsts, counts in passes for chunk in self._cut(template, firsts, counts)
@@ -113,8 +111,18 @@ class Sampler:
                 labels=rows[span],
                 firsts=firsts[span] + skipped,
                 counts=np.minimum(ends[span], end) - begins[span] - skipped,
-                radii=None if template.radii is None else template.radii[rows[span]],
             )
+
+
+def _which_end(job: Job, chunk: Chunk) -> Outcome:
+    """Cut walks off once they are very long, and tell which have ended by themselves."""
+    walkers, positions = chunk.walkers()
+
+    def cut_off(*_: Any) -> None:
+        walkers["status"][walkers["steps"] >= _MOST_PROBE_STEPS] = RETIRED
+
+    job.score(chunk.setting, walkers, positions, cut_off)
+    return outcome(walkers["steps"] < _MOST_PROBE_STEPS, walkers)
 
 
 def _passes(have: Ints, wanted: Ints, group: int) -> Iterator[tuple[Ints, Ints]]:

@@ -11,7 +11,7 @@ from robinmc.compiled.jit import kernel
 from robinmc.data import Data
 from robinmc.pde.events import CONTACT, INITIAL, SOURCE, Events
 from robinmc.pde.problem import CheckedProblem
-from robinmc.pde.scoring.weights import attenuation
+from robinmc.pde.scoring.walls import attenuation
 
 # A channel is a set of events that share their data. Channel 2 + i is the problem's wall i.
 _OF_SOURCE, _OF_INITIAL, _FIRST_WALL = range(3)

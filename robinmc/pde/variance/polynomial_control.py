@@ -6,12 +6,15 @@ pilot run finds the φ of least variance by regression. The pilot's walkers are 
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from robinmc.arrays import Floats
-from robinmc.pde.polynomials import Monomials, monomials, polynomial
-from robinmc.pde.scoring.job import Setting
+from robinmc.estimation.account import Outcome
+from robinmc.pde.events import Events
+from robinmc.pde.polynomials import Monomials, add_monomial_scores, monomials, polynomial, workspace
+from robinmc.pde.scoring.job import Chunk, Job, Setting, outcome
 from robinmc.pde.scoring.sampler import Sampler
 from robinmc.pde.survey.bodies import Body
 
@@ -60,10 +63,10 @@ def choose_control(
     spread = job.problem.region.starts(body.interior[: groups // 4], tuple(origin))
     # Long jumps are exact for the user's data, but not for a polynomial's.
     setting = replace(plain, long_jumps=plain.long_jumps and not degrees)
-    rough = replace(setting, scale=pilot_scale)
-    table = sampler.each_walker(rough, np.concatenate([asked, spread]), _GROUP, monomials=basis)
+    rough, task = replace(setting, scale=pilot_scale), partial(_monomial_scores, basis)
+    table = sampler.each_walker(rough, np.concatenate([asked, spread]), _GROUP, task)
     if pilot_scale != setting.scale:  # the cost that counts is that at the widths of the run
-        sampler.each_walker(setting, asked[:: len(asked) // _GROUP], _PROBES, monomials=basis)
+        sampler.each_walker(setting, asked[:: len(asked) // _GROUP], _PROBES, task)
     table = table.reshape(-1, _GROUP, table.shape[1])
     table -= table.mean(axis=1, keepdims=True)
 
@@ -98,6 +101,19 @@ def choose_control(
     return replace(
         plain, control=polynomial(chosen, coefficients), long_jumps=plain.long_jumps and not best
     )
+
+
+def _monomial_scores(basis: Monomials, job: Job, chunk: Chunk) -> Outcome:
+    """For each walker, its score and then what each monomial would score."""
+    walkers, positions = chunk.walkers()
+    totals, work = np.zeros((2, len(walkers), len(basis.parents))), workspace(basis)
+
+    def read(events: Events, _: Floats) -> None:
+        add_monomial_scores(basis, events, work, totals)
+
+    scores = job.score(chunk.setting, walkers, positions, read, basis)
+    others = totals[0] - np.einsum("wj,jk->wk", totals[1], basis.laplacian())
+    return outcome(np.column_stack([scores, others]), walkers)
 
 
 def _space(basis: Monomials, degree: int, general: bool) -> Floats:

@@ -5,12 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from robinmc.arrays import Floats
+from robinmc.estimation.account import Outcome
 from robinmc.estimation.tally import Tally
 from robinmc.geometry.probes import clearances
-from robinmc.pde.scoring.job import Setting
-from robinmc.pde.scoring.merging import Merging
+from robinmc.pde.scoring.job import Chunk, Job, Setting, fresh_walkers, outcome
+from robinmc.pde.scoring.merging import Merging, plan_tails
 from robinmc.pde.scoring.sampler import Sampler
 from robinmc.pde.survey.bodies import Body
+from robinmc.walk.walker import MERGED
 
 # Below these, sharing gains nothing.
 _FEWEST_POINTS, _FEWEST_STEPS = 200, 40
@@ -43,3 +45,27 @@ def shared_setting(
     needed = pilot.variances.mean() * (2.5 / tol) ** 2
     group = int(np.clip(needed / _SAMPLES_AIMED_AT, _SMALLEST_GROUP, _LARGEST_GROUP))
     return replace(setting, merging=Merging(side, group, sampler.steps_per_walk))
+
+
+def tally_groups(job: Job, chunk: Chunk) -> Outcome:
+    """The task of walking a group for each sample until it merges, and then the shared tails."""
+    merging, generator = chunk.setting.merging, chunk.generator()
+    assert merging is not None
+    group, (starts, labels, numbers) = merging.group, chunk.samples()
+    numbers = (group * numbers[:, None] + np.arange(group)).ravel()
+    walkers = fresh_walkers(chunk.key, np.repeat(labels, group), numbers)
+    positions = np.repeat(starts, group, axis=0)
+    scores = job.score(chunk.setting, walkers, positions)
+    merged, others = np.flatnonzero(walkers["status"] == MERGED), walkers[:0]
+    if len(merged):
+        # The noise is least when the tails take a good part of the work.
+        share = 0.5 * walkers["steps"].mean() / merging.whole_walk
+        samples = merged // group
+        rounds = (numbers[::group] // group - np.repeat(chunk.firsts, chunk.counts))[samples]
+        tails = plan_tails(positions[merged], samples, rounds, merging.spacing, share, generator)
+        key, order = generator.integers(2**64, dtype=np.uint64), np.arange(len(tails.starts))
+        others = fresh_walkers(key, np.zeros_like(order), order)
+        rest = job.score(replace(chunk.setting, merging=None), others, tails.starts)
+        scores[merged] += walkers["weight"][merged] * tails.means(rest)
+    means = scores.reshape(-1, group).mean(axis=1, keepdims=True)
+    return outcome(Tally.of(means, chunk.counts), walkers, others)

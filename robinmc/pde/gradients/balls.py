@@ -11,8 +11,11 @@ import numpy as np
 
 from robinmc.arrays import Bools, Floats
 from robinmc.compiled.jit import kernel
+from robinmc.estimation.account import Outcome
+from robinmc.estimation.tally import Tally
 from robinmc.pde.polynomials import Polynomial
 from robinmc.pde.problem import CheckedProblem
+from robinmc.pde.scoring.job import Chunk, Job, fresh_walkers, outcome
 from robinmc.walk.exit_times import ExitLaw, exit_law
 from robinmc.walk.walker import new_walkers
 
@@ -56,6 +59,31 @@ class Crossing(NamedTuple):
     of the sphere, `lags` before the end."""
     factors: Floats
     lags: Floats
+
+
+def tally_gradients(job: Job, chunk: Chunk) -> Outcome:
+    """The task whose starts are balls: a centre, and then a radius.
+
+    A sample is two walkers from opposite points, so that the mean level cancels.
+    """
+    setting, (balls, labels, numbers) = chunk.setting, chunk.samples()
+    centres, radii = balls[:, :-1], balls[:, -1]
+    origin = np.array(job.plan(setting.scale, setting.long_jumps)[1].origin)
+    residual = Residual(
+        job.problem, setting.control, origin, setting.end_time, setting.source_shift
+    )
+    headings, slopes, exits, factors, lags = cross_balls(
+        residual, centres, radii, chunk.generator()
+    )
+    offsets, pairs = radii[exits, None] * headings[exits], 2 * numbers[exits]
+    positions = np.concatenate([centres[exits] + offsets, centres[exits] - offsets])
+    walkers = fresh_walkers(
+        chunk.key, np.tile(labels[exits], 2), np.concatenate([pairs, pairs + 1])
+    )
+    walkers["time"] = np.tile(lags, 2)
+    ahead, behind = np.split(job.score(setting, walkers, positions), 2)
+    slopes[exits] += factors * (ahead - behind)
+    return outcome(Tally.of(slopes[:, None] * headings, chunk.counts), walkers)
 
 
 def cross_balls(
