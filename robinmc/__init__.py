@@ -17,6 +17,7 @@ from robinmc.pde.fields import Field, Grid, Line, Slice
 from robinmc.pde.problem import Problem
 from robinmc.pde.solution import Solution
 from robinmc.pde.solve import solve
+from robinmc.pde.totals.quantities import Flux, Mean
 from robinmc.reference import (
     Comparison,
     LocalTimeComparison,
@@ -39,11 +40,13 @@ __all__ = [
     "Disk",
     "FaceValues",
     "Field",
+    "Flux",
     "Grid",
     "InputError",
     "Interrupted",
     "Line",
     "LocalTimeComparison",
+    "Mean",
     "Mesh",
     "MeshWarning",
     "Neumann",

@@ -136,11 +136,7 @@ class Field(Solution):
             raise InputError(
                 "a 3D grid cannot be drawn: solve on a Slice, or save a .vtu for ParaView"
             )
-        errors, label = (
-            (self.stderr, "standard error")
-            if self.error is None
-            else (self.error, "error (95% bound)")
-        )
+        errors, label = self._bars()
         values, errors = (array.reshape(*self.shape, -1) for array in (self.value, errors))
         titles = [""] if self.time is None else [f"t = {time:g}" for time in np.ravel(self.time)]
         draw = draw_profiles if len(self.shape) == 1 else draw_images
@@ -154,7 +150,7 @@ class Field(Solution):
             super().save(path)
         elif suffix == ".vtu":
             cells = _simplices(self.shape)
-            cells = cells[self.inside[cells].all(axis=1)]
+            cells = _upright(cells[self.inside[cells].all(axis=1)], self.points)
             self._save_vtu(path, cells if len(cells) else np.flatnonzero(self.inside)[:, None])
         else:
             self.plot(path)
@@ -198,3 +194,16 @@ def _simplices(shape: tuple[int, ...]) -> Ints:
     corners = np.arange(math.prod(shape)).reshape(shape)[(slice(-1),) * len(shape)].reshape(-1, 1)
     strides = [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
     return np.concatenate([corners + np.cumsum([0, *order]) for order in permutations(strides)])
+
+
+def _upright(cells: Ints, points: Floats) -> Ints:
+    """Turn cells so that all face one way. ParaView gives an inverted one a negative volume."""
+    if cells.shape[1] < 3 or not len(cells):
+        return cells
+    spanned = np.ptp(points[cells[0]], axis=0) > 0
+    if spanned.sum() != cells.shape[1] - 1:  # a grid of no thickness
+        return cells
+    places = points[:, spanned]
+    inverted = np.linalg.det(places[cells[:, 1:]] - places[cells[:, :1]]) < 0
+    cells[inverted, :2] = cells[inverted, 1::-1]
+    return cells

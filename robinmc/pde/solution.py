@@ -7,17 +7,21 @@ from typing import Any
 import numpy as np
 
 from robinmc.arrays import Floats, Ints, show_point
+from robinmc.errors import InputError
 from robinmc.files import check_writable
 from robinmc.io.output import write_csv, write_json, write_vtu
-
-_ROWS_SHOWN = 20
+from robinmc.io.tables import Tabular
+from robinmc.pde.totals.quantities import Total
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Solution:
-    """The solution at n points. For a list of times, arrays have a second axis."""
+class Solution(Tabular):
+    """The solution at n points, or n totals. For a list of times, arrays have a second axis."""
 
     points: Floats
+    """NaN for totals."""
+    totals: tuple[Total, ...] | None = None
+    """The `Mean` or `Flux` of each row, if those were asked for."""
     value: Floats
     stderr: Floats
     """The standard error of the noise alone."""
@@ -38,8 +42,8 @@ class Solution:
     """Passing this to `solve` repeats the run."""
 
     def save(self, path: str | Path) -> None:
-        """Write a .csv, .json or .vtu file."""
-        check_writable(path, (".csv", ".json", ".vtu"))
+        """Write a .csv or .json file or, for points, a .vtu file."""
+        check_writable(path, (".csv", ".json") if self.totals else (".csv", ".json", ".vtu"))
         suffix = Path(path).suffix.lower()
         if suffix == ".json":
             write_json(path, self._record())
@@ -48,17 +52,41 @@ class Solution:
         else:
             self._save_vtu(path, np.arange(len(self.points))[:, None])
 
-    def __repr__(self) -> str:
-        columns = self._columns()
-        names = [name for name in columns if name not in self._axes]
-        rows = len(columns["value"])
-        table = [["point", *names]]
-        for row in range(min(rows, _ROWS_SHOWN)):
-            point = show_point([float(f"{columns[axis][row]:.6g}") for axis in self._axes])
-            table.append([point, *(_show(name, columns[name][row]) for name in names)])
-        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        lines = ["  ".join(map(str.rjust, line, widths)) for line in table]
-        return "\n".join(lines + [f"... and {rows - _ROWS_SHOWN} more"] * (rows > _ROWS_SHOWN))
+    def plot(self, path: str | Path | None = None) -> Any:
+        """Draw each row against time, save the picture to `path` if given, and return the axes."""
+        from robinmc.plot.fields import draw_histories
+
+        if self.value.ndim == 1:
+            raise InputError(
+                "there is no curve to draw: solve at a list of times, or on a Line, Slice or Grid"
+            )
+        kinds = [type(total).__name__.lower() for total in self.totals or ()]
+        panels = kinds or ["$u$"] * len(self.points)
+        names = self._names(np.arange(len(self.points)))
+        return draw_histories(np.ravel(self.time), self.value, *self._bars(), names, panels, path)
+
+    def __float__(self) -> float:
+        if self.value.size != 1:
+            raise TypeError(f"float() needs one value, and there are {self.value.size}: use .value")
+        return float(self.value.item())
+
+    def _bars(self) -> tuple[Floats, str]:
+        """The error bars of a picture, and what they are."""
+        if self.error is None:
+            return self.stderr, "standard error"
+        return self.error, "error (95% bound)"
+
+    def _names(self, rows: Ints) -> list[str]:
+        if self.totals:
+            return [str(self.totals[row]) for row in rows]
+        return [show_point([float(f"{x:.6g}") for x in point]) for point in self.points[rows]]
+
+    def _shown(self, rows: slice) -> dict[str, Any]:
+        columns = {name: c[rows] for name, c in self._columns().items() if name not in self._axes}
+        if self.totals:
+            return columns
+        owners = np.arange(self.value.size)[rows] // (self.value.size // len(self.points))
+        return {"point": self._names(owners), **columns}
 
     @property
     def _axes(self) -> list[str]:
@@ -74,15 +102,17 @@ class Solution:
         """Everything, as it is written to JSON."""
         settings = {"time": self.time, "tol": self.tol, "steps": self.steps, "seed": self.seed}
         return {
-            "points": self.points,
+            **({"totals": list(map(str, self.totals))} if self.totals else {"points": self.points}),
             **self._results(),
             **{k: v for k, v in settings.items() if v is not None},
         }
 
     def _columns(self) -> dict[str, Any]:
-        """A table with a row for each point and time."""
+        """A table with a row for each point or total, and each time."""
         rows, times = self.value.size, self.value.size // len(self.points)
         columns = dict(zip(self._axes, np.repeat(self.points, times, axis=0).T, strict=True))
+        if self.totals:
+            columns = {"total": np.repeat(list(map(str, self.totals)), times)}
         if self.time is not None:
             columns["time"] = np.resize(self.time, rows)
         for name, values in self._results().items():
@@ -113,9 +143,3 @@ def axes_of(solution: Solution) -> list[str]:
 def record_of(solution: Solution) -> dict[str, Any]:
     """Everything, as it is written to JSON."""
     return solution._record()
-
-
-def _show(name: str, value: float) -> str:
-    if name == "walkers":
-        return str(value)
-    return f"{value:.2g}" if name.endswith(("stderr", "error")) else f"{value:.7g}"

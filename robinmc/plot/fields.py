@@ -1,4 +1,4 @@
-"""Pictures of a solution on a line or a plane, beside its error."""
+"""Pictures of a solution on a line, on a plane or against time, with its error."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,6 +8,8 @@ import numpy as np
 
 from robinmc.arrays import Floats
 from robinmc.plot.canvas import finish, new_figure
+
+_MOST_IN_LEGEND = 10
 
 
 def draw_profiles(
@@ -30,6 +32,33 @@ def draw_profiles(
     if any(titles):
         ax.legend(frameon=False)
     return finish(ax, path)
+
+
+def draw_histories(
+    times: Floats,
+    values: Floats,
+    errors: Floats,
+    label: str,
+    names: Sequence[str],
+    panels: Sequence[str],
+    path: str | Path | None,
+) -> Any:
+    """A curve for each row of `values`, in the panel of its quantity, since units may differ."""
+    quantities, order = list(dict.fromkeys(panels)), np.argsort(times)
+    figure = new_figure(path, (6.4, 1.6 + 2.6 * len(quantities)))
+    axes = figure.subplots(len(quantities), sharex=True, squeeze=False)[:, 0]
+    for value, error, name, panel in zip(values, errors, names, panels, strict=True):
+        ax = axes[quantities.index(panel)]
+        plain = name.replace("$", r"\$")
+        ax.errorbar(times[order], value[order], error[order], fmt=".-", capsize=2, label=plain)
+    for ax, quantity in zip(axes, quantities, strict=True):
+        ax.set_ylabel(f"{quantity} ± {label}")
+        if panels.count(quantity) <= _MOST_IN_LEGEND:
+            ax.legend(frameon=False)
+    spans_decades = 0 < 100 * times.min() <= times.max()
+    axes[-1].set(xlabel="time", xscale="log" if spans_decades else "linear")
+    finish(axes[0], path)
+    return axes if len(axes) > 1 else axes[0]
 
 
 def draw_images(

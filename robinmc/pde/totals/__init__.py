@@ -1,0 +1,1 @@
+"""Means and fluxes, each for about the cost of one point."""
