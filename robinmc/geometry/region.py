@@ -66,6 +66,8 @@ class Region(ABC):
     part_faces: dict[str, Ints]
     methods: tuple[str, ...] = ("mirror",)
     """The layer rules that can walk here. The first is the default."""
+    is_periodic: bool = False
+    """Whether it repeats along every axis, with the sides of `bounds` as its periods."""
     is_isotropic: bool = False
     """Whether the boundary is one face, all of whose points are alike."""
 

@@ -15,6 +15,9 @@ from robinmc.walk.rules.mirror import MAX_BOUNCES
 
 # An event's score is its weight times g, the Dirichlet value, the source or the initial value.
 BOUNCE, CONTACT, ABSORPTION, SOURCE, INITIAL = range(5)
+# These are for the guide, and have no data. A jump's vector is in the place of the normal. At a
+# landing, `span` is the factor that roulette then puts on the weight.
+JUMP, LANDING = 5, 6
 
 BATCH = 12288
 """Events are scored when there are this many: few enough to stay in the cache."""

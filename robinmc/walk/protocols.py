@@ -79,6 +79,9 @@ class Ledger(Protocol):
         first. In that case the status is EXPIRED, and the flight, with its bounces, still follows.
         """
 
+    def aim(self, walker: Any, position: Vector, jump: Vector) -> None:
+        """Take note of a flight of `mirror`, whose direction is uniform, before it meets a wall."""
+
     def bounce(
         self, walker: Any, point: Vector, normal: Vector, face: int, local_time: float, rest: Vector
     ) -> bool:

@@ -97,6 +97,9 @@ class EncounterLedger(NamedTuple):
             return 0.0
         return radius * self.exit_law.survivor_radius(walker, left / (radius * radius))
 
+    def aim(self, walker: Any, position: Vector, jump: Vector) -> None:
+        pass
+
     def bounce(
         self, walker: Any, point: Vector, normal: Vector, face: int, local_time: float, rest: Vector
     ) -> bool:

@@ -16,6 +16,7 @@ from robinmc.pde.problem import CheckedProblem
 from robinmc.pde.scoring.clock import TimedData, new_clock
 from robinmc.pde.scoring.merging import Merging, new_meeting
 from robinmc.pde.scoring.source import Source
+from robinmc.pde.scoring.trail import Trail
 from robinmc.pde.scoring.values import Scoring, apply_varying_q
 from robinmc.pde.scoring.walls import Walls
 from robinmc.pde.scoring.weights import WALKER_FIELDS, Weights
@@ -171,6 +172,7 @@ class Job:
             ),
             Source(varies, has_skin, float(decay)),
             new_meeting(setting.merging, walkers, dim),
+            Trail(False, 0),
             problem.initial is not None,
         )
 

@@ -9,7 +9,7 @@ import numpy as np
 from robinmc.arrays import Bools, Floats, Ints
 from robinmc.compiled.jit import kernel
 from robinmc.data import Data
-from robinmc.pde.events import CONTACT, INITIAL, SOURCE, Events
+from robinmc.pde.events import CONTACT, INITIAL, JUMP, SOURCE, Events
 from robinmc.pde.problem import CheckedProblem
 from robinmc.pde.scoring.walls import attenuation
 
@@ -90,6 +90,8 @@ def _look_up(
             if note.kind == SOURCE
             else _OF_INITIAL
             if note.kind == INITIAL
+            else len(constants) - 1
+            if note.kind >= JUMP
             else of_face[note.face]
         )
         channels[index] = channel

@@ -16,6 +16,7 @@ from robinmc.pde.scoring.clock import Clock, TimedData
 from robinmc.pde.scoring.merging import Meeting
 from robinmc.pde.scoring.skin import SKIN_FIELDS
 from robinmc.pde.scoring.source import Source
+from robinmc.pde.scoring.trail import Trail
 from robinmc.pde.scoring.walls import Walls
 from robinmc.walk.protocols import Geometry
 from robinmc.walk.random import exponential, uniform
@@ -28,6 +29,7 @@ WALKER_FIELDS = (
     ("unsettled", np.int64),  # contacts with a varying q that the weight does not yet reflect
     ("ball", np.float64),  # the radius of the ball in which it is about to land uniformly, or 0
     ("touch_time", np.float64),  # when its step meets the wall, if the data depends on time
+    ("weight_before", np.float64),  # at the start of its jump
     *SKIN_FIELDS,
 )
 
@@ -44,6 +46,7 @@ class Weights(NamedTuple):
     walls: Walls
     source: Source
     meeting: Meeting
+    trail: Trail
     has_initial_value: bool
 
     def has_room(self, walker: Any) -> bool:
@@ -56,7 +59,7 @@ class Weights(NamedTuple):
     def jump(
         self, geometry: Geometry, walker: Any, position: Vector, radius: float, clearance: float
     ) -> float:
-        clock = self.clock
+        clock, walker.weight_before = self.clock, walker.weight
         radius = min(radius, clock.largest_radius)
         if clearance >= self.meeting.spacing:
             radius = self.meeting.aim_into_ball(clock, walker, position, min(radius, clearance))
@@ -69,6 +72,9 @@ class Weights(NamedTuple):
         if radius > clearance:
             self.timed_data.draw_touch(clock, walker, radius, len(position))
         return clock.cross_sphere(walker, radius, len(position))
+
+    def aim(self, walker: Any, position: Vector, jump: Vector) -> None:
+        self.trail.note_jump(self.events, walker, position, jump)
 
     def bounce(
         self, walker: Any, point: Vector, normal: Vector, face: int, local_time: float, rest: Vector
@@ -131,11 +137,12 @@ class Weights(NamedTuple):
     def settle(self, walker: Any, position: Vector) -> None:
         if walker.ball > 0 and self.meeting.lands_in_cell(walker, position):
             walker.status = MERGED
-        if walker.status == WALKING and abs(walker.weight) < _ROULETTE:
+        weight = walker.weight
+        if walker.status == WALKING and abs(weight) < _ROULETTE:
             _play_roulette(walker)
-        if walker.status == WALKING:
-            return
-        self.source.note_exposure(self.events, walker, position)
+        if walker.status != WALKING or self.trail.logged_steps:
+            self.source.note_exposure(self.events, walker, position)
+        self.trail.note_landing(self.events, walker, position, weight)
         if walker.status == EXPIRED and self.has_initial_value:
             self.events.note(INITIAL, walker, walker.weight, position, zero(position), -1).q = 1.0
 

@@ -25,6 +25,7 @@ class Mirror(NamedTuple):
         radius = max(clearance, min(width, ledger.width_cap(walker, position)))
         length = ledger.jump(geometry, walker, position, radius, clearance)
         heading = direction(walker, position)
+        ledger.aim(walker, position, length * heading)
         if length <= clearance:
             return position + length * heading
         return fly(geometry, ledger, walker, position, heading, length)
