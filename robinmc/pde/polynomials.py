@@ -114,7 +114,10 @@ def _expand(basis: Monomials, events: Events, first: int, work: Any) -> None:
 def add_residuals(
     control: Polynomial, events: Events, data: Floats, work: Any, scores: Floats
 ) -> None:
-    """Score each event with its `data`, less the data that the polynomial has there."""
+    """Score each event with its `data`, less the data that the polynomial has there.
+
+    The event's score then takes the place of its datum.
+    """
     dim = len(control.monomials.centre)
     for first in range(0, events.used[0], len(_LANES)):
         value, slope, laplacian = zero(_LANES) + control.coefficients[0], zero(_LANES), zero(_LANES)
@@ -129,7 +132,8 @@ def add_residuals(
         for lane in range(min(len(_LANES), events.used[0] - first)):
             note = events.notes[first + lane]
             own = note.q * value[lane] + (-laplacian[lane] if note.kind == SOURCE else slope[lane])
-            scores[note.walker] += note.weight * (data[first + lane] - own)
+            data[first + lane] = note.weight * (data[first + lane] - own)
+            scores[note.walker] += data[first + lane]
 
 
 @kernel

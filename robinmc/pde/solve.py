@@ -71,7 +71,7 @@ def solve(
         share_walks=isinstance(points, Layout),
     )
     times = _check_times(posed, time)
-    method = choose_method(region_of(domain), method, width)
+    choose_method(region_of(domain), method, width)
     layout = points._lay_out(domain) if isinstance(points, Layout) else None
     inside = layout.points[layout.inside] if layout else region_of(domain).checked_points(points)  # type: ignore[arg-type]
     check_count(len(inside), MAX_POINTS, "points")
@@ -142,7 +142,8 @@ def _set_up(
         if time == 0:
             continue
         nodes = resolve_boundary(problem, time)
-        job = Job(problem, method, describe_faces(problem, nodes, time, width))
+        faces = describe_faces(problem, nodes, time, width)
+        job = Job(problem, choose_method(problem.region, method, width), faces, method == "auto")
         for number in np.unique(bodies).tolist():
             rows = np.flatnonzero(bodies == number)
             body = describe_body(problem, nodes, number, time)

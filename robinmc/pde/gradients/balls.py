@@ -68,7 +68,7 @@ def tally_gradients(job: Job, chunk: Chunk) -> Outcome:
     """
     setting, (balls, labels, numbers) = chunk.setting, chunk.samples()
     centres, radii = balls[:, :-1], balls[:, -1]
-    origin = np.array(job.plan(setting.scale, setting.long_jumps)[1].origin)
+    origin = np.array(job.plan(setting)[1].origin)
     residual = Residual(
         job.problem, setting.control, origin, setting.end_time, setting.source_shift
     )

@@ -11,6 +11,7 @@ from robinmc.estimation.account import Outcome
 from robinmc.estimation.tally import Tally
 from robinmc.geometry.walk_plan import plan_walk
 from robinmc.pde.events import Events, new_events
+from robinmc.pde.guide.guide import Guide, add_corrections
 from robinmc.pde.polynomials import Monomials, Polynomial, add_residuals, workspace
 from robinmc.pde.problem import CheckedProblem
 from robinmc.pde.scoring.clock import TimedData, new_clock
@@ -47,6 +48,9 @@ class Setting:
     scale: float = 1.0
     long_jumps: bool = False
     merging: Merging | None = None
+    mirrored: bool = False
+    """Whether `mirror` takes the place of the job's rule, as a guide needs."""
+    guide: Guide | None = None
 
     @property
     def group(self) -> int:
@@ -84,10 +88,14 @@ class Chunk(NamedTuple):
 
 
 class Job:
-    def __init__(self, problem: CheckedProblem, method: str, faces: Faces) -> None:
+    def __init__(
+        self, problem: CheckedProblem, method: str, faces: Faces, may_mirror: bool = False
+    ) -> None:
+        """`may_mirror` says that the user has left the choice of the rule to us."""
         self.problem, self.method, self.faces = problem, method, faces
+        self.may_mirror = may_mirror or method == "mirror"
         self._scoring = Scoring(problem)
-        self._plans: dict[tuple[float, bool], tuple[Rule, Geometry]] = {}
+        self._plans: dict[tuple[str, float, bool], tuple[Rule, Geometry]] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_plans": {}}
@@ -95,12 +103,19 @@ class Job:
     def __call__(self, chunk: Chunk) -> Outcome:
         return chunk.task(self, chunk)
 
-    def plan(self, scale: float = 1.0, long_jumps: bool = False) -> tuple[Rule, Geometry]:
-        if (scale, long_jumps) not in self._plans:
-            needs = self.faces.needs
+    def plan(self, setting: Setting | None = None) -> tuple[Rule, Geometry]:
+        """For a setting or, without one, at the default widths."""
+        key = (self.method, 1.0, False)
+        if setting:
+            key = (self._method_in(setting), setting.scale, setting.long_jumps)
+        if key not in self._plans:
+            (method, scale, long_jumps), needs = key, self.faces.needs
             needs = replace(needs, scale=scale, plain=needs.plain if long_jumps else None)
-            self._plans[scale, long_jumps] = plan_walk(self.problem.region, self.method, needs)
-        return self._plans[scale, long_jumps]
+            self._plans[key] = plan_walk(self.problem.region, method, needs)
+        return self._plans[key]
+
+    def _method_in(self, setting: Setting) -> str:
+        return "mirror" if setting.mirrored else self.method
 
     def score(
         self,
@@ -110,11 +125,16 @@ class Job:
         also: Reader | None = None,
         basis: Monomials | None = None,
     ) -> Floats:
-        """Walk, and return each walker's score. `also` may want events for a larger `basis`."""
+        """Walk, and return each walker's score.
+
+        `also` gets each event's score, and may want the events that a larger `basis` needs.
+        """
         scores, work = np.zeros(len(walkers)), workspace(setting.control.monomials)
 
         def read(events: Events, data: Floats) -> None:
             add_residuals(setting.control, events, data, work, scores)
+            if setting.guide:
+                add_corrections(setting.guide, events, scores)
             if also:
                 also(events, data)
 
@@ -131,7 +151,7 @@ class Job:
         read: Reader | None,
     ) -> None:
         """Move walkers, and their positions, until all have stopped."""
-        rule, geometry = self.plan(setting.scale, setting.long_jumps)
+        rule, geometry = self.plan(setting)
         events, origin, factors = ledger.events, np.array(geometry.origin), np.ones(len(walkers))
         q_varies = self.faces.q_varies.any()
 
@@ -161,7 +181,7 @@ class Job:
             new_clock(dim, decay, setting.end_time, varies),
             TimedData(
                 bool(scored and is_timed and setting.end_time < np.inf),
-                setting.scale * _CAP_SHARES.get(self.method, _LAYER_CAP_SHARE),
+                setting.scale * _CAP_SHARES.get(self._method_in(setting), _LAYER_CAP_SHARE),
                 faces.time_scales,
             ),
             Walls(
@@ -172,7 +192,7 @@ class Job:
             ),
             Source(varies, has_skin, float(decay)),
             new_meeting(setting.merging, walkers, dim),
-            Trail(False, 0),
+            Trail(scored and setting.guide is not None, 0),
             problem.initial is not None,
         )
 

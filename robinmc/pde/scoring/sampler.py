@@ -46,12 +46,16 @@ class Sampler:
 
     def each_walker(self, setting: Setting, starts: Floats, count: int, task: Task) -> Floats:
         """The task's row for each of `count` walkers from each start, or else `OutOfTime`."""
-        rows: Ints = np.arange(len(starts))
-        passes = [(np.zeros_like(rows), np.full_like(rows, count))]
         before = self.account.steps
-        results = [result for _, result in self._run(setting, starts, rows, passes, task, 0.0)]
+        results = self.each_chunk(setting, starts, count, task)
         self.steps_per_walk = (self.account.steps - before) / (count * len(starts))
         return np.concatenate(results)
+
+    def each_chunk(self, setting: Setting, starts: Floats, count: int, task: Task) -> list[Any]:
+        """The task's results for `count` walkers from each start, or else `OutOfTime`."""
+        rows: Ints = np.arange(len(starts))
+        passes = [(np.zeros_like(rows), np.full_like(rows, count))]
+        return [result for _, result in self._run(setting, starts, rows, passes, task, 0.0)]
 
     def extend(
         self,
@@ -84,7 +88,7 @@ class Sampler:
         grace: float,
     ) -> Generator[tuple[Chunk, Any], None, None]:
         template = Chunk(task, setting, self.account.next_key(), starts, rows, rows, rows)
-        self.job.plan(setting.scale, setting.long_jumps)  # once, rather than in every thread
+        self.job.plan(setting)  # once, rather than in every thread
         sent, kept = tee(
             chunk for firsts, counts in passes for chunk in self._cut(template, firsts, counts)
         )
@@ -112,6 +116,11 @@ class Sampler:
                 firsts=firsts[span] + skipped,
                 counts=np.minimum(ends[span], end) - begins[span] - skipped,
             )
+
+
+def spaced(rows: np.ndarray, count: int) -> np.ndarray:
+    """`count` rows, evenly picked, with repeats if there are fewer."""
+    return rows[np.linspace(0, len(rows) - 1, count).round().astype(int)]
 
 
 def _which_end(job: Job, chunk: Chunk) -> Outcome:

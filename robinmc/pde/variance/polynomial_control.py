@@ -21,7 +21,7 @@ from robinmc.pde.survey.bodies import Body
 _GROUP = 8
 _PROBES = 4
 _LEAST_PILOT = 256
-_MOST_PILOT_STEPS = 20_000_000
+_MOST_PILOT_STEPS = 4_000_000
 _DEGREES = {2: (2, 4, 6), 3: (2, 4), 4: (2, 3)}
 _FOLDS = 4
 # What a polynomial costs, with a margin for the luck of a small pilot, and sampling its source.
@@ -41,14 +41,17 @@ def choose_control(
     pilot: int,
     polynomials: bool,
     pilot_scale: float,
-) -> Setting:
-    """Improve on a setting whose control is a constant, with a pilot of at most `pilot` walkers."""
+) -> tuple[Setting, float]:
+    """Improve on a setting whose control is a constant, with a pilot of at most `pilot` walkers.
+
+    Also return the factor by which a polynomial, if one is chosen, saves work.
+    """
     job = sampler.job
     origin, dim = np.array(job.plan()[1].origin), starts.shape[1]
     steps_with_long_jumps = sampler.steps_per_walk
-    pilot = int(min(pilot, _MOST_PILOT_STEPS / steps_with_long_jumps))
+    pilot = int(min(pilot, _MOST_PILOT_STEPS * pilot_scale / steps_with_long_jumps))
     if pilot < _LEAST_PILOT:
-        return plain
+        return plain, 1.0
     # The mean over a ball of many dimensions is not known well enough to add back.
     degrees = (
         _DEGREES.get(dim, (2 if dim < 9 else 1,))
@@ -92,15 +95,14 @@ def choose_control(
     best = int(np.argmin(efforts))
     if efforts[best] >= unaided * steps_with_long_jumps:
         sampler.steps_per_walk = steps_with_long_jumps
-        return plain
+        return plain, 1.0
     chosen = monomials(degrees[best - 1] if best else 0, basis.centre, basis.scale)
     coefficients = _fit(table if best else table[: len(asked)], spaces[best])[: len(chosen.parents)]
     coefficients[0] += plain.control.coefficients[0]
     if not best:
         sampler.steps_per_walk = steps_with_long_jumps
-    return replace(
-        plain, control=polynomial(chosen, coefficients), long_jumps=plain.long_jumps and not best
-    )
+    control, long_jumps = polynomial(chosen, coefficients), plain.long_jumps and not best
+    return replace(plain, control=control, long_jumps=long_jumps), efforts[0] / efforts[best]
 
 
 def _monomial_scores(basis: Monomials, job: Job, chunk: Chunk) -> Outcome:

@@ -8,6 +8,7 @@ from robinmc.arrays import Floats
 from robinmc.estimation.account import Outcome
 from robinmc.estimation.tally import Tally
 from robinmc.geometry.probes import clearances
+from robinmc.pde.guide.guide import guess
 from robinmc.pde.scoring.job import Chunk, Job, Setting, fresh_walkers, outcome
 from robinmc.pde.scoring.merging import Merging, plan_tails
 from robinmc.pde.scoring.sampler import Sampler
@@ -65,7 +66,10 @@ def tally_groups(job: Job, chunk: Chunk) -> Outcome:
         tails = plan_tails(positions[merged], samples, rounds, merging.spacing, share, generator)
         key, order = generator.integers(2**64, dtype=np.uint64), np.arange(len(tails.starts))
         others = fresh_walkers(key, np.zeros_like(order), order)
+        tail_starts = tails.starts.copy()
         rest = job.score(replace(chunk.setting, merging=None), others, tails.starts)
+        if chunk.setting.guide:  # each merged walker has scored φ where it stopped
+            rest -= guess(chunk.setting.guide, tail_starts)
         scores[merged] += walkers["weight"][merged] * tails.means(rest)
     means = scores.reshape(-1, group).mean(axis=1, keepdims=True)
     return outcome(Tally.of(means, chunk.counts), walkers, others)

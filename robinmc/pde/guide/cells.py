@@ -1,0 +1,190 @@
+"""Cut space by planes into cells that each hold about as many logged steps.
+
+Steps are short near singular places, so cells become small there by themselves. A cell must not
+span a thin wall, through which the guide would leak. So the planes of the walls that steps have
+met are tried as cuts too, and one is taken if far fewer steps cross it.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from robinmc.arrays import Floats, Ints
+from robinmc.compiled.jit import compiled_methods, inline, kernel
+from robinmc.compiled.vector import Vector, dot, load, norm, store, zero
+from robinmc.pde.guide.steps import Log
+
+_SAMPLES_IN_CELL = 150
+_FEWEST_IN_CELL = 10
+_SAMPLES_TO_JUDGE = 256
+_WALLS_TRIED = 8
+# A wall's plane must be crossed this much less than the usual cut, for the samples that it parts.
+_WALL_ADVANTAGE = 0.25
+
+
+@compiled_methods
+class Cells(NamedTuple):
+    like: tuple[float, ...]
+    """Its length is the dimension."""
+    planes: Floats
+    """For each node, a normal and then an offset."""
+    children: Ints
+    """(node, side): a node's number, or ~cell."""
+
+    def cell_at(self, position: Vector) -> int:
+        node = 0
+        while node >= 0:
+            row = np.uint64(node)
+            height = dot(load(self.planes, row, position), position)
+            node = self.children[row, np.uint64(height > self.planes[row, len(position)])]
+        return ~node
+
+
+class _Samples(NamedTuple):
+    """Steps that are put in the order of the tree as it grows."""
+
+    like: tuple[float, ...]
+    starts: Floats
+    ends: Floats
+    planes: Floats
+
+
+def grow_cells(log: Log, count: int) -> tuple[Cells, int]:
+    """About `count` cells, and their number."""
+    total, dim = log.steps.starts.shape
+    chosen = slice(None, None, max(round(total / (count * _SAMPLES_IN_CELL)), 1))
+    columns = (log.steps.starts, log.steps.ends, log.planes)
+    samples = _Samples((0.0,) * dim, *(np.array(column[chosen]) for column in columns))
+    capacity = len(samples.starts) // _FEWEST_IN_CELL + 2
+    cells = Cells(samples.like, np.zeros((capacity, dim + 1)), np.zeros((capacity, 2), np.int64))
+    largest = max(int(1.45 * len(samples.starts) / count), 4 * _FEWEST_IN_CELL)
+    nodes = _grow(samples, largest, cells, np.empty((capacity, 4), np.int64))
+    # Node 0 is only a stem, so that a tree of one cell has a node too.
+    return Cells(cells.like, cells.planes[:nodes].copy(), cells.children[:nodes].copy()), nodes
+
+
+def locate(cells: Cells, positions: Floats) -> Ints:
+    found = np.empty(len(positions), np.int64)
+    _locate(cells, np.ascontiguousarray(positions), found)
+    return found
+
+
+@kernel
+def _locate(cells: Cells, positions: Floats, found: Ints) -> None:
+    for index in range(len(found)):
+        found[index] = cells.cell_at(load(positions, index, cells.like))
+
+
+@kernel
+def _grow(samples: _Samples, largest: int, cells: Cells, pending: Ints) -> int:
+    cells.planes[0, len(cells.like)] = np.inf
+    cells.children[0, 1] = ~0
+    nodes, leaves, top = 1, 0, _push(pending, 0, 0, len(samples.starts), 0, 0)
+    while top:
+        top -= 1
+        first, last = pending[top, 0], pending[top, 1]
+        parent, side = pending[top, 2], pending[top, 3]
+        normal, offset, is_wall = _best_cut(samples, first, last)
+        middle = first
+        if is_wall or last - first > largest:
+            middle = _partition(samples, first, last, normal, offset)
+        if min(middle - first, last - middle) < _FEWEST_IN_CELL:
+            cells.children[parent, side] = ~leaves
+            leaves += 1
+            continue
+        store(cells.planes, nodes, normal)
+        cells.planes[nodes, len(normal)], cells.children[parent, side] = offset, nodes
+        top = _push(pending, _push(pending, top, middle, last, nodes, 1), first, middle, nodes, 0)
+        nodes += 1
+    return nodes
+
+
+@inline
+def _push(pending: Ints, top: int, first: int, last: int, parent: int, side: int) -> int:
+    pending[top, 0], pending[top, 1], pending[top, 2], pending[top, 3] = first, last, parent, side
+    return top + 1
+
+
+@inline
+def _best_cut(samples: _Samples, first: int, last: int) -> tuple[Vector, float, bool]:
+    rows = range(first, last, 1 + (last - first) // _SAMPLES_TO_JUDGE)
+    normal, spread = _longest_axis(samples, rows)
+    offset = _middle(samples, rows, normal)
+    least, is_wall = _WALL_ADVANTAGE * _leakage(samples, rows, normal, offset), False
+    row = first
+    for attempt in range(_WALLS_TRIED):
+        row = max(row, first + attempt * (last - first) // _WALLS_TRIED)
+        while row < last and norm(load(samples.planes, row, normal)) == 0:
+            row += 1
+        if row < last:
+            outwards = load(samples.planes, row, normal)
+            beyond = samples.planes[row, len(normal)] + 1e-6 * spread
+            leakage = _leakage(samples, rows, outwards, beyond)
+            if leakage < least:
+                normal, offset, least, is_wall = outwards, beyond, leakage, True
+            row += 1
+    return normal, offset, is_wall
+
+
+@inline
+def _longest_axis(samples: _Samples, rows: Any) -> tuple[Vector, float]:
+    """The direction in which the starts spread most, by the power method, and how far they do."""
+    centre = zero(samples.like)
+    for row in rows:
+        centre = centre + load(samples.starts, row, centre)
+    centre = centre / len(rows)
+    axis, spread = load(samples.starts, rows.start, centre) - centre + 1e-100, 0.0
+    for _ in range(5):
+        axis, image = axis / norm(axis), zero(centre)
+        for row in rows:
+            way = load(samples.starts, row, centre) - centre
+            image = image + way * dot(way, axis)
+        axis, spread = image + 1e-100, np.sqrt(norm(image) / len(rows))
+    return axis / norm(axis), spread
+
+
+@inline
+def _middle(samples: _Samples, rows: Any, normal: Vector) -> float:
+    """An offset that leaves a good share of the starts on each side: their mean, if that does."""
+    lower, upper, offset = -np.inf, np.inf, 0.0
+    for _ in range(6):
+        total, count, above = 0.0, 0, 0
+        for row in rows:
+            height = dot(load(samples.starts, row, normal), normal)
+            if lower < height <= upper:
+                total, count = total + height, count + 1
+        offset = total / max(count, 1)
+        for row in rows:
+            above += dot(load(samples.starts, row, normal), normal) > offset
+        if 0.3 * len(rows) <= above <= 0.7 * len(rows):
+            break
+        lower, upper = (offset, upper) if 2 * above > len(rows) else (lower, offset)
+    return offset
+
+
+@inline
+def _leakage(samples: _Samples, rows: Any, normal: Vector, offset: float) -> float:
+    """The steps that cross a plane, over the starts on its emptier side."""
+    above, crossings = 0, 0
+    for row in rows:
+        side = dot(load(samples.starts, row, normal), normal) > offset
+        above += side
+        crossings += side != (dot(load(samples.ends, row, normal), normal) > offset)
+    fewer = min(above, len(rows) - above)
+    return (crossings + 0.5) / fewer if fewer >= _FEWEST_IN_CELL else np.inf
+
+
+@inline
+def _partition(samples: _Samples, first: int, last: int, normal: Vector, offset: float) -> int:
+    """Put the samples under a plane first, and return where the others begin."""
+    middle = first
+    for row in range(first, last):
+        if dot(load(samples.starts, row, normal), normal) <= offset:
+            for table in (samples.starts, samples.ends, samples.planes):
+                for column in range(table.shape[1]):
+                    table[row, column], table[middle, column] = (
+                        table[middle, column],
+                        table[row, column],
+                    )
+            middle += 1
+    return middle

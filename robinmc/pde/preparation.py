@@ -1,0 +1,202 @@
+"""All that is settled before the walks that count: horizon, control variates and tolerance."""
+
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from robinmc.arrays import Floats
+from robinmc.errors import InputError
+from robinmc.estimation.account import Account
+from robinmc.estimation.accuracy import Accuracy
+from robinmc.estimation.bias import COARSE
+from robinmc.estimation.tally import Tally
+from robinmc.pde.mixing import mixing_time
+from robinmc.pde.scoring.job import Job, Setting
+from robinmc.pde.scoring.sampler import Sampler, spaced
+from robinmc.pde.survey.balance import balancing_source
+from robinmc.pde.survey.bodies import Body, Peaks
+from robinmc.pde.survey.peaks import find_peaks
+from robinmc.pde.variance.guide_pilot import Demand, can_guide, choose_guide
+from robinmc.pde.variance.polynomial_control import choose_control, constant_control
+from robinmc.run import OutOfTime
+
+_DEFAULT_SHARE_OF_RANGE = 0.01
+_SMALL_SHARE_OF_RANGE = 0.02
+_PROBE_WALKERS = 16
+_PILOT_WALKERS = {"tol": 1024, "most": 4096}
+_RANGE_POINTS, _RANGE_WALKERS, _RANGE_STEPS = 12, 48, 10_000_000
+_MOST_STEPS_PER_WALK = 1e10
+# In mixing times, where no tolerance sets it. What is cut off is exp(−horizon) of the range.
+_HORIZON = 8.0
+_SECOND_ORDER_RULES = ("mirror", "curved")
+_ORDER_OF_BASELINES = 0.75
+_PILOTS_SHARE_OF_TIME = 0.4
+_STARTS_GUIDED = 2048
+# Under a guide, a polynomial that gains less than this is not worth its cost.
+_GAIN_TO_KEEP_POLYNOMIAL = 20.0
+
+
+class Preparation:
+    """For walks in one body, at one time. `starts` are positions that stand for theirs."""
+
+    def __init__(
+        self, job: Job, account: Account, body: Body, starts: Floats, time: float | None
+    ) -> None:
+        self._job, self._body, self._starts = job, body, starts
+        self._origin = np.array(job.plan()[1].origin)
+        self.sampler = Sampler(job, account)
+        self.setting = replace(
+            constant_control(body, self._origin, body.level()),
+            end_time=np.inf if time is None else time * job.problem.diffusivity,
+            long_jumps=job.method == "mirror" and bool(job.faces.plain.any()),
+        )
+        self.accuracy = Accuracy()
+        """What was asked for, or the tolerance that was chosen."""
+        self.truncation = 0.0
+        """What the horizon of a pure Neumann problem may cut off."""
+        self.least_order = 1.0 if job.method in _SECOND_ORDER_RULES else _ORDER_OF_BASELINES
+        self._mixing_time, self._answers = 0.0, len(starts)
+        if body.floats:
+            self.setting = replace(self.setting, source_shift=balancing_source(job.problem, body))
+        else:
+            self._refuse_endless_walks()
+
+    def run(self, accuracy: Accuracy, control_variates: bool, answers: int | None = None) -> None:
+        """Run the pilots. Raises `OutOfTime` if the horizon, which walks need, was not found.
+
+        `answers` is how many values are to reach `accuracy`: by default, one for each start.
+        """
+        self.accuracy, self._answers = accuracy, answers or len(self._starts)
+        self._find_horizon()
+        # The baselines run as published: control variates would hide most of their bias.
+        control_variates &= self._job.method in _SECOND_ORDER_RULES
+        account, plain, gain = self.sampler.account, self.setting, 1.0
+        whole, account.deadline = account.deadline, account.deadline.share(_PILOTS_SHARE_OF_TIME)
+        try:
+            with suppress(OutOfTime):
+                gain = self._choose_polynomial(control_variates)
+            if accuracy.walkers is None:
+                self._choose_tolerance()
+            if control_variates and can_guide(self._job):
+                self._choose_guide(replace(plain, end_time=self.setting.end_time), gain)
+        finally:
+            account.deadline = whole
+
+    @property
+    def fewest_walkers(self) -> int:
+        """For each answer, however loose the tolerance."""
+        return 256 if self._answers <= 64 else 96
+
+    @property
+    def largest_score(self) -> float:
+        """About the most that a rare event can add to a walker's score."""
+        body, setting = self._body, self.setting
+        body = replace(body, source=body.source + setting.source_shift)
+        return body.largest_score(setting.control, self._origin, setting.end_time, self._peaks)
+
+    @cached_property
+    def _peaks(self) -> Peaks:
+        return find_peaks(self._job.problem, self._body, self._job.plan()[1])
+
+    def known_part(self, positions: Floats) -> Floats:
+        """What is to be added to the walkers' mean score."""
+        control = self.setting.control
+        mean = (
+            self._body.means(control.monomials, self._origin) @ control.coefficients
+            if self._body.floats
+            else 0.0
+        )
+        return control.at(positions) - mean
+
+    def _refuse_endless_walks(self) -> None:
+        duration = min(self._body.lifetime(), self.setting.end_time)
+        width = min(self._job.faces.needs.width or np.inf, self._body.radius / 2)
+        steps = duration / (width * self._body.volume / self._body.nodes.weights.sum())
+        if steps > _MOST_STEPS_PER_WALK:
+            raise InputError(
+                f"each walk would take some {steps:.0e} steps: the walls and the decay remove"
+                " next to nothing, the time is very long, or the width is very small."
+                " Check the units of q, decay, time and width"
+            )
+
+    @property
+    def _pilot_scale(self) -> float:
+        """Pilots need little accuracy, so they take the coarse widths where a run has those."""
+        return COARSE if self.accuracy.walkers is None else 1.0
+
+    def _find_horizon(self) -> None:
+        if self._body.floats:
+            rough = replace(self.setting, scale=self._pilot_scale)
+            self.sampler.steps_per_walk = 1e5
+            self._mixing_time = mixing_time(self.sampler, self._body, rough, self._starts)
+            self.setting = replace(self.setting, end_time=_HORIZON * self._mixing_time)
+
+    def _choose_polynomial(self, allowed: bool) -> float:
+        """Return the factor by which it cuts the variance."""
+        sampler, body, walkers = self.sampler, self._body, self.accuracy.walkers
+        # A point on an absorbing wall says nothing of how long walks can be.
+        inside = self._job.problem.region.starts(
+            body.interior[: _PROBE_WALKERS // 4], tuple(self._origin)
+        )
+        probes = np.concatenate([spaced(self._starts, _PROBE_WALKERS - len(inside)), inside])
+        sampler.probe(self.setting, probes)
+        fewest = (walkers or self.fewest_walkers) * self._answers
+        sampler.account.foresee(fewest * sampler.steps_per_walk)
+
+        pilot = _PILOT_WALKERS["tol"]
+        if walkers is not None or self._answers > 16:
+            pilot = min((walkers or 512) * self._answers // 8, _PILOT_WALKERS["most"])
+        self.setting, gain = choose_control(
+            sampler, body, self.setting, self._starts, pilot, allowed, self._pilot_scale
+        )
+        return gain
+
+    def _choose_guide(self, plain: Setting, polynomial_gain: float) -> None:
+        some = spaced(self._starts, min(len(self._starts), _STARTS_GUIDED))
+        demand = Demand(self.accuracy, self._answers, self.fewest_walkers, some)
+        base = self.setting if polynomial_gain > _GAIN_TO_KEEP_POLYNOMIAL else plain
+        self.setting = choose_guide(self.sampler, self._body, demand, self.setting, base)
+
+    def _choose_tolerance(self) -> None:
+        """Choose one if none was given, and a horizon for it."""
+        if not (self.accuracy.is_open or self._body.floats):
+            return
+        extent = self._range()
+        if self.accuracy.is_open:
+            self.accuracy = Accuracy(tol=_DEFAULT_SHARE_OF_RANGE * extent)
+        if self._body.floats and extent > 0:
+            # The values are not known yet, so `rtol` is provided for down to small ones.
+            least = float(self.accuracy.allowed(np.array(_SMALL_SHARE_OF_RANGE * extent)))
+            horizon = max(float(np.log(20 * extent / least)), 3.0)
+            self.setting = replace(self.setting, end_time=horizon * self._mixing_time)
+            self.truncation = float(extent * np.exp(-horizon))
+
+    def _range(self) -> float:
+        """The range of the solution and its surroundings, from a few walkers at some points."""
+        body, nodes = self._body, self._body.nodes
+        extremes = [
+            pick(column)
+            for column in (*nodes.points.T, nodes.g[-1])
+            for pick in (np.argmin, np.argmax)
+        ]
+        on_walls = np.concatenate(
+            [extremes, spaced(np.unique(nodes.wall, return_index=True)[1], _RANGE_POINTS)]
+        )
+        points = np.concatenate([body.interior[:_RANGE_POINTS], nodes.points[np.unique(on_walls)]])
+        starts = self._job.problem.region.starts(points, tuple(self._origin))
+        tally, rows = Tally.empty(len(starts)), np.arange(len(starts))
+        rough = replace(self.setting, scale=COARSE)
+        affordable = _RANGE_STEPS / self.sampler.steps_per_walk / len(rows)
+        wanted = np.full(len(rows), int(np.clip(affordable, 4, _RANGE_WALKERS)))
+        self.sampler.extend(tally, rows, wanted, rough, starts)
+        seen = tally.counts > 1
+        values, noise = (tally.means[:, 0] + self.known_part(starts))[seen], tally.stderr[seen, 0]
+        given = [*body.surroundings(), *([] if seen.any() else [body.level()])]
+        extent = np.max([*(values - noise), *given]) - np.min([*(values + noise), *given])
+        # A range that is lost in the noise would take for ever to resolve, and be of no interest.
+        least = 0.25 * np.sqrt(tally.variances[seen].mean()) if seen.any() else 0.0
+        return float(
+            max(extent, least, 0.01 * self.largest_score, 1e-10 * np.abs([*values, *given]).max())
+        )

@@ -1,0 +1,189 @@
+"""Log pilot steps in growing rounds, learn a guide from them, and use it if it pays.
+
+The pilot's steps are not used again, so the guide adds no bias and `stderr` stays honest.
+"""
+
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from robinmc.arrays import Floats
+from robinmc.estimation.account import Outcome
+from robinmc.estimation.accuracy import Accuracy
+from robinmc.pde.events import Events
+from robinmc.pde.guide.cells import locate
+from robinmc.pde.guide.fit import Fit, fit_guide
+from robinmc.pde.guide.steps import Log, Recorder, join_logs
+from robinmc.pde.polynomials import add_residuals, workspace
+from robinmc.pde.scoring.job import Chunk, Job, Setting, outcome
+from robinmc.pde.scoring.sampler import Sampler, spaced
+from robinmc.pde.scoring.trail import Trail
+from robinmc.pde.survey.bodies import Body
+from robinmc.run import OutOfTime
+
+_ROUNDS = (50_000, 170_000, 550_000, 1_800_000)
+"""The steps that have been logged after each."""
+_BURST, _LONGEST_FIRST_WALK = 8, 256
+# A round costs about twice its total in steps, with its fit, and nearly halves the work ahead.
+_WORK_FOR_ROUND = 4.5
+_MOST_GAIN = 100.0
+# Noise and the check of the bias take about this many variances of a mean for each tolerance².
+_VARIANCES = 20.0
+_TRIAL_WALKERS, _TRIAL_STEPS = (16, 512), 60_000
+_COST_OF_GUIDE, _COST_OF_POLYNOMIAL = 1.15, 1.4
+
+
+class Demand(NamedTuple):
+    """The work ahead."""
+
+    accuracy: Accuracy
+    answers: int
+    fewest_walkers: int
+    starts: Floats
+
+
+class _Trial(NamedTuple):
+    setting: Setting
+    steps_per_walk: float
+    effort: float
+    """Variance times cost."""
+    work: float
+    """The steps ahead that less variance could save."""
+
+
+def can_guide(job: Job) -> bool:
+    problem, region = job.problem, job.problem.region
+    is_timed = "t" in problem.source.names or any(wall.is_timed for wall in problem.walls)
+    is_closed = region.has_finite_volume and not region.is_periodic
+    return job.may_mirror and region.dim <= 3 and is_closed and not is_timed
+
+
+def choose_guide(
+    sampler: Sampler, body: Body, demand: Demand, unguided: Setting, base: Setting
+) -> Setting:
+    """`base` with a guide that is as fine as the work ahead is worth, or else `unguided`."""
+    walkers = demand.accuracy.walkers
+    if walkers and walkers * demand.answers * sampler.steps_per_walk < 10 * _ROUNDS[0]:
+        return unguided
+    best = _Trial(unguided, sampler.steps_per_walk, np.inf, 0.0)
+    with suppress(OutOfTime):
+        best = first = _try(sampler, demand, unguided)
+        pilot = _Pilot(sampler, body, demand.starts, replace(base, mirrored=True))
+        for total, following in zip(_ROUNDS, (*_ROUNDS[1:], np.inf), strict=True):
+            if best.work < _WORK_FOR_ROUND * max(total, _ROUNDS[1]):
+                break
+            guided = pilot.learn(total)
+            if walkers or first.work / _MOST_GAIN < _WORK_FOR_ROUND * following:
+                best = min(best, _try(sampler, demand, guided), key=lambda trial: trial.effort)
+    sampler.steps_per_walk = best.steps_per_walk
+    return best.setting
+
+
+def _try(sampler: Sampler, demand: Demand, setting: Setting) -> _Trial:
+    """Measure a setting on fresh pairs of walks."""
+    pairs = int(np.clip(_TRIAL_STEPS / sampler.steps_per_walk, *_TRIAL_WALKERS)) // 2
+    starts = spaced(demand.starts, min(pairs // 4, len(demand.starts)))
+    scores = sampler.each_walker(setting, starts, 2 * pairs // len(starts), _each_score)
+    scores, steps = scores.reshape(len(starts), -1), sampler.steps_per_walk
+    variance = float(scores.var(axis=1, ddof=1).mean())
+    cost = _COST_OF_GUIDE if setting.guide else 1.0
+    cost *= _COST_OF_POLYNOMIAL if len(setting.control.coefficients) > 1 else 1.0
+    walkers = float(demand.accuracy.walkers or 0)
+    if not walkers:
+        values = np.abs(scores.mean(axis=1) + setting.control.at(starts))
+        allowed = np.median(demand.accuracy.allowed(values))
+        walkers = _VARIANCES * variance / (allowed**2 + 1e-300) - demand.fewest_walkers
+    return _Trial(setting, steps, variance * steps * cost, walkers * demand.answers * steps)
+
+
+class _Pilot:
+    def __init__(self, sampler: Sampler, body: Body, starts: Floats, setting: Setting) -> None:
+        self._sampler, self._body, self._starts, self._setting = sampler, body, starts, setting
+        self._generator = np.random.default_rng(int(sampler.account.next_key()))
+        self._last: tuple[Log, Fit] | None = None
+
+    def learn(self, total: int) -> Setting:
+        """Log more steps, up to about `total`, and return the setting with a guide from all."""
+        if self._last is None:
+            logs = self._explore(total)
+        else:
+            log, fit = self._last
+            count = (total - len(fit.homes)) // _BURST
+            logs = [log, *self._log(log.steps.starts[self._noisy_steps(fit, count)], _BURST)]
+        self._last, log = None, join_logs(logs)
+        del logs
+        self._last = log, fit_guide(log)
+        return replace(self._setting, guide=self._last[1].guide)
+
+    def _explore(self, total: int) -> list[Log]:
+        """Walks from the points asked for, and bursts from all over the body and every wall."""
+        job, nodes, generator = self._sampler.job, self._body.nodes, self._generator
+        walks = total // 2 // int(min(self._sampler.steps_per_walk + 1, _LONGEST_FIRST_WALK))
+        bursts = total // 4 // (2 * _BURST)
+        # However small a wall is, it may be what fixes the solution.
+        kinds = job.faces.needs.labels[nodes.faces]
+        shares = nodes.weights / np.bincount(kinds, nodes.weights)[kinds]
+        shares = shares / shares.sum() + nodes.weights / nodes.weights.sum()
+        chosen = generator.choice(len(shares), bursts, p=shares / shares.sum())
+        points = np.concatenate([spaced(self._body.interior, bursts), nodes.points[chosen]])
+        spread = job.problem.region.starts(points, job.plan()[1].origin)
+        return [
+            *self._log(spaced(self._starts, walks), _LONGEST_FIRST_WALK),
+            *self._log(spread, 2 * _BURST),
+        ]
+
+    def _noisy_steps(self, fit: Fit, count: int) -> np.ndarray:
+        """Logged steps, drawn where walks from the points asked for gather their variance."""
+        visits = fit.system.visits(locate(fit.guide.cells, self._starts))
+        sizes = np.bincount(fit.homes)
+        noise = (visits * np.bincount(fit.homes, fit.residuals**2) / sizes) ** 0.75 + 1e-300
+        shares = 0.85 * noise / noise.sum() + 0.1 * visits / visits.sum() + 0.05 / len(sizes)
+        # Within a cell, the long steps are the noisy ones.
+        lengths = np.abs(fit.residuals) + 1e-300
+        within = 1 / sizes[fit.homes] + lengths / np.bincount(fit.homes, lengths)[fit.homes]
+        edges = np.cumsum(shares[fit.homes] * within)
+        return np.searchsorted(edges, (np.arange(count) + 0.5) * edges[-1] / count)
+
+    def _log(self, starts: Floats, most_steps: int) -> list[Log]:
+        sampler = replace(self._sampler, steps_per_walk=4 * most_steps)
+        return sampler.each_chunk(self._setting, starts, 1, partial(_log_steps, most_steps))
+
+
+def _each_score(job: Job, chunk: Chunk) -> Outcome:
+    walkers, positions = chunk.walkers()
+    return outcome(job.score(chunk.setting, walkers, positions), walkers)
+
+
+def _log_steps(most_steps: int, job: Job, chunk: Chunk) -> Outcome:
+    """The task of logging the first steps of walks, as if they were in the middle of one."""
+    (walkers, positions), control = chunk.walkers(), chunk.setting.control
+    setting, recorder = replace(chunk.setting, end_time=np.inf), Recorder(positions, most_steps)
+    scores, work = np.zeros(len(walkers)), workspace(control.monomials)
+
+    def read(events: Events, data: Floats) -> None:
+        add_residuals(control, events, data, work, scores)
+        recorder(events, data)
+
+    walkers["steps"], walkers["shell"] = 1, np.inf
+    ledger = job.ledger(setting, len(walkers), control.monomials)
+    ledger = ledger._replace(trail=Trail(True, 1 + most_steps))
+    job.walk(setting, ledger, walkers, positions, read)
+    walkers["steps"] -= 1
+    log = recorder.log()
+    if chunk.setting.end_time < np.inf:
+        _end_at_random(job, chunk.setting, log)
+    return outcome(log, walkers)
+
+
+def _end_at_random(job: Job, setting: Setting, log: Log) -> None:
+    """Make the steps those of walks with an exponential lifetime: a guide knows no time."""
+    steps, initial = log.steps, job.problem.initial
+    odds = (steps.jumps**2).sum(axis=1) / (2 * job.problem.region.dim * setting.end_time)
+    if initial is not None:
+        points = np.clip(steps.starts + job.plan()[1].origin, *job.problem.region.bounds)
+        steps.scores[:] += odds * (initial.evaluate(points) - setting.control.at(steps.starts))
+    steps.scores[:] /= 1 + odds
+    steps.survivals[:] /= 1 + odds
