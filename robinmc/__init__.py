@@ -2,7 +2,10 @@
 
 from robinmc import exact
 from robinmc.data import FaceValues, VertexValues
+from robinmc.encounters.curves import Survival
 from robinmc.encounters.reactions import ReactionMap, reaction_map
+from robinmc.encounters.survival import survival
+from robinmc.encounters.sweep import Sweep
 from robinmc.encounters.walks import Walks, simulate
 from robinmc.errors import AccuracyWarning, InputError, MeshWarning
 from robinmc.geometry.mesh.box import Box
@@ -59,6 +62,8 @@ __all__ = [
     "Slice",
     "Solution",
     "Spectrum",
+    "Survival",
+    "Sweep",
     "Torus",
     "VertexValues",
     "Walks",
@@ -71,4 +76,5 @@ __all__ = [
     "simulate",
     "solve",
     "steklov",
+    "survival",
 ]

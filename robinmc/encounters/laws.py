@@ -91,6 +91,19 @@ class Law:
         return (getattr(self._given, "ppf", None) or self._given.icdf)(levels)
 
 
+def as_times(times: Any, label: str) -> Floats:
+    """One time or a list of them, in any order, as a flat array."""
+    if isinstance(times, str | dict):
+        raise InputError(f"{label} must be a list of times, not {reprlib.repr(times)}")
+    listed = times if np.iterable(times) else [times]
+    array = np.array([as_number(time, f"a time in {label}") for time in listed])
+    if not len(array):
+        raise InputError(f"{label} is empty: give at least one time")
+    if array.min() < 0:
+        raise InputError(f"{label} has the time {array.min():g}: a time must not be negative")
+    return array
+
+
 def _unshifted(law: Any) -> tuple[Any, float]:
     """A discrete law without its `loc`, and that `loc`: SciPy rounds draws after it adds it."""
     family = getattr(law, "dist", None)

@@ -60,6 +60,8 @@ def reaction_map(
     stopping = Stopping(domain, diffusivity)
     stopping.set_decay(decay)
     stopping.set_q(q)
+    if stopping.sweep:
+        raise InputError("a reaction map is for one q, not a Sweep: call it for each value")
     stopping.set_thresholds(threshold)
     stopping.refuse_endless(starts, count, "give a wall a larger `q`, or give a `decay`")
     bins = make_bins(domain, bin_size)

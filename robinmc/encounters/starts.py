@@ -1,13 +1,19 @@
 """Where walkers start: at one point, each at its own, or uniformly in the domain."""
 
 import numbers
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
 
 from robinmc.arrays import Floats
 from robinmc.errors import InputError
 from robinmc.geometry.domain import Domain, region_of
 
 DEFAULT_WALKERS = 100_000
+
+Sampling: TypeAlias = Callable[[int, np.random.Generator], Floats]
+"""Draws so many starting points."""
 
 
 def check_starts(domain: Domain, start: Any, walkers: Any) -> tuple[Floats | None, int]:

@@ -1,14 +1,16 @@
 """What stops a walker, as the user states it and as the geometry needs to know it."""
 
+import copy
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from robinmc.arrays import Bools, Floats, Ints, show_point
 from robinmc.data import Data, NonNegative, as_data, as_number
 from robinmc.encounters.laws import Law
+from robinmc.encounters.sweep import Sweep
 from robinmc.errors import InputError
 from robinmc.geometry.domain import Domain, region_of
 from robinmc.geometry.needs import Needs
@@ -56,6 +58,9 @@ class Stopping:
         self.reactivity = np.zeros(count)
         """q on the faces where it is constant."""
         self.varying: list[VaryingQ] = []
+        self.sweep: Sweep | None = None
+        self.swept = np.zeros(count, dtype=bool)
+        """The faces whose q is the sweep. All else takes them to reflect: see `at`."""
         self.largest_q = np.zeros(count)
         """q, or where it varies, the largest value found on the face."""
         self._mean_q = np.zeros(count)
@@ -76,6 +81,8 @@ class Stopping:
     def set_thresholds(self, threshold: Any) -> None:
         laws: dict[int, Law] = {}  # Many parts often share one law, which is slow to examine.
         for label, faces, given in _by_part(self.domain, threshold, "threshold"):
+            if isinstance(given, Sweep):
+                raise InputError(f"{label} cannot be a Sweep: only q can")
             law = laws[id(given)] = laws.get(id(given)) or Law(given, label)
             if law.fixed == 0:
                 self.instant[faces] = True
@@ -92,11 +99,16 @@ class Stopping:
                     " have two values of q"
                 )
             owners[faces] = index
+            if isinstance(given, Sweep):
+                if self.sweep and not np.array_equal(self.sweep.values, given.values):
+                    raise InputError(f"{label} is a second Sweep: all swept parts share one")
+                self.sweep, self.swept[faces] = given, True
+                continue
             if not isinstance(given, Data):
                 given = as_data(given, label, self.region, ("normals", "t"), infinite=True)
             data = NonNegative(given)
             if data.needs_time:
-                raise InputError(f"{label} depends on t, which a reaction map does not allow")
+                raise InputError(f"{label} depends on t, which only `solve` allows")
             if data.constant is None:
                 self.varying.append(VaryingQ(faces, data))
             elif data.constant == math.inf:
@@ -106,6 +118,23 @@ class Stopping:
         self.largest_q, self._mean_q = self.reactivity.copy(), self.reactivity.copy()
         if self.varying:
             self._probe_varying()
+
+    @property
+    def swept_values(self) -> Floats:
+        """The distinct values of the sweep, in rising order, or else a single 0."""
+        return np.unique(self.sweep.values) if self.sweep else np.zeros(1)
+
+    def at(self, q: float) -> Self:
+        """The same conditions, with one value of q on the swept faces."""
+        other = copy.copy(self)
+        if q == math.inf:
+            other.absorbing = self.absorbing | self.swept
+        else:
+            other.reactivity, other.largest_q, other._mean_q = (
+                np.where(self.swept, q, own)
+                for own in (self.reactivity, self.largest_q, self._mean_q)
+            )
+        return other
 
     def _probe_varying(self) -> None:
         points, normals, owners, weights = self.region.boundary_rule(_PROBES)
@@ -122,7 +151,7 @@ class Stopping:
     @property
     def reactive(self) -> Bools:
         """The faces on which a walker can stop."""
-        reactive = self.absorbing | self.instant | (self.reactivity > 0)
+        reactive = self.absorbing | self.instant | self.swept | (self.reactivity > 0)
         for faces, _ in (*self.thresholds, *self.varying):
             reactive[faces] = True
         return reactive
@@ -144,7 +173,12 @@ class Stopping:
             self.diffusion_length,
             *(law.typical or math.inf for _, law in self.thresholds),
         ]
-        return float(max(_FIRST_REACH * min(lengths), _LEAST_REACH * self.size) ** 2)
+        return max(float(_FIRST_REACH * min(lengths)) ** 2, self.least_time)
+
+    @property
+    def least_time(self) -> float:
+        """The shortest time, with D = 1, that the geometry can resolve."""
+        return (_LEAST_REACH * self.size) ** 2
 
     def needs(self, width: float | None, tracked: list[Ints] | None, scale: float = 1.0) -> Needs:
         """What the widths must resolve. That includes the borders of a few tracked parts.
@@ -159,6 +193,8 @@ class Stopping:
 
         labels = np.unique(self.reactivity, return_inverse=True)[1]
         told_apart = [faces for faces, _ in (*self.thresholds, *self.varying)]
+        if self.sweep:
+            told_apart.append(np.flatnonzero(self.swept))
         if tracked is not None and len(tracked) <= _MOST_TOLD_APART:
             told_apart += tracked
         for faces in told_apart:
@@ -178,7 +214,9 @@ class Stopping:
 
     def refuse_endless(self, starts: Floats | None, walkers: int, remedy: str) -> None:
         """Refuse a run in which some walker would never stop, or not in any useful time."""
-        longest = self._longest_walks(walkers)
+        if not self.region.has_finite_volume and self.region.dim > 2:
+            return  # Every walker escapes in the end.
+        longest = self.at(self.swept_values[0])._longest_walks(walkers)
         endless = longest > _LONGEST_WALK * self.size**2
         if not endless.any():
             return
@@ -207,13 +245,15 @@ class Stopping:
         bodies, areas = self.region.face_bodies, self.region.face_areas
         count = bodies.max() + 1
         # In the long run, local time on a wall grows at the rate area / volume.
-        rates = np.bincount(bodies, areas * self._mean_q, count) / self.domain.volume
+        # In the open plane it grows far more slowly, but the jumps are as much longer.
+        volume = self.domain.volume if self.region.has_finite_volume else self.size**2
+        rates = np.bincount(bodies, areas * self._mean_q, count) / volume
         rates += self.decay / self.diffusivity
         rates[bodies[(self.absorbing | self.instant) & (areas > 0)]] = math.inf
         largest = {law: law.largest(walkers) for law in {law for _, law in self.thresholds}}
         with np.errstate(divide="ignore", over="ignore"):
             for faces, law in self.thresholds:
-                growth = np.bincount(bodies[faces], areas[faces], count) / self.domain.volume
+                growth = np.bincount(bodies[faces], areas[faces], count) / volume
                 rates += growth / max(largest[law], np.finfo(float).tiny)
             return np.minimum(1 / rates, self.diffusivity * self.time.largest(walkers))
 

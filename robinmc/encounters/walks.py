@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from robinmc.arrays import Floats, Ints
+from robinmc.encounters.laws import as_times
 from robinmc.encounters.results import ByPart, coordinate_columns
 from robinmc.encounters.starts import as_count, check_starts
 from robinmc.encounters.stopping import Stopping, part_names
@@ -20,9 +21,15 @@ from robinmc.geometry.domain import Domain, region_of
 from robinmc.geometry.walk_plan import choose_method
 from robinmc.io.output import check_writable, write_csv, write_json, write_vtu
 from robinmc.run import Runner, resolve_seed
-from robinmc.walk.walker import ABSORBED, EXPIRED, LOST, REACTED
+from robinmc.walk.walker import ABSORBED, ESCAPED, EXPIRED, LOST, REACTED
 
-_CAUSES = {EXPIRED: "time", REACTED: "threshold", ABSORBED: "absorbed", LOST: "lost"}
+_CAUSES = {
+    EXPIRED: "time",
+    REACTED: "threshold",
+    ABSORBED: "absorbed",
+    ESCAPED: "escaped",
+    LOST: "lost",
+}
 # Without `track`, every part is tracked if there are few, or if that takes little memory.
 _FEW_PARTS = 16
 _LITTLE_MEMORY = 256 * 1024**2
@@ -36,6 +43,7 @@ def simulate(
     time: Any = None,
     threshold: Any = None,
     absorbing: Iterable[str | int] | str | int | None = None,
+    snapshots: ArrayLike | None = None,
     diffusivity: float = 1.0,
     track: Iterable[str | int] | str | int | None = None,
     record: int = 0,
@@ -53,7 +61,8 @@ def simulate(
     part, each drawn independently. The parts in `absorbing` stop a walker at its first touch.
 
     `track` names the parts whose local time is kept: by default all, unless they are very many.
-    The paths of the first `record` walkers are kept too.
+    The paths of the first `record` walkers are kept too, and every walker's displacement and local
+    time at the times in `snapshots`.
     """
     starts, count = check_starts(domain, start, walkers)
     method, seed = choose_method(region_of(domain), method, width), resolve_seed(seed)
@@ -67,7 +76,9 @@ def simulate(
         _default_track(domain, threshold, count) if track is None else part_names(track, "track")
     )
     tracked = [domain.faces_of(name) for name in names]
-    job = Job(stopping, method, width, seed, tracked, as_count(record, "record", 0))
+    moments = None if snapshots is None else as_times(snapshots, "snapshots")
+    recorded = as_count(record, "record", 0)
+    job = Job(stopping, method, width, seed, tracked, recorded, snapshots=moments)
     return run_walkers(job, starts, count, runner, lambda outcome: Walks(job, names, outcome))
 
 
@@ -94,10 +105,22 @@ class Trajectory:
     """On all walls together."""
 
 
+@dataclass(frozen=True, eq=False)
+class Snapshots:
+    """The walkers at fixed times. A walker that stopped before one has NaN there."""
+
+    times: Floats
+    displacement: Floats
+    """Of shape (walkers, times, dim)."""
+    total_local_time: Floats
+    """Of shape (walkers, times)."""
+
+
 class Walks:
     """How each walker of `simulate` ended. Every array has one row for each walker."""
 
     time: Floats
+    start: Floats
     position: Floats
     local_time: Mapping[str, Floats]
     """For each tracked part."""
@@ -106,6 +129,7 @@ class Walks:
     face: Ints
     """The face on which the walker stopped, as `faces_of` numbers them, or -1 if on none."""
     trajectories: tuple[Trajectory, ...]
+    snapshots: Snapshots
     steps: int
     """Of all walkers together."""
     seed: int
@@ -114,7 +138,10 @@ class Walks:
         ends = outcome.ends
         self._domain, self._status = job.stopping.domain, ends.status
         self.time, self.position, self.face = ends.time, ends.position, ends.face
-        self.total_local_time = ends.total_local_time
+        self.start, self.total_local_time = ends.start, ends.total_local_time
+        self.snapshots = Snapshots(
+            job.snapshots, ends.snapshot_displacements, ends.snapshot_local_times
+        )
         self.local_time = ByPart(self._domain, zip(tracked, ends.local_times.T, strict=True))
         self.trajectories = tuple(
             Trajectory(path[:, :-2], path[:, -2], path[:, -1]) for path in outcome.paths
@@ -122,15 +149,22 @@ class Walks:
         self.steps, self.seed = outcome.steps, job.seed
 
     @cached_property
+    def displacement(self) -> Floats:
+        """From each walker's start to its stop. It is not wrapped in a periodic domain."""
+        return self.position - self.start
+
+    @cached_property
     def stopped_by(self) -> NDArray[np.str_]:
-        """For each walker, "time", "threshold" or "absorbed"."""
-        return np.array([_CAUSES.get(status, "") for status in range(LOST + 1)])[self._status]
+        """For each walker, "time", "threshold", "absorbed" or, in unbounded space, "escaped"."""
+        return np.array([_CAUSES.get(status, "") for status in range(max(_CAUSES) + 1)])[
+            self._status
+        ]
 
     def __len__(self) -> int:
         return len(self.time)
 
     def __repr__(self) -> str:
-        counts = np.bincount(self._status, minlength=LOST + 1)
+        counts = np.bincount(self._status, minlength=max(_CAUSES) + 1)
         causes = ", ".join(
             f"{name} {counts[key]:,}" for key, name in _CAUSES.items() if counts[key]
         )
@@ -171,7 +205,7 @@ class Walks:
             causes = {
                 f"stopped_by[{name}]": self._status == key
                 for key, name in _CAUSES.items()
-                if key != LOST
+                if key != LOST and (key != ESCAPED or self._domain.volume == np.inf)
             }
             cells = np.arange(len(self))[:, None]
             write_vtu(path, self.position, cells, point_data={**shared, **causes, **by_part})

@@ -39,6 +39,11 @@ def choose_method(region: Region, method: str, width: float | None) -> str:
     return method
 
 
+def least_order(method: str) -> float:
+    """The power of the widths with which a method's bias is sure to shrink."""
+    return 1.0 if method in ("mirror", "curved") else 0.75
+
+
 def plan_walk(
     region: Region, method: str, needs: Needs, *, uniform_walls: bool = False
 ) -> tuple[Rule, Geometry]:

@@ -25,6 +25,8 @@ MERGED = 5
 """The rest of its walk is shared with others."""
 LOST = 6
 """It was found outside the domain: a fault, which is always reported."""
+ESCAPED = 7
+"""It has left for infinity."""
 
 _STATE = [
     ("random0", np.uint64),

@@ -46,3 +46,13 @@ def at_plane(times, q, depth):
     reach = np.sqrt(times)
     away = depth / (2 * reach)
     return special.erfc(away) - np.exp(-(away**2)) * special.erfcx(away + q * reach)
+
+
+def curves(series, times, values, *where):
+    """S and −dS/dt from one of the laws above, with a row for each value of q."""
+    times = np.asarray(times, float)
+    before, now, after = (
+        np.array([series(times * factor, q, *where) for q in values])
+        for factor in (0.9999, 1, 1.0001)
+    )
+    return 1 - now, (after - before) / (0.0002 * times)

@@ -28,8 +28,11 @@ def run_walkers(
 ) -> Result:
     """Follow `count` walkers, and present their outcome; on Ctrl-C, that of those so far."""
     dim, columns = job.stopping.domain.dim, len(job.tracked)
-    remedy = "use fewer walkers" + (", or name fewer parts in `track`" if columns > 1 else "")
-    check_memory(8 * count * (2 * dim + 6 + columns), f"{count:,} walkers", remedy)
+    moments = len(job.snapshots)
+    remedy = "use fewer walkers" + " or snapshots" * (moments > 1)
+    remedy += ", or name fewer parts in `track`" * (columns > 1)
+    numbers = 3 * dim + 6 + columns + moments * (dim + 1)
+    check_memory(8 * count * numbers, f"{count:,} walkers", remedy)
     ends = Ends(
         np.empty(count, np.int8),
         np.empty(count),
@@ -37,9 +40,12 @@ def run_walkers(
         np.empty(count, np.int64),
         np.empty(count),
         np.empty((count, columns), order="F"),
+        np.empty((count, dim)),
+        np.empty((count, moments, dim)),
+        np.empty((count, moments)),
     )
     # The draws depend on where chunks begin, so that depends on nothing but the problem.
-    largest = min(_LARGEST_CHUNK, _COUNTERS_IN_A_CHUNK // max(job.counter_count, 1))
+    largest = min(_LARGEST_CHUNK, _COUNTERS_IN_A_CHUNK // max(job.counter_count, moments, 1))
     size = max(min(count // _FEWEST_CHUNKS, largest), _SMALLEST_CHUNK)
 
     def chunk_at(first: int) -> Chunk:

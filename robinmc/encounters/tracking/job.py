@@ -7,22 +7,20 @@ import numpy as np
 
 from robinmc.arrays import Floats, Ints
 from robinmc.encounters.laws import Law
+from robinmc.encounters.starts import Sampling
 from robinmc.encounters.stopping import Stopping
+from robinmc.encounters.tracking.chances import no_chances
 from robinmc.encounters.tracking.ledger import FIELDS, Counters, EncounterLedger
 from robinmc.encounters.tracking.log import new_log, take
-from robinmc.encounters.tracking.moments import (
-    DEEPEST,
-    bounce_hazard,
-    reaction_lead,
-    set_back,
-    survivor_lead,
-)
+from robinmc.encounters.tracking.moments import DEEPEST
+from robinmc.encounters.tracking.paths import assemble_paths
+from robinmc.encounters.tracking.varying import Contacts, VaryingWalls
 from robinmc.geometry.walk_plan import plan_walk
 from robinmc.limits import check_memory
 from robinmc.run import check_cancelled
 from robinmc.walk.exit_times import exit_law
 from robinmc.walk.random import stream_key
-from robinmc.walk.walker import ABSORBED, EXPIRED, REACTED, new_walkers, walk
+from robinmc.walk.walker import ABSORBED, EXPIRED, REACTED, WALKING, new_walkers, walk
 
 # How deep a flight may cross a wall: in units of 1/q, and of the local time so far.
 _DEPTH = 0.5
@@ -37,8 +35,25 @@ _WIDEST_FOR_LAWS = 0.08  # Longer folded jumps keep the mean local time, but not
 class Chunk(NamedTuple):
     first: int
     size: int
-    starts: Floats | None
-    """One point, one for each walker, or None for uniform ones."""
+    starts: Floats | Sampling | None
+    """One point, one for each walker, a way to draw them, or None for uniform ones."""
+    key: np.uint64 | None = None
+    """Replaces the job's seed in a run of many rounds, where `starts` are points to draw from."""
+
+
+class Batch(NamedTuple):
+    """The walkers of a chunk, under way."""
+
+    walkers: Any
+    positions: Floats
+    starts: Floats
+    lifetimes: Floats
+    budgets: Floats
+    """For the faces whose q varies."""
+    counters: Counters
+    recorded: int
+    trail: list[Floats]
+    generator: np.random.Generator
 
 
 class Ends(NamedTuple):
@@ -51,6 +66,9 @@ class Ends(NamedTuple):
     total_local_time: Floats
     local_times: Floats
     """A column for each tracked part."""
+    start: Floats
+    snapshot_displacements: Floats
+    snapshot_local_times: Floats
 
 
 class Outcome(NamedTuple):
@@ -72,14 +90,18 @@ class Job:
         tracked: list[Ints] | None = None,
         recorded: int = 0,
         scale: float = 1.0,
+        snapshots: Floats | None = None,
+        earliest: float | None = None,
     ) -> None:
         """`tracked` has the faces of each part whose local time is wanted; None for a map.
 
-        `scale` is that of `Needs`, and refines the ledger's own limits too.
+        `scale` is that of `Needs`, and refines the ledger's own limits too. `earliest` is the time,
+        with D = 1, from which reaction times must be right, if not that of `stopping`.
         """
         self.stopping, self.method, self.seed = stopping, method, seed
         self._wants_law, self._recorded, self._scale = tracked is not None, recorded, scale
         self.tracked = tracked or []
+        self.snapshots = np.zeros(0) if snapshots is None else snapshots
         # Thinner layers resolve how reactions vary along a wall. On a plain ball they vary only
         # because of the start, for which the ledger narrows a young walker's layers itself.
         region = stopping.region
@@ -101,59 +123,114 @@ class Job:
         order = np.argsort(faces, kind="stable")
         self._counters_of_face = counters[order]
         self._counter_starts = np.searchsorted(faces[order], np.arange(face_count + 1))
-        self._varying_wall = np.full(face_count, -1)
-        for index, wall in enumerate(stopping.varying):
-            self._varying_wall[wall.faces] = index
-        self._varies = self._varying_wall >= 0
+        self._varying = VaryingWalls(stopping, self.origin, folded=method == "mirror")
         with np.errstate(divide="ignore"):
             self._depths = min(_DEPTH * scale, DEEPEST) / stopping.largest_q
         self._has_q = bool(stopping.largest_q.any()) or bool(stopping.varying)
         # A folded jump that only reflects takes its true time. An escape from a layer does not.
         timed = self._has_q or stopping.thresholds or (method != "mirror" and needs.absorbing.any())
-        self._earliest = stopping.earliest if timed else np.inf
+        earliest = stopping.earliest if earliest is None else max(earliest, stopping.least_time)
+        self._earliest = earliest if timed else np.inf
+
+    @property
+    def origin(self) -> tuple[float, ...]:
+        """The point that the walkers' positions are measured from."""
+        return self._geometry.origin
 
     def __call__(self, chunk: Chunk) -> Outcome:
+        batch = self.begin(chunk, self._has_q)
+        first_positions = batch.positions[: batch.recorded].copy()
+        snapshots = self._take_snapshots(batch)
+        ends = self._ends(batch, *snapshots)
+        paths = []
+        if batch.recorded:
+            last = np.column_stack([ends.position, ends.time, ends.total_local_time])
+            diffusivity = self.stopping.diffusivity
+            paths = assemble_paths(batch.trail, first_positions, last, self.origin, diffusivity)
+        return Outcome(ends, int(batch.walkers["steps"].sum()), paths)
+
+    def begin(self, chunk: Chunk, budgeted: bool) -> Batch:
+        """Walkers at their starts. They are `budgeted` if the ledger is to have a `reactivity`."""
         stopping, size = self.stopping, chunk.size
-        generator = np.random.default_rng(
-            np.random.SeedSequence(self.seed, spawn_key=(chunk.first,))
-        )
+        seed = self.seed if chunk.key is None else int(chunk.key)
+        generator = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(chunk.first,)))
         numbers = np.arange(chunk.first, chunk.first + size)
-        walkers = new_walkers(stream_key(self.seed), np.zeros(size, np.int64), numbers, FIELDS)
+        walkers = new_walkers(stream_key(seed), np.zeros(size, np.int64), numbers, FIELDS)
         lifetimes = stopping.time.draw(generator, (size,))
         if stopping.decay:
             lifetimes = np.minimum(lifetimes, generator.standard_exponential(size) / stopping.decay)
         walkers["end"] = ends_at = stopping.diffusivity * lifetimes
         walkers["earliest"] = np.minimum(ends_at, self._earliest)
         walkers["status"][ends_at == 0] = EXPIRED
-        if self._has_q:
+        if budgeted:
             walkers["budget"] = generator.standard_exponential(size)
         budgets = generator.standard_exponential(size if stopping.varying else 0)
         limits = self._draw_limits(generator, size)
-        given = chunk.starts
-        if given is None:
-            given = stopping.region.sample(size, generator)
-        starts = stopping.region.starts(given, self._geometry.origin)
-        if len(starts) < size:
-            starts = np.tile(starts, (size, 1))
-        positions = starts.copy()
-        ledger = self._ledger(chunk, limits)
-        trail: list[Floats] = []
+        given = self._draw_starts(chunk, generator)
+        positions = stopping.region.starts(given, self.origin)
+        amounts = np.zeros((size, self.counter_count))
+        return Batch(
+            walkers=walkers,
+            positions=np.broadcast_to(positions, (size, len(self.origin))).copy(),
+            starts=np.broadcast_to(given, (size, len(self.origin))),
+            lifetimes=lifetimes,
+            budgets=budgets,
+            counters=Counters(self._counter_starts, self._counters_of_face, amounts, limits),
+            recorded=int(np.clip(self._recorded - chunk.first, 0, size)),
+            trail=[],
+            generator=generator,
+        )
+
+    def follow(self, batch: Batch, **changes: Any) -> None:
+        """Move the walkers until all have stopped, with some `changes` to the ledger's fields."""
+        ledger = self._ledger(batch)._replace(**changes)
 
         def between_calls() -> None:
             check_cancelled()
             entries, points, normals = take(ledger.log)
-            if len(entries) and stopping.varying:
-                self._react(walkers, positions, budgets, entries, points, normals)
+            if len(entries) and self.stopping.varying:
+                contacts = Contacts(entries, points, normals)
+                self._varying.react(batch.walkers, batch.positions, batch.budgets, contacts)
             elif len(entries):
                 columns = [entries["walker"], points, entries["time"], entries["local_time"]]
-                trail.append(np.column_stack(columns))
-                what = "the recorded paths"
-                check_memory(4 * sum(rows.nbytes for rows in trail), what, "record fewer walkers")
+                batch.trail.append(np.column_stack(columns))
+                size = 4 * sum(rows.nbytes for rows in batch.trail)
+                check_memory(size, "the recorded paths", "record fewer walkers")
 
-        walk(self._rule, self._geometry, ledger, walkers, positions, between_calls)
-        ends = self._ends(walkers, positions, lifetimes, ledger.counters)
-        paths = self._paths(trail, starts[: ledger.recorded], ends) if ledger.recorded else []
-        return Outcome(ends, int(walkers["steps"].sum()), paths)
+        walk(self._rule, self._geometry, ledger, batch.walkers, batch.positions, between_calls)
+
+    def _take_snapshots(self, batch: Batch) -> tuple[Floats, Floats]:
+        """Follow the walkers to their ends, with a halt at the time of each snapshot."""
+        walkers, diffusivity = batch.walkers, self.stopping.diffusivity
+        displacements = np.full((len(walkers), len(self.snapshots), len(self.origin)), np.nan)
+        local_times = np.full(displacements.shape[:2], np.nan)
+        ends_at, before = walkers["end"].copy(), 0.0
+        for column in np.argsort(self.snapshots):
+            time = diffusivity * self.snapshots[column]
+            if time > before:
+                walkers["end"] = np.minimum(ends_at, time)
+                # An escape from a layer that is cut short is only roughly right, so it must be
+                # brief beside the time between two halts.
+                brief = _WIDTH_BY_AGE * self._scale * np.sqrt(time - before)
+                self.follow(batch, widest=min(self._widest, float(brief)))
+            there = np.isin(walkers["status"], (WALKING, EXPIRED)) & (ends_at >= time)
+            moved = batch.positions + self.origin - batch.starts if time else 0 * batch.starts
+            displacements[there, column] = moved[there]
+            local_times[there, column] = walkers["local_time"][there]
+            walkers["status"][there & (ends_at > time)] = WALKING
+            before = time
+        walkers["end"] = ends_at
+        self.follow(batch)
+        return displacements, local_times
+
+    def _draw_starts(self, chunk: Chunk, generator: np.random.Generator) -> Floats:
+        if chunk.starts is None:
+            return self.stopping.region.sample(chunk.size, generator)
+        if callable(chunk.starts):
+            return chunk.starts(chunk.size, generator)
+        if chunk.key is None or len(chunk.starts) == 1:
+            return chunk.starts
+        return generator.choice(chunk.starts, chunk.size)
 
     def _draw_limits(self, generator: np.random.Generator, size: int) -> Floats:
         columns: dict[Law, list[int]] = defaultdict(list)
@@ -164,21 +241,21 @@ class Job:
             limits[:, own] = law.draw(generator, (size, len(own)))
         return limits
 
-    def _ledger(self, chunk: Chunk, limits: Floats) -> EncounterLedger:
+    def _ledger(self, batch: Batch) -> EncounterLedger:
         stopping = self.stopping
-        recorded = int(np.clip(self._recorded - chunk.first, 0, chunk.size))
-        logging = bool(recorded or stopping.varying)
-        amounts = np.zeros((chunk.size, self.counter_count))
+        logging = bool(batch.recorded or stopping.varying)
         return EncounterLedger(
             exit_law=self._exit_law,
-            counters=Counters(self._counter_starts, self._counters_of_face, amounts, limits),
+            counters=batch.counters,
+            chances=no_chances(),
             reactivity=stopping.reactivity,
-            varying=self._varies,
+            varying=self._varying.faces,
             depths=self._depths,
             least_depth=float(self._depths.min()),
             log=new_log(stopping.domain.dim, logging),
             logging=logging,
-            recorded=recorded,
+            look_ahead=True,
+            recorded=batch.recorded,
             recorded_step=min(_RECORDED_STEP * stopping.size, stopping.diffusion_length / 20),
             widest=self._widest,
             age_share=_WIDTH_BY_AGE * self._scale,
@@ -187,46 +264,9 @@ class Job:
             lump_share=_LUMP * self._scale,
         )
 
-    def _react(
-        self,
-        walkers: Any,
-        positions: Floats,
-        budgets: Floats,
-        contacts: Any,
-        points: Floats,
-        normals: Floats,
-    ) -> None:
-        """Evaluate q at logged contacts, and take each walker back to the one it reacted at."""
-        owners, faces, local_times = contacts["walker"], contacts["face"], contacts["local_time"]
-        walls, q = self._varying_wall[faces], np.empty(len(contacts))
-        for index in np.flatnonzero(np.bincount(walls)):
-            own = np.flatnonzero(walls == index)
-            q[own] = self.stopping.varying[index].q.evaluate(
-                points[own] + self._geometry.origin, normals[own], None, faces[own]
-            )
-        folded = self.method == "mirror"
-        # No budget comes near the cap, which keeps the running sum's rounding small.
-        hazards = np.minimum(bounce_hazard(q, local_times) if folded else q * local_times, 1e3)
-        firsts = np.flatnonzero(np.diff(owners, prepend=-1))
-        left = budgets[owners] - _sums_before(hazards, firsts)
-        crossing = np.flatnonzero(hazards > np.maximum(left, 0))
-        reacted, earliest = np.unique(owners[crossing], return_index=True)
-        fatal = crossing[earliest]
-
-        times, durations = contacts["time"][fatal], contacts["duration"][fatal]
-        if folded:
-            leads, met = survivor_lead(q, local_times), owners[firsts]
-            walkers["time"][met] = set_back(walkers["time"][met], np.add.reduceat(leads, firsts))
-            lead = _sums_before(leads, firsts)[fatal] + reaction_lead(q[fatal], local_times[fatal])
-            walkers["time"][reacted] = set_back(times, lead)
-        else:
-            walkers["time"][reacted] = times - durations * (1 - left[fatal] / hazards[fatal])
-        walkers["status"][reacted], walkers["face"][reacted] = REACTED, faces[fatal]
-        positions[reacted] = points[fatal]
-        budgets[owners[firsts]] -= np.add.reduceat(hazards, firsts)
-        walkers["noted"][owners[firsts]] = 0
-
-    def _ends(self, walkers: Any, positions: Floats, lifetimes: Floats, counters: Counters) -> Ends:
+    def _ends(self, batch: Batch, displacements: Floats, local_times: Floats) -> Ends:
+        walkers, counters = batch.walkers, batch.counters
+        times = walkers["time"] / self.stopping.diffusivity
         status = walkers["status"].astype(np.int8)
         on_wall = (status == REACTED) | (status == ABSORBED)
         faces = np.where(on_wall, walkers["face"], -1)
@@ -234,30 +274,12 @@ class Job:
             status[on_wall & (self.stopping.instant & ~self.stopping.absorbing)[faces]] = REACTED
         return Ends(
             status,
-            np.where(status == EXPIRED, lifetimes, walkers["time"] / self.stopping.diffusivity),
-            positions + self._geometry.origin,
+            np.where(status == EXPIRED, batch.lifetimes, times),
+            batch.positions + self.origin,
             faces,
             walkers["local_time"].copy(),
             counters.amounts[:, counters.limits.shape[1] :],
+            batch.starts,
+            displacements,
+            local_times,
         )
-
-    def _paths(self, trail: list[Floats], starts: Floats, ends: Ends) -> list[Floats]:
-        rows = np.concatenate([np.empty((0, starts.shape[1] + 3)), *trail])
-        rows = rows[np.argsort(rows[:, 0], kind="stable")]
-        bounds = np.searchsorted(rows[:, 0], np.arange(len(starts) + 1))
-        paths = []
-        for number, start in enumerate(starts):
-            path = np.vstack([[*start, 0, 0], rows[bounds[number] : bounds[number + 1], 1:]])
-            path[:, :-2] += self._geometry.origin
-            path[:, -2] /= self.stopping.diffusivity
-            path[:, -1] = np.cumsum(path[:, -1])
-            last = [*ends.position[number], ends.time[number], ends.total_local_time[number]]
-            path[:, -2:] = np.minimum(path[:, -2:], last[-2:])  # The last bounce is cut short.
-            paths.append(np.vstack([path, last]))
-        return paths
-
-
-def _sums_before(values: Floats, firsts: Ints) -> Floats:
-    """For each value, the sum of those before it in its run. Runs begin at `firsts`."""
-    before = np.cumsum(values) - values
-    return np.maximum(before - before[firsts].repeat(np.diff(firsts, append=len(values))), 0)

@@ -1,4 +1,4 @@
-"""The ledger of `simulate` and `reaction_map`: a sampled clock, and local time wall by wall."""
+"""The ledger of this package: a sampled clock, and local time wall by wall."""
 
 from typing import Any, NamedTuple
 
@@ -7,6 +7,8 @@ import numpy as np
 from robinmc.arrays import Bools, Floats, Ints
 from robinmc.compiled.jit import compiled_methods, inline
 from robinmc.compiled.vector import Vector
+from robinmc.encounters.tracking.chances import FIELDS as CHANCE_FIELDS
+from robinmc.encounters.tracking.chances import Chances, lose_in_bounce, lose_steadily
 from robinmc.encounters.tracking.log import Log, is_full, note
 from robinmc.encounters.tracking.moments import (
     bounce_hazard,
@@ -15,7 +17,7 @@ from robinmc.encounters.tracking.moments import (
     survivor_lead,
 )
 from robinmc.walk.protocols import Geometry
-from robinmc.walk.walker import ABSORBED, EXPIRED, REACTED, WALKING
+from robinmc.walk.walker import ABSORBED, EXPIRED, REACTED, RETIRED, WALKING
 
 FIELDS = [
     ("end", np.float64),  # the time at which it expires
@@ -24,6 +26,7 @@ FIELDS = [
     ("local_time", np.float64),
     ("face", np.int64),  # where it stopped, if that was on a wall
     ("noted", np.int64),  # its entries in the log
+    *CHANCE_FIELDS,
 ]
 
 # How deep a flight may cross a wall at the least, as a share of the local width.
@@ -49,8 +52,9 @@ class Counters(NamedTuple):
 class EncounterLedger(NamedTuple):
     exit_law: Any
     counters: Counters
+    chances: Chances
     reactivity: Floats
-    """For each face, a constant q."""
+    """For each face, a constant q that is paid from the budget, and not from the chances."""
     varying: Bools
     """The faces whose q varies. Their contacts are logged, and Python decides who reacted."""
     depths: Floats
@@ -58,6 +62,8 @@ class EncounterLedger(NamedTuple):
     least_depth: float
     log: Log
     logging: bool
+    look_ahead: bool
+    """Whether a walker may go on before Python has seen its logged contacts."""
     recorded: int
     """The paths of this many walkers, the first of the batch, are logged."""
     recorded_step: float
@@ -75,8 +81,8 @@ class EncounterLedger(NamedTuple):
         if not self.logging:
             return True
         # A walker with logged contacts may have reacted already, so it does not run far ahead.
-        in_step = walker.number < self.recorded or walker.noted < 8 + walker.steps // 16
-        return in_step and not is_full(self.log)
+        ahead = 8 + walker.steps // 16 if self.look_ahead else 1
+        return (walker.number < self.recorded or walker.noted < ahead) and not is_full(self.log)
 
     def width_cap(self, walker: Any, position: Vector) -> float:
         return min(self.widest, _longest_step(self, walker), _age_cap(self, walker))
@@ -110,6 +116,7 @@ class EncounterLedger(NamedTuple):
             rate = bounce_hazard(q, local_time) / local_time
         gathered = min(local_time, _room(self, walker, face, rate))
         _count(self, walker, face, gathered, rate)
+        lose_in_bounce(self.chances, walker, face, gathered)
         if gathered == local_time:
             if q > 0:
                 walker.time = set_back(walker.time, survivor_lead(q, local_time))
@@ -139,6 +146,7 @@ class EncounterLedger(NamedTuple):
             return False
         walker.time += duration
         _count(self, walker, face, local_time, q)
+        lose_steadily(self.chances, walker, face, local_time, duration)
         return True
 
     def contact_share(self, walker: Any, face: int, local_time: float, duration: float) -> float:
@@ -169,12 +177,15 @@ class EncounterLedger(NamedTuple):
             local_time, duration = local_time * left / duration, left
             walker.time, walker.status = walker.end, EXPIRED
         _count(self, walker, face, local_time, q)
+        lose_steadily(self.chances, walker, face, local_time, duration)
         if _logs_contact(self, walker, face):
             note(self.log, walker, point, normal, face, local_time, duration)
 
     def settle(self, walker: Any, position: Vector) -> None:
         if self.logging and walker.number < self.recorded and walker.status == WALKING:
             note(self.log, walker, position, position, -1, 0.0, 0.0)
+        if walker.live <= self.chances.fewest and walker.status == WALKING:
+            walker.status = RETIRED
 
 
 @inline

@@ -1,0 +1,63 @@
+"""Survival curves against the series for the ball and the cube, and what a sweep costs.
+
+    python -m benchmarks.accuracy.survival [--tol 0.002] [--seeds 3] [--cost]
+
+`covered` is the share of values that lie within their `error` of the series, and `worst` the
+largest miss over the error. Costs are CPU seconds on one worker.
+"""
+
+import argparse
+import time
+
+import numpy as np
+
+import robinmc as rmc
+from robinmc.arrays import Floats
+from tests.helpers.early_laws import curves, in_ball, in_cube
+
+TIMES = np.geomspace(1e-4, 30, 34)
+VALUES = np.geomspace(0.1, 100, 20)
+CASES = {
+    "ball": (rmc.Ball(), in_ball),
+    "cube": (rmc.Box((-1, -1, -1), (1, 1, 1)), in_cube),
+}
+
+
+def timed(
+    domain: rmc.Ball | rmc.Box, q: object, tol: float, seed: int
+) -> tuple[rmc.Survival, float]:
+    began = time.process_time()
+    result = rmc.survival(domain, "uniform", q, TIMES, tol=tol, seed=seed, workers=1)
+    return result, time.process_time() - began
+
+
+def coverage(misses: Floats) -> str:
+    return f"covered {np.mean(misses <= 1):.1%}, worst {misses.max():.2f}"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--tol", type=float, default=0.002)
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--cost", action="store_true", help="also run some values alone")
+    arguments = parser.parse_args()
+    for name, (domain, series) in CASES.items():
+        timed(domain, 10, 0.1, 0)  # compiles
+        value, density = curves(series, TIMES, VALUES)
+        runs = [timed(domain, rmc.Sweep(VALUES), arguments.tol, n) for n in range(arguments.seeds)]
+        misses = np.array(
+            [
+                [abs(s.value - value) / s.error, abs(s.density - density) / s.density_error]
+                for s, _ in runs
+            ]
+        )
+        seconds, steps = np.mean([(seconds, s.steps) for s, seconds in runs], axis=0)
+        print(f"{name}: S {coverage(misses[:, 0])}; density {coverage(misses[:, 1])}")
+        print(f"  {len(VALUES)} values: {seconds:.2f} s, {steps:.3g} steps", flush=True)
+        for q in VALUES[[0, 6, 10, 13, 16, 19]] if arguments.cost else ():
+            alone, seconds = timed(domain, q, arguments.tol, 0)
+            print(f"  q = {q:.3g} alone: {seconds:.2f} s, {alone.steps:.3g} steps", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,106 @@
+"""The curves that `survival` returns."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from robinmc.arrays import Floats, Ints
+from robinmc.encounters.shares import Shares
+from robinmc.io.output import check_writable, write_csv, write_json
+from robinmc.io.tables import Tabular
+
+_ARRAYS = ("value", "stderr", "error", "density", "density_stderr", "density_error")
+
+
+class Survival(Tabular):
+    """S(t) and its density. Arrays have an entry for each time, and for a `Sweep` a row for each q.
+
+    Each `error` is a 95% bound on noise and bias together. It is None if `walkers` was given.
+    """
+
+    suffixes = (".csv", ".json", ".png", ".pdf", ".svg")
+
+    times: Floats
+    q: Floats | None
+    """The values of the `Sweep`, if there was one."""
+    value: Floats
+    """The chance of having neither reacted nor decayed."""
+    stderr: Floats
+    error: Floats | None
+    density: Floats
+    """−dS/dt. It is NaN at time 0."""
+    density_stderr: Floats
+    density_error: Floats | None
+    walkers: Ints | int
+    """Behind each curve."""
+    steps: int
+    """Of all walkers together."""
+    seed: int
+
+    def __init__(self, times: Floats, shares: Shares) -> None:
+        sweep, errors = shares.stopping.sweep, shares.error()
+
+        def parted(both: Floats) -> tuple[Floats, Floats]:
+            value, density = np.split(both if sweep else both[0], 2, axis=-1)
+            return value, np.where(times > 0, density, np.nan)
+
+        self.times, self.q = times, sweep.values if sweep else None
+        value, density = parted(shares.value())
+        # Noise can take an estimate past a limit, which is then nearer to the truth.
+        self.value, self.density = value.clip(0, 1), density.clip(0, None)
+        self.stderr, self.density_stderr = parted(shares.stderr())
+        self.error, self.density_error = (None, None) if errors is None else parted(errors)
+        self.walkers = shares.walkers() if sweep else int(shares.walkers()[0])
+        self.steps, self.seed = shares.account.steps, shares.account.seed
+
+    def plot(
+        self,
+        path: str | Path | None = None,
+        *,
+        ax: Any = None,
+        density: bool = False,
+        log: bool | None = None,
+    ) -> Any:
+        """Draw S, or the `density`, in a band of its error. Save to `path`, and return the axes.
+
+        `log` is for the vertical axis: by default that of the density is, if the time axis is.
+        """
+        from robinmc.plot.curves import draw_curves, spans_decades
+
+        values, noise, errors = (
+            (self.density, self.density_stderr, self.density_error)
+            if density
+            else (self.value, self.stderr, self.error)
+        )
+        return draw_curves(
+            self.times,
+            np.atleast_2d(values),
+            np.atleast_2d(2 * noise if errors is None else errors),
+            "density of reaction times" if density else "survival probability",
+            self.q,
+            log=density and spans_decades(self.times) if log is None else log,
+            path=path,
+            ax=ax,
+        )
+
+    def as_dict(self) -> dict[str, Any]:
+        """What a .json file holds."""
+        names = ("times", "q", *_ARRAYS, "walkers", "steps", "seed")
+        return {name: getattr(self, name) for name in names}
+
+    def save(self, path: str | Path) -> None:
+        """Write a row for each q and time (.csv), the arrays (.json), or a picture."""
+        suffix = check_writable(path, self.suffixes).suffix.lower()
+        if suffix == ".csv":
+            write_csv(path, self._columns())
+        elif suffix == ".json":
+            write_json(path, self.as_dict())
+        else:
+            self.plot(path)
+
+    def _columns(self) -> dict[str, Floats]:
+        swept = {} if self.q is None else {"q": self.q.repeat(len(self.times))}
+        arrays = {name: getattr(self, name) for name in _ARRAYS}
+        given = {name: array.ravel() for name, array in arrays.items() if array is not None}
+        return {**swept, "t": np.resize(self.times, self.value.size), **given}

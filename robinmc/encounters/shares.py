@@ -1,0 +1,154 @@
+"""Estimate, to a tolerance, what is read from the chances of reacting, for every q of a sweep."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import closing, suppress
+from dataclasses import dataclass, field
+from itertools import tee
+
+import numpy as np
+
+from robinmc.arrays import Bools, Floats, Ints
+from robinmc.encounters.starts import Sampling
+from robinmc.encounters.stopping import Stopping
+from robinmc.encounters.tracking.job import Chunk
+from robinmc.encounters.tracking.losses import LossJob, Reading, Request
+from robinmc.errors import AccuracyWarning
+from robinmc.estimation.account import Account
+from robinmc.estimation.accuracy import Accuracy
+from robinmc.estimation.refinement import FEWEST_SAMPLES, Refinement
+from robinmc.estimation.tally import Tally
+from robinmc.geometry.walk_plan import least_order
+from robinmc.run import OutOfTime
+from robinmc.walk.walker import report_lost
+
+STEPS_IN_CHUNK = 1_000_000
+WALKERS_IN_CHUNK = 16_384
+
+# A sample is the mean of a group of walkers, so that few numbers are booked for each walker.
+_GROUP = 32
+_FEWEST_GROUPS = 64
+_CELLS_IN_CHUNK = 2_000_000
+# Small chances are worth following only where small values are wanted to a share of themselves.
+_FLOOR, _FLOOR_FOR_RTOL = 0.2, 0.01
+
+
+@dataclass
+class Shares:
+    """Results have the shape (values of q, components), in the order of the user's sweep.
+
+    Without a sweep there is one row. They can be read at any moment, also after Ctrl-C.
+    """
+
+    stopping: Stopping
+    starts: Floats | Sampling | None
+    """One point, points to draw from, a way to draw them, or None for uniform ones."""
+    method: str
+    width: float | None
+    account: Account
+    accuracy: Accuracy
+    """With walkers or a tolerance."""
+    reading: Callable[[float], Reading]
+    """For a scale of the widths, which may refine the reading too."""
+    largest: Floats
+    """For each component, the most by which one walker's score can differ from another's. It may
+    have a row for each of `stopping.swept_values`."""
+    judged: Bools | bool = True
+    """The components that have to meet the tolerance."""
+    _jobs: dict[float, LossJob] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        sweep, count = self.stopping.sweep, len(self.stopping.swept_values)
+        self._order = np.searchsorted(self.stopping.swept_values, sweep.values if sweep else [0.0])
+        self._group = _group_for(self.accuracy.walkers)
+        self._refinement = Refinement(
+            np.zeros((count, self.largest.shape[-1])),
+            self.largest / self._group,
+            least_order=least_order(self.method),
+            judged=self.judged,
+        )
+        self._steps_per_walk = np.full(count, STEPS_IN_CHUNK / _GROUP / 4)
+
+    def run(self, time_limit: float | None = None) -> None:
+        """Walk, within `with account.runner`, and warn if the result is less than was asked for."""
+        refinement, walkers = self._refinement, self.accuracy.walkers
+        late = f"the time limit of {time_limit} s ran out" if time_limit else None
+        if walkers is None:
+            refinement.run(self._draw, self.account, self.accuracy, FEWEST_SAMPLES, _FEWEST_GROUPS)
+            shortfall = refinement.shortfall(self.accuracy, late)
+        else:
+            goal, rows = refinement.goal, np.arange(len(refinement.goal))
+            goal[:] = walkers // self._group
+            for wanted in (np.minimum(goal, FEWEST_SAMPLES), goal):
+                self.account.foresee(walkers * self._steps_per_walk[0])
+                self._draw(refinement.fine, rows, wanted, 1.0)
+            done = self.walkers().min()
+            shortfall = f"{late}: there are {done} walkers, not {walkers}" * bool(done < walkers)
+        if np.isnan(self.value()).any():
+            shortfall = f"{late} before enough walks had ended, so values are NaN"
+        if shortfall:
+            warnings.warn(shortfall, AccuracyWarning, stacklevel=3)
+        report_lost(self.account.lost, self.account.walkers)
+
+    def walkers(self) -> Ints:
+        """For each value of q."""
+        return self._refinement.fine.counts[self._order] * self._group
+
+    def value(self) -> Floats:
+        if self.accuracy.walkers is None:
+            return self._refinement.value()[self._order]
+        tally = self._refinement.fine
+        return np.where(tally.counts[:, None] > 0, tally.means, np.nan)[self._order]
+
+    def stderr(self) -> Floats:
+        if self.accuracy.walkers is None:
+            return self._refinement.stderr()[self._order]
+        return self._refinement.fine.stderr[self._order]
+
+    def error(self) -> Floats | None:
+        """A 95% bound on noise and bias together. None with `walkers`, which checks no bias."""
+        return self._refinement.error()[self._order] if self.accuracy.walkers is None else None
+
+    def _job(self, scale: float) -> LossJob:
+        if scale not in self._jobs:
+            floor = _FLOOR if self.accuracy.rtol is None else _FLOOR_FOR_RTOL
+            reading = self.reading(scale)
+            job = LossJob(self.stopping, self.method, self.width, reading, floor, scale)
+            self._jobs[scale] = job
+        return self._jobs[scale]
+
+    def _draw(self, tally: Tally, rows: Ints, wanted: Ints, scale: float) -> None:
+        job, account, refinement = self._job(scale), self.account, self._refinement
+        steps, walkers = np.zeros((2, len(self._steps_per_walk)))
+        sent, kept = tee(self._requests(job, rows, wanted - tally.counts[rows]))
+        with closing(account.map(job, sent)) as results, suppress(OutOfTime):
+            before = account.steps
+            for result, request in zip(results, kept, strict=True):
+                tally.add(request.rows, result)
+                steps[request.rows[0]] += account.steps - before
+                walkers[request.rows[0]] += request.chunk.size
+                before, counts = account.steps, refinement.fine.counts
+                account.runner.report(counts.sum(), np.maximum(refinement.goal, counts).sum())
+        # A walk lasts as long as its smallest q needs, so a larger q costs no more than that.
+        for row in np.flatnonzero(walkers):
+            self._steps_per_walk[row:] = steps[row] / walkers[row] + 1
+
+    def _requests(self, job: LossJob, rows: Ints, missing: Ints) -> Iterator[Request]:
+        """All rows share the first walks. Each leaves off once it has enough."""
+        key, done, most = self.account.next_key(), 0, int(missing.max())
+        while done < most:
+            own = rows[missing > done]
+            walkers = min(STEPS_IN_CHUNK / self._steps_per_walk[own[0]], WALKERS_IN_CHUNK)
+            fitting = _CELLS_IN_CHUNK / (len(own) * (job.cells + 2 * self._group))
+            samples = max(int(min(walkers / self._group, fitting, most - done)), 1)
+            chunk = Chunk(done * self._group, samples * self._group, self.starts, key)
+            yield Request(chunk, own, self._group)
+            done += samples
+
+
+def _group_for(walkers: int | None) -> int:
+    """The largest group that divides the walkers into enough samples."""
+    if walkers is None:
+        return _GROUP
+    largest = int(np.clip(walkers // (4 * _FEWEST_GROUPS), 1, _GROUP))
+    return next(group for group in range(largest, 0, -1) if walkers % group == 0)

@@ -1,0 +1,163 @@
+"""`survival`: the share of walkers that have not yet reacted, against time."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from robinmc.arrays import Floats
+from robinmc.data import as_number
+from robinmc.encounters.curves import Survival
+from robinmc.encounters.laws import as_times
+from robinmc.encounters.shares import Shares
+from robinmc.encounters.starts import check_starts
+from robinmc.encounters.stopping import Stopping
+from robinmc.encounters.tracking.job import Chunk, Job
+from robinmc.encounters.tracking.losses import Reading
+from robinmc.errors import InputError
+from robinmc.estimation.account import Account
+from robinmc.estimation.accuracy import Accuracy, check_accuracy, start_clock
+from robinmc.estimation.bias import COARSE
+from robinmc.geometry.domain import Domain, region_of
+from robinmc.geometry.walk_plan import choose_method
+from robinmc.run import Interrupted, OutOfTime, Runner, resolve_seed
+
+_DEFAULT_TOL = 0.002
+# The density is a central difference of the fourth order, in the logarithm of the time.
+_OFFSETS = np.array([0, -2, -1, 1, 2])
+_SLOPE = np.array([0, 1, -8, 8, -1]) / 12
+_SPACING, _LEAST_SPACING = 0.2, 0.002
+_PILOT_WALKERS = 256
+# A reaction is dated within the jump that finds it, so walks last a little longer than is read.
+_OVERRUN = 1.2
+_LIFETIMES = 40.0
+# By a time t, next to no walker has a local time of over this many √(Dt) + Dt · area / volume.
+_MOST_LOCAL_TIME = 12.0
+
+
+def survival(
+    domain: Domain,
+    start: ArrayLike | str,
+    q: Any = None,
+    times: ArrayLike | None = None,
+    threshold: Any = None,
+    decay: float = 0.0,
+    diffusivity: float = 1.0,
+    tol: float | None = None,
+    *,
+    rtol: float | None = None,
+    walkers: int | None = None,
+    time_limit: float | None = None,
+    method: str = "auto",
+    width: float | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> Survival:
+    """Find the chance S(t) that a walker has neither reacted nor decayed, and its density −dS/dt.
+
+    `start` is a point, points to draw from, or "uniform". `q`, `threshold` and `decay` are as in
+    `reaction_map`. A `Sweep` in the place of a q gives a curve for each of its values.
+
+    S is found to within max(tol, rtol·S), by default to 0.002, or else from `walkers` walks.
+    """
+    deadline, accuracy = start_clock(time_limit), check_accuracy(walkers, tol, rtol)
+    starts, count = check_starts(domain, start, None)
+    method, seed = choose_method(region_of(domain), method, width), resolve_seed(seed)
+    if q is None and threshold is None:
+        raise InputError("no wall reacts: give `q` or `threshold`")
+    if times is None:
+        raise InputError("give the `times` at which the survival is wanted")
+    stopping = Stopping(domain, diffusivity)
+    stopping.set_q(q)
+    stopping.set_thresholds(threshold)
+    stencil = _Stencil(as_times(times, "times"), as_number(decay, "decay"), len(stopping.swept))
+    if stencil.decay < 0:
+        raise InputError(f"decay is {stencil.decay:g}: it must not be negative")
+    stopping.set_time(stencil.horizon())
+    stopping.refuse_endless(starts, count, "give a wall a larger `q`, or ask for earlier `times`")
+    accuracy = Accuracy(tol=_DEFAULT_TOL) if accuracy.is_open else accuracy
+
+    with Runner(workers, executor, progress) as runner:
+        account = Account(runner, seed, deadline)
+        if stopping.thresholds:
+            stencil.spacing = _spacing_for(Job(stopping, method, width, seed), starts, account)
+            stopping.set_time(stencil.horizon())
+        largest = stencil.largest(stopping)
+        judged = np.arange(largest.shape[1]) < len(stencil.times)
+        shares = Shares(
+            stopping, starts, method, width, account, accuracy, stencil.reading, largest, judged
+        )
+        try:
+            shares.run(time_limit)
+        except KeyboardInterrupt:
+            partial = Survival(stencil.times, shares) if shares.walkers().any() else None
+            raise Interrupted(partial) from None
+    return Survival(stencil.times, shares)
+
+
+@dataclass
+class _Stencil:
+    """The times at which walks are read: those asked for, and some around each for the density."""
+
+    times: Floats
+    decay: float
+    faces: int
+    spacing: float = _SPACING
+
+    def horizon(self) -> float:
+        """How long walks last. Decay is a known factor, so it shortens them only once it is 0."""
+        last = min(self.times.max(), _LIFETIMES / self.decay if self.decay else np.inf)
+        longest = last * np.exp(_OFFSETS.max() * self._spacing_at(COARSE)) * _OVERRUN
+        return float(np.clip(longest, 1e-200, np.finfo(float).max))
+
+    def reading(self, scale: float) -> Reading:
+        spacing = self._spacing_at(scale)
+        nodes = self.times[:, None] * np.exp(spacing * _OFFSETS)
+        edges = np.unique(nodes)
+        places, undecayed = np.searchsorted(edges, nodes), np.exp(-self.decay * self.times)
+        rates = self._rates(spacing)
+
+        def score(losses: Floats) -> Floats:
+            reacted = np.cumsum(losses[..., 0, :], axis=-1)[..., places]
+            left = 1 - reacted[..., 0]
+            density = rates * (reacted @ _SLOPE) + self.decay * left
+            return np.concatenate([undecayed * left, undecayed * density], axis=-1)
+
+        return Reading(np.zeros(self.faces, np.int64), edges, score)
+
+    def largest(self, stopping: Stopping) -> Floats:
+        """The most that one walker can change each result: early on, a small q takes little."""
+        sudden = (
+            stopping.thresholds or stopping.varying or (stopping.absorbing | stopping.instant).any()
+        )
+        q = np.maximum(stopping.swept_values, np.inf if sudden else stopping.reactivity.max())
+        ages = stopping.diffusivity * self.times
+        reach = np.sqrt(ages) + ages * stopping.domain.area() / stopping.domain.volume
+        loss = np.minimum(_MOST_LOCAL_TIME * np.minimum(q, 1e100)[:, None] * reach, 1.0)
+        loss *= np.exp(-self.decay * self.times)
+        return np.hstack([loss, loss * (self._rates(self.spacing) * _SLOPE.max() + self.decay)])
+
+    def _spacing_at(self, scale: float) -> float:
+        """So that the bias of the density, like that of the walks, goes with the scale squared."""
+        return self.spacing * scale**0.5
+
+    def _rates(self, spacing: float) -> Floats:
+        return 1 / (spacing * np.where(self.times > 0, self.times, np.inf))
+
+
+def _spacing_for(job: Job, starts: Floats | None, account: Account) -> float:
+    """Resolve the narrowest peak of the density. Only a threshold can make one narrow."""
+    chunk = Chunk(0, _PILOT_WALKERS, starts, account.next_key())
+    try:
+        [outcome] = account.runner.map(job, [chunk], account.deadline)
+    except OutOfTime:
+        return _SPACING
+    account.steps += outcome.steps
+    ends = outcome.ends
+    logs = np.sort(np.log(ends.time[(ends.face >= 0) & (ends.time > 0)]))
+    few = max(len(logs) // 4, 8)
+    narrowest = np.min(logs[few:] - logs[:-few], initial=np.inf)
+    return float(np.clip(narrowest / 2, _LEAST_SPACING, _SPACING))

@@ -1,0 +1,125 @@
+"""A walker's chance of not having reacted, for several values of q at once.
+
+Each contact takes a part of every chance, and that loss is booked by its face and its time. A
+chance is not followed down to 0. Under a floor it counts as the floor, until it falls below a
+random share of it and counts as 0. That keeps its mean, and ends the largest values of q first.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from robinmc.arrays import Bools, Floats, Ints
+from robinmc.compiled.jit import inline
+from robinmc.encounters.tracking.moments import reaction_lead, set_back, survivor_lead
+from robinmc.walk.random import uniform
+
+FIELDS = [
+    ("live", np.int64),  # for how many values, the first, it still has a chance
+    ("cutoff", np.float64),  # the chance at which it loses one
+    ("period", np.int64),  # the period of its last loss
+]
+
+
+class Chances(NamedTuple):
+    values: Floats
+    """Of q on the swept faces, in rising order. None are given if no chances are kept."""
+    swept: Bools
+    fixed: Floats
+    """q on the other faces."""
+    floor: float
+    fewest: int
+    """A walker retires when no more than this many values are live."""
+    left: Floats
+    """The chances, of shape (walkers, values)."""
+    leads: Floats
+    """How far the clock of each value is behind the walker's own. See `survivor_lead`."""
+    group: int
+    columns: Ints
+    """For each face, the column that it is booked in."""
+    edges: Floats
+    """The end of each period. The last is infinite."""
+    losses: Floats
+    """Of shape (groups of walkers, values, columns, periods)."""
+
+
+def no_chances() -> Chances:
+    """One of the same compiled type that keeps nothing."""
+    flat, table = np.zeros(0), np.zeros((0, 0))
+    swept, columns, losses = np.zeros(0, bool), np.zeros(0, np.int64), np.zeros((0, 0, 0, 0))
+    return Chances(flat, swept, flat, 1.0, -1, table, table, 1, columns, flat, losses)
+
+
+@inline
+def counted(chance: Any, cutoff: Any, floor: float) -> Any:
+    """What a chance counts as."""
+    return np.maximum(chance, floor) * (chance > cutoff)
+
+
+@inline
+def lose_in_bounce(chances: Chances, walker: Any, face: int, local_time: float) -> None:
+    """Book a bounce of the jump that has just ended."""
+    if not _takes_part(chances, walker, face, local_time):
+        return
+    for index in range(walker.live - 1, -1, -1):
+        q = chances.values[index] if chances.swept[face] else chances.fixed[face]
+        x = min(q * local_time / 2, 1.0)
+        time = max(walker.time - chances.leads[walker.number, index], 0.0)
+        survived = set_back(time, survivor_lead(q, local_time))
+        chances.leads[walker.number, index] += time - survived
+        loss = _reduce(chances, walker, index, (1 - x) / (1 + x))
+        if loss > 0:
+            _book(chances, walker, index, face, set_back(time, reaction_lead(q, local_time)), loss)
+
+
+@inline
+def lose_steadily(
+    chances: Chances, walker: Any, face: int, local_time: float, duration: float
+) -> None:
+    """Book local time that was gathered at a steady rate, in the walker's last `duration`."""
+    if not _takes_part(chances, walker, face, local_time):
+        return
+    begin = walker.time - duration
+    spans_periods = walker.time > chances.edges[_period(chances, walker, begin)]
+    level = uniform(walker) if spans_periods else 0.0
+    for index in range(walker.live - 1, -1, -1):
+        q = chances.values[index] if chances.swept[face] else chances.fixed[face]
+        change = np.expm1(-q * local_time)
+        loss = _reduce(chances, walker, index, 1 + change)
+        if loss > 0:
+            share = -np.log1p(level * change) / (q * local_time) if spans_periods else 0.5
+            _book(chances, walker, index, face, begin + share * duration, loss)
+
+
+@inline
+def _takes_part(chances: Chances, walker: Any, face: int, local_time: float) -> bool:
+    return walker.live > 0 and local_time > 0 and (chances.swept[face] or chances.fixed[face] > 0)
+
+
+@inline
+def _reduce(chances: Chances, walker: Any, index: int, factor: float) -> float:
+    """Multiply one chance, and return what it has lost."""
+    before = chances.left[walker.number, index]
+    after = before * factor
+    chances.left[walker.number, index] = after
+    if after > walker.cutoff:
+        return max(before, chances.floor) - max(after, chances.floor)
+    walker.live = index
+    return max(before, chances.floor)
+
+
+@inline
+def _book(chances: Chances, walker: Any, index: int, face: int, time: float, loss: float) -> None:
+    group = walker.number // chances.group
+    chances.losses[group, index, chances.columns[face], _period(chances, walker, time)] += loss
+
+
+@inline
+def _period(chances: Chances, walker: Any, time: float) -> int:
+    period = walker.period
+    while time > chances.edges[period]:
+        period += 1
+    while period > 0 and time <= chances.edges[period - 1]:
+        period -= 1
+    walker.period = period
+    return int(period)

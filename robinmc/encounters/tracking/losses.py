@@ -1,0 +1,143 @@
+"""Walks that keep chances, and book where and when they are lost, for every q of a sweep."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from robinmc.arrays import Floats, Ints
+from robinmc.encounters.stopping import Stopping
+from robinmc.encounters.tracking.chances import Chances, counted
+from robinmc.encounters.tracking.job import Batch, Chunk, Job
+from robinmc.estimation.account import Outcome
+from robinmc.estimation.tally import Tally
+from robinmc.walk.walker import ABSORBED, LOST, REACTED, RETIRED, WALKING
+
+# Values of q within this ratio share their widths.
+_STAGE_RATIO = 4.0
+
+
+class Reading(NamedTuple):
+    """How losses are booked, and what is made of them."""
+
+    columns: Ints
+    """For each face, its column."""
+    edges: Floats
+    """The times, in rising order, that part the periods. There is one period more than edges."""
+    score: Callable[[Floats], Floats]
+    """From chances of reacting, of shape (..., columns, periods), to (..., components).
+
+    It is given means over groups of walkers, so it must be linear, up to a constant."""
+
+
+class Request(NamedTuple):
+    chunk: Chunk
+    rows: Ints
+    """The values of q that are wanted, in rising order."""
+    group: int
+    """So many walkers make one sample."""
+
+
+class LossJob:
+    """Returns a `Tally` with a row for each requested value.
+
+    A walker goes through stages, whose widths suit the largest q that it still has a chance for.
+    """
+
+    def __init__(
+        self,
+        stopping: Stopping,
+        method: str,
+        width: float | None,
+        reading: Reading,
+        floor: float,
+        scale: float = 1.0,
+    ) -> None:
+        self._stopping, self._reading, self._floor = stopping, reading, floor
+        self._values = stopping.swept_values
+        self._edges = np.append(stopping.diffusivity * reading.edges, np.inf)
+        earliest = self._edges[self._edges > 0][0] / 4
+        self._stages: list[tuple[float, Job]] = []
+        """The least value of each, and its job."""
+        rest = self._values
+        while len(rest):
+            least = rest[-1] / _STAGE_RATIO
+            job = Job(stopping.at(rest[-1]), method, width, 0, scale=scale, earliest=earliest)
+            self._stages.append((least, job))
+            rest = rest[rest < least]
+        # Python takes walkers back to where a varying q made them react, and cannot undo a loss.
+        by_chance = not stopping.varying or stopping.sweep is not None
+        self._fixed = stopping.reactivity * by_chance
+        self._by_budget = stopping.reactivity - self._fixed
+
+    @property
+    def cells(self) -> int:
+        """The numbers that are booked for each sample and value."""
+        return (int(self._reading.columns.max()) + 1) * len(self._edges)
+
+    def __call__(self, request: Request) -> Outcome:
+        chunk, values = request.chunk, self._values[request.rows]
+        stages = [stage for stage in self._stages if stage[0] <= values[-1]]
+        batch = stages[0][1].begin(chunk, budgeted=bool(self._by_budget.any()))
+        walkers, samples = batch.walkers, chunk.size // request.group
+        walkers["live"] = len(values)
+        walkers["cutoff"] = self._floor * batch.generator.random(chunk.size)
+        periods = len(self._edges)
+        chances = Chances(
+            values=values,
+            swept=self._stopping.swept,
+            fixed=self._fixed,
+            floor=self._floor,
+            fewest=0,
+            left=np.ones((chunk.size, len(values))),
+            leads=np.zeros((chunk.size, len(values))),
+            group=request.group,
+            columns=self._reading.columns.astype(np.int64),
+            edges=self._edges,
+            losses=np.zeros((samples, len(values), self.cells // periods, periods)),
+        )
+        for least, job in stages:
+            fewest = int(np.searchsorted(values, least))
+            goes_on = (walkers["status"] == RETIRED) & (walkers["live"] > fewest)
+            walkers["status"][goes_on] = WALKING
+            job.follow(
+                batch,
+                chances=chances._replace(fewest=fewest),
+                reactivity=self._by_budget,
+                look_ahead=self._stopping.sweep is None,
+            )
+            if least == np.inf:
+                self._release(job, batch, chances, fewest)
+            if fewest == 0:
+                break
+        stopped = np.flatnonzero(np.isin(walkers["status"], (REACTED, ABSORBED)))
+        _lose_all(batch, chances, stopped, 0)
+
+        scores = self._reading.score(chances.losses / request.group)
+        means = scores.mean(axis=0)
+        tally = Tally(np.full(len(values), samples), means, ((scores - means) ** 2).sum(axis=0))
+        lost = int(np.count_nonzero(walkers["status"] == LOST))
+        return Outcome(tally, int(walkers["steps"].sum()), chunk.size, lost)
+
+    def _release(self, job: Job, batch: Batch, chances: Chances, finite: int) -> None:
+        """Let the walkers that an infinite q has absorbed go on for the `finite` values."""
+        walkers, region = batch.walkers, self._stopping.region
+        held = np.flatnonzero((walkers["status"] == ABSORBED) & chances.swept[walkers["face"]])
+        if len(held):
+            _lose_all(batch, chances, held, finite)
+            walkers["status"][held], walkers["shell"][held] = RETIRED, 0
+            batch.positions[held] = region.starts(batch.positions[held] + job.origin, job.origin)
+
+
+def _lose_all(batch: Batch, chances: Chances, numbers: Ints, kept: int) -> None:
+    """Book what some walkers have left, where they are, for all but the first `kept` values."""
+    walkers = batch.walkers
+    cutoffs, times, faces, live = (
+        walkers[name][numbers] for name in ("cutoff", "time", "face", "live")
+    )
+    for index in range(kept, len(chances.values)):
+        loss = counted(chances.left[numbers, index], cutoffs, chances.floor) * (index < live)
+        periods = np.searchsorted(chances.edges, times - chances.leads[numbers, index])
+        cells = (numbers // chances.group, index, chances.columns[faces], periods)
+        np.add.at(chances.losses, cells, loss)
+    walkers["live"][numbers] = np.minimum(live, kept)
