@@ -8,6 +8,7 @@ from robinmc.encounters.survival import survival
 from robinmc.encounters.sweep import Sweep
 from robinmc.encounters.walks import Walks, simulate
 from robinmc.errors import AccuracyWarning, InputError, MeshWarning
+from robinmc.geometry.exterior.exterior import Exterior
 from robinmc.geometry.mesh.box import Box
 from robinmc.geometry.mesh.mesh import Mesh
 from robinmc.geometry.shapes.ball import Ball, Disk
@@ -41,6 +42,7 @@ __all__ = [
     "Comparison",
     "Dirichlet",
     "Disk",
+    "Exterior",
     "FaceValues",
     "Field",
     "Flux",

@@ -6,8 +6,8 @@ and pictures never ask which kind they have: if they need to know more, add a me
 
 A region need not be bounded:
 
-- An *unbounded* one has an infinite `volume`, and its `bounds` hold its walls. Its `adapt_rule`
-  takes over the steps far from the walls, where a walker escapes or comes back in one step.
+- An *unbounded* one has an infinite `volume`, and its `bounds` hold its walls. Outside its
+  `enclosure`, a walker escapes or comes back in one step. Its geometry answers at any distance.
 - In a *periodic* one, `bounds`, `volume` and the faces are those of one cell. Positions are never
   wrapped, so that displacements are true: `contains`, `bodies_of`, the compiled geometry and the
   bins take a position in any cell.
@@ -25,6 +25,7 @@ from numpy.typing import ArrayLike
 from robinmc.arrays import Bools, Floats, Ints, as_points, show_point
 from robinmc.errors import InputError
 from robinmc.geometry.bins import Bins, FaceBins
+from robinmc.geometry.enclosure import Enclosure
 from robinmc.geometry.needs import Needs
 from robinmc.geometry.quadrature import BoundaryRule
 from robinmc.geometry.seams import Seams
@@ -68,6 +69,8 @@ class Region(ABC):
     """The layer rules that can walk here. The first is the default."""
     is_periodic: bool = False
     """Whether it repeats along every axis, with the sides of `bounds` as its periods."""
+    enclosure: Enclosure | None = None
+    """For the outside of a body, a tight sphere around its walls."""
     is_isotropic: bool = False
     """Whether the boundary is one face, all of whose points are alike."""
 
@@ -136,6 +139,13 @@ class Region(ABC):
             batches.append(candidates[self.contains(candidates)])
             found += len(batches[-1])
         return np.concatenate(batches)[:count]
+
+    def outside(self) -> "Region":
+        """The unbounded region around this one, without its sealed pockets, for `Exterior`.
+
+        Meshes and the built-in shapes are turned round in `geometry.exterior` instead.
+        """
+        raise InputError(f"a {self.kind} cannot be the body of an Exterior")
 
     # Walks
 

@@ -141,7 +141,9 @@ class Estimate:
             setting = shared_setting(sampler, self._body, setting, starts, typical or np.inf)
         refinement = Refinement(
             known[:, None],
-            largest / setting.group,
+            largest
+            * self._body.nearness(starts + self._job.plan()[1].origin)[:, None]
+            / setting.group,
             truncation=prepared.truncation,
             least_order=prepared.least_order,
         )

@@ -76,7 +76,9 @@ class Preparation:
         whole, account.deadline = account.deadline, account.deadline.share(_PILOTS_SHARE_OF_TIME)
         try:
             with suppress(OutOfTime):
-                gain = self._choose_polynomial(control_variates)
+                gain = self._choose_polynomial(
+                    control_variates and self._job.problem.region.enclosure is None
+                )
             if accuracy.walkers is None:
                 self._choose_tolerance()
             if control_variates and can_guide(self._job):

@@ -2,7 +2,7 @@
 
 import reprlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import Any
 
@@ -14,6 +14,7 @@ from robinmc.errors import InputError
 from robinmc.geometry.domain import Domain, region_of
 from robinmc.geometry.region import Region
 from robinmc.pde.conditions import Condition, Wall, make_wall
+from robinmc.pde.infinity import Infinity, look_far
 
 _FACES_PROBED = 4096
 
@@ -28,6 +29,7 @@ class CheckedProblem:
     initial: Data | None
     decay: float
     diffusivity: float
+    infinity: Infinity = field(default_factory=Infinity)
 
     def source_at(self, points: Floats, time: float | Floats | None) -> Floats:
         """The source in the kernels' units, with D = 1. `time` is in the user's."""
@@ -39,7 +41,8 @@ class Problem:
     """decay·u − D Δu = source, or with `initial`, ∂u/∂t = D Δu − decay·u + source.
 
     `conditions` is one condition for the whole boundary, or a mapping from parts to conditions,
-    where a key may also be a tuple of parts. Parts that are not named are insulated.
+    where a key may also be a tuple of parts. Parts that are not named are insulated. On an
+    `Exterior` in 3D, a steady u tends to `far`, by default 0. In 2D it is just bounded.
     """
 
     def __init__(
@@ -51,6 +54,7 @@ class Problem:
         decay: float = 0.0,
         diffusivity: float = 1.0,
         initial: DataLike | None = None,
+        far: float | None = None,
     ) -> None:
         if not isinstance(domain, Domain):
             raise InputError(
@@ -73,7 +77,10 @@ class Problem:
         walls = _make_walls(region, self._conditions)
         for wall in walls:
             _probe_q(wall, region)
-        self._checked = CheckedProblem(region, walls, source_data, initial_data, decay, diffusivity)
+        infinity = look_far(region, far, source_data, initial_data, decay)
+        self._checked = CheckedProblem(
+            region, walls, source_data, initial_data, decay, diffusivity, infinity
+        )
 
     @property
     def domain(self) -> Domain:
@@ -95,6 +102,11 @@ class Problem:
     def diffusivity(self) -> float:
         """D."""
         return self._checked.diffusivity
+
+    @property
+    def far(self) -> float:
+        """The value far away, on an `Exterior`."""
+        return self._checked.infinity.value
 
     def __repr__(self) -> str:
         kind = "steady" if self._checked.initial is None else "transient"

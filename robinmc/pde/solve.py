@@ -19,8 +19,8 @@ from robinmc.pde.fields import Layout, as_field
 from robinmc.pde.problem import CheckedProblem, Problem, checked
 from robinmc.pde.scoring.job import Job
 from robinmc.pde.solution import Solution
-from robinmc.pde.survey.bodies import describe_body
 from robinmc.pde.survey.census import describe_faces, resolve_boundary
+from robinmc.pde.survey.open_space import survey_body
 from robinmc.run import Interrupted, Runner, resolve_seed
 from robinmc.walk.walker import report_lost
 
@@ -146,7 +146,7 @@ def _set_up(
         job = Job(problem, choose_method(problem.region, method, width), faces, method == "auto")
         for number in np.unique(bodies).tolist():
             rows = np.flatnonzero(bodies == number)
-            body = describe_body(problem, nodes, number, time)
+            body = survey_body(problem, nodes, number, time, points[rows])
             parts.append((rows, column, Estimate(job, account, body, points[rows], time)))
             if body.floats and (nodes.dirichlet.any() or nodes.q.any()):
                 warnings.warn(

@@ -10,9 +10,20 @@ D = 1: a time is the diffusivity times the user's time. A `walker` is one record
 """
 
 import math
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from robinmc.compiled.vector import Vector
+
+
+class Trip(NamedTuple):
+    """From a `distance` off the centre of a sphere that holds all walls, back to that sphere."""
+
+    distance: float
+    radius: float
+    share: float
+    """The solution at the start is this share of that where the trip ends, and for the rest its
+    value at infinity. In 3D it is the chance to come back. In 2D every walker does, so the share
+    serves only where that value is given."""
 
 
 class Geometry(Protocol):
@@ -129,6 +140,15 @@ class Ledger(Protocol):
         Between its touches of `point`, the walker is near `place`. The rule then leaves a walker
         that has REACTED at `point`, and one that has EXPIRED somewhere in the layer.
         """
+
+    def horizon(self, walker: Any, radius: float, dim: int) -> float:
+        """How far out a walker must be followed step by step, if all walls are within `radius`.
+
+        This and `stray` are asked only in unbounded space.
+        """
+
+    def stray(self, walker: Any, position: Vector, trip: Trip) -> None:
+        """Take note of a trip from beyond the horizon, or stop the walker as ESCAPED."""
 
     def settle(self, walker: Any, position: Vector) -> None:
         """Called after every step, the last included, with the new position."""

@@ -92,6 +92,13 @@ def lose_steadily(
 
 
 @inline
+def lose_to_infinity(chances: Chances, walker: Any, kept: float) -> None:
+    """Keep only the chance of coming back from far away. The rest is booked nowhere."""
+    for index in range(walker.live - 1, -1, -1):
+        _reduce(chances, walker, index, kept)
+
+
+@inline
 def _takes_part(chances: Chances, walker: Any, face: int, local_time: float) -> bool:
     return walker.live > 0 and local_time > 0 and (chances.swept[face] or chances.fixed[face] > 0)
 

@@ -8,7 +8,12 @@ from robinmc.arrays import Bools, Floats, Ints
 from robinmc.compiled.jit import compiled_methods, inline
 from robinmc.compiled.vector import Vector
 from robinmc.encounters.tracking.chances import FIELDS as CHANCE_FIELDS
-from robinmc.encounters.tracking.chances import Chances, lose_in_bounce, lose_steadily
+from robinmc.encounters.tracking.chances import (
+    Chances,
+    lose_in_bounce,
+    lose_steadily,
+    lose_to_infinity,
+)
 from robinmc.encounters.tracking.log import Log, is_full, note
 from robinmc.encounters.tracking.moments import (
     bounce_hazard,
@@ -16,8 +21,10 @@ from robinmc.encounters.tracking.moments import (
     set_back,
     survivor_lead,
 )
-from robinmc.walk.protocols import Geometry
-from robinmc.walk.walker import ABSORBED, EXPIRED, REACTED, RETIRED, WALKING
+from robinmc.walk.protocols import Geometry, Trip
+from robinmc.walk.random import uniform
+from robinmc.walk.rules.far import return_time
+from robinmc.walk.walker import ABSORBED, ESCAPED, EXPIRED, REACTED, RETIRED, WALKING
 
 FIELDS = [
     ("end", np.float64),  # the time at which it expires
@@ -34,6 +41,9 @@ _SHALLOWEST = 0.005
 # A recorded walker takes short steps, so that its path looks like one, but only this many.
 _SHORT_STEPS = 200_000
 _FEW_COUNTERS = 8
+# In radii of the walls' sphere. From further off, when a walker comes back says nothing of where.
+# In the plane, the time of such a trip is only rough.
+_HORIZON, _HORIZON_IN_PLANE = 1e3, 1e15
 
 
 class Counters(NamedTuple):
@@ -180,6 +190,21 @@ class EncounterLedger(NamedTuple):
         lose_steadily(self.chances, walker, face, local_time, duration)
         if _logs_contact(self, walker, face):
             note(self.log, walker, point, normal, face, local_time, duration)
+
+    def horizon(self, walker: Any, radius: float, dim: int) -> float:
+        if walker.end < np.inf:
+            return np.inf
+        if len(self.chances.edges) == 1:  # all losses are booked together, whenever they come
+            return 0.0
+        return radius * (_HORIZON_IN_PLANE if dim == 2 else _HORIZON)
+
+    def stray(self, walker: Any, position: Vector, trip: Trip) -> None:
+        if len(position) == 3 and walker.live > 0:
+            lose_to_infinity(self.chances, walker, trip.share)
+        elif len(position) == 3 and uniform(walker) > trip.share:
+            walker.time, walker.status = np.inf, ESCAPED
+        if len(self.chances.edges) != 1:
+            walker.time += return_time(walker, trip, len(position))
 
     def settle(self, walker: Any, position: Vector) -> None:
         if self.logging and walker.number < self.recorded and walker.status == WALKING:

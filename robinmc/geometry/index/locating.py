@@ -29,8 +29,11 @@ class Located(NamedTuple):
     distances: Floats
 
 
-def locate(facets: Facets, points: Floats, limit: float = 0.0) -> Located:
-    """Classify points, and find the nearest facet of those that have one within `limit`."""
+def locate(facets: Facets, points: Floats, limit: float = 0.0, winding_far: int = 0) -> Located:
+    """Classify points, and find the nearest facet of those that have one within `limit`.
+
+    `winding_far` is 1 if the domain is outside the facets.
+    """
     count, dim = points.shape
     rounding = 4 * np.finfo(float).eps * np.abs(facets.origin).max()
     tolerance = _ON_BOUNDARY * facets.size + rounding
@@ -40,13 +43,18 @@ def locate(facets: Facets, points: Floats, limit: float = 0.0) -> Located:
         np.empty(count, bool), np.ascontiguousarray(relative), np.empty(count, int), np.empty(count)
     )
     limit = float(np.clip(limit, tolerance, 100 * facets.size))
-    _locate(facets, unit(_HEADINGS[:, :dim]), tolerance, limit, found)
+    _locate(facets, unit(_HEADINGS[:, :dim]), tolerance, limit, winding_far, found)
     return found
 
 
 @kernel
 def _locate(
-    facets: Facets, headings: Floats, tolerance: float, limit: float, found: Located
+    facets: Facets,
+    headings: Floats,
+    tolerance: float,
+    limit: float,
+    winding_far: int,
+    found: Located,
 ) -> None:
     for index in range(len(found.starts)):
         position = load(found.starts, index, facets.origin)
@@ -57,6 +65,7 @@ def _locate(
             winding, certain = _winding(facets, position, load(headings, attempt, position))
             if certain:
                 break
+        winding += winding_far
         on_boundary = facet >= 0 and distance <= tolerance
         found.inside[index] = on_boundary or winding > 0
         if on_boundary and (winding <= 0 or distance < _INSET * facets.size):

@@ -169,9 +169,10 @@ class MeshGeometry(NamedTuple):
         return bool(within != (1 << len(position)) - 1)
 
 
-def build_geometry(facets: Facets, widths: PieceWidths) -> MeshGeometry:
+def build_geometry(facets: Facets, widths: PieceWidths, margin: float = 0.0) -> MeshGeometry:
+    """The grid reaches past the facets by `margin` of their size."""
     extents = [np.abs(coordinates).max() for coordinates in facets.corners.T]
-    half_extent = np.array(extents) + 1e-6 * facets.size
+    half_extent = np.array(extents) + (1e-6 + margin) * facets.size
     cell_count = _CELL_COUNTS[len(half_extent)]
     spacing = facets.size / 8
     while np.prod(2 * half_extent // spacing + 1) < cell_count:

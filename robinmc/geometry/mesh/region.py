@@ -38,6 +38,8 @@ _GEOMETRIES_KEPT = 12
 
 class MeshRegion(Region):
     methods = ("mirror", "flat", "sim1", "sim2")
+    margin = 0.0
+    """How far the grid of its geometry reaches past the faces, as a share of their size."""
 
     vertices: Floats
     faces: Ints
@@ -204,5 +206,7 @@ class MeshRegion(Region):
             )
             if len(geometries) >= _GEOMETRIES_KEPT:
                 geometries.clear()
-            geometry = geometries[key] = build_geometry(self.facets, piece_widths(measures, needs))
+            geometry = geometries[key] = build_geometry(
+                self.facets, piece_widths(measures, needs), self.margin
+            )
         return geometry

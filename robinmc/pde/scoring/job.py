@@ -16,6 +16,7 @@ from robinmc.pde.polynomials import Monomials, Polynomial, add_residuals, worksp
 from robinmc.pde.problem import CheckedProblem
 from robinmc.pde.scoring.clock import TimedData, new_clock
 from robinmc.pde.scoring.merging import Merging, new_meeting
+from robinmc.pde.scoring.remote import new_remote
 from robinmc.pde.scoring.source import Source
 from robinmc.pde.scoring.trail import Trail
 from robinmc.pde.scoring.values import Scoring, apply_varying_q
@@ -193,6 +194,7 @@ class Job:
             Source(varies, has_skin, float(decay)),
             new_meeting(setting.merging, walkers, dim),
             Trail(scored and setting.guide is not None, 0),
+            new_remote(problem, faces, setting.end_time),
             problem.initial is not None,
         )
 

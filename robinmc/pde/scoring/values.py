@@ -39,6 +39,7 @@ class Scoring:
             self._of_face[wall.faces] = number
             channels.append(_Channel(number, wall.g, wall.q if wall.q.constant is None else None))
         self._constants = np.zeros(insulated + 1)
+        self._constants[_OF_INITIAL] = problem.infinity.value
         for channel in channels:
             self._constants[channel.number] = channel.factor * (channel.data.constant or 0.0)
         self._varying = [c for c in channels if c.data.constant is None or c.q is not None]
@@ -65,7 +66,9 @@ class Scoring:
             if not len(chosen):
                 continue
             columns, faces = np.empty((2 * len(origin) + 1, len(chosen))), np.empty_like(chosen)
-            _gather(events, chosen, origin, bounds, columns, faces)
+            is_open = channel.number < _FIRST_WALL and self._problem.region.enclosure is not None
+            limits = np.outer([-np.inf, np.inf], np.ones(len(origin))) if is_open else bounds
+            _gather(events, chosen, origin, limits, columns, faces)
             times = None
             if self._problem.initial is not None:
                 # The walker runs backwards from the time that was asked for.

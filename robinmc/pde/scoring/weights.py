@@ -14,11 +14,12 @@ from robinmc.compiled.vector import Vector, zero
 from robinmc.pde.events import ABSORPTION, BATCH, CONTACT, INITIAL, Events
 from robinmc.pde.scoring.clock import Clock, TimedData
 from robinmc.pde.scoring.merging import Meeting
+from robinmc.pde.scoring.remote import Remote
 from robinmc.pde.scoring.skin import SKIN_FIELDS
 from robinmc.pde.scoring.source import Source
 from robinmc.pde.scoring.trail import Trail
 from robinmc.pde.scoring.walls import Walls
-from robinmc.walk.protocols import Geometry
+from robinmc.walk.protocols import Geometry, Trip
 from robinmc.walk.random import exponential, uniform
 from robinmc.walk.walker import ABSORBED, EXPIRED, MERGED, RETIRED, WALKING
 
@@ -30,6 +31,7 @@ WALKER_FIELDS = (
     ("ball", np.float64),  # the radius of the ball in which it is about to land uniformly, or 0
     ("touch_time", np.float64),  # when its step meets the wall, if the data depends on time
     ("weight_before", np.float64),  # at the start of its jump
+    ("remoteness", np.float64),  # the odds against its reaching the walls from a far start
     *SKIN_FIELDS,
 )
 
@@ -47,6 +49,7 @@ class Weights(NamedTuple):
     source: Source
     meeting: Meeting
     trail: Trail
+    remote: Remote
     has_initial_value: bool
 
     def has_room(self, walker: Any) -> bool:
@@ -134,11 +137,17 @@ class Weights(NamedTuple):
         if reached < 1:
             walker.status = EXPIRED
 
+    def horizon(self, walker: Any, radius: float, dim: int) -> float:
+        return self.remote.horizon
+
+    def stray(self, walker: Any, position: Vector, trip: Trip) -> None:
+        self.remote.stray(self.events, walker, position, trip.share)
+
     def settle(self, walker: Any, position: Vector) -> None:
         if walker.ball > 0 and self.meeting.lands_in_cell(walker, position):
             walker.status = MERGED
         weight = walker.weight
-        if walker.status == WALKING and abs(weight) < _ROULETTE:
+        if walker.status == WALKING and abs(weight) * (1 + walker.remoteness) < _ROULETTE:
             _play_roulette(walker)
         if walker.status != WALKING or self.trail.logged_steps:
             self.source.note_exposure(self.events, walker, position)
@@ -162,8 +171,9 @@ def _gentle(walker: Any, radius: float, clearance: float) -> float:
 
 @inline
 def _play_roulette(walker: Any) -> None:
-    if uniform(walker) * 2 * _ROULETTE < abs(walker.weight):
-        walker.weight = math.copysign(2 * _ROULETTE, walker.weight)
+    raised = 2 * _ROULETTE / (1 + walker.remoteness)
+    if uniform(walker) * raised < abs(walker.weight):
+        walker.weight = math.copysign(raised, walker.weight)
     else:
         walker.status = RETIRED
 

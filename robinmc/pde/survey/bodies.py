@@ -11,7 +11,7 @@ from robinmc.pde.problem import CheckedProblem
 from robinmc.pde.survey.census import Nodes
 from robinmc.pde.survey.history import even_moments, scan
 
-_INTERIOR_SAMPLES = 1024
+INTERIOR_SAMPLES = 1024
 
 
 class Peaks(NamedTuple):
@@ -82,6 +82,14 @@ class Body:
         conductance, _ = self._exchange()
         return self.volume / conductance if conductance else np.inf
 
+    def stays(self, end_time: float) -> Floats | float:
+        """Roughly how long one visit to each interior point lasts."""
+        return float(min((self.volume / self.nodes.weights.sum()) ** 2, end_time, self.lifetime()))
+
+    def nearness(self, points: Floats) -> Floats:
+        """For each point, the share of `largest_score` that its walkers can get."""
+        return np.ones(len(points))
+
     def largest_score(
         self, control: Polynomial, origin: Floats, end_time: float, peaks: Peaks
     ) -> float:
@@ -95,11 +103,10 @@ class Body:
         scores = [np.where(nodes.dirichlet, np.abs(nodes.g - value), flux).max()]
         value = control.at(inside)
         source = self.source - self.decay * value + control.laplacian_at(inside)
-        depth = self.volume / nodes.weights.sum()
         if not self._walls_drain():
             source = source - source.mean()  # all walkers live as long, and score this alike
-        stay = min(depth**2, end_time, self.lifetime())
-        scores += [max(np.abs(source).max(), peaks.source) * stay, peaks.initial]
+        stays = self.stays(end_time)
+        scores += [(np.abs(source) * stays).max(), peaks.source * np.min(stays), peaks.initial]
         if self.initial is not None:
             scores.append(np.abs(self.initial - value).max())
         return float(max(scores))
@@ -126,7 +133,20 @@ def describe_body(
         volume = float(nodes.weights @ heights) / region.dim
     # Not the user's seed: what is learnt here is the same for every run.
     generator = np.random.default_rng(0)
-    interior = points_inside(problem, nodes, number, volume, _INTERIOR_SAMPLES, generator)
+    interior = points_inside(problem, nodes, number, volume, INTERIOR_SAMPLES, generator)
+    return sample_body(problem, nodes, number, interior, volume, time)
+
+
+def sample_body(
+    problem: CheckedProblem,
+    nodes: Nodes,
+    number: int,
+    interior: Floats,
+    volume: float,
+    time: float | None,
+) -> Body:
+    """The data of a body at its nodes and at some points inside."""
+    centre = nodes.weights @ nodes.points / nodes.weights.sum()
     moments = [time]
     if time and "t" in problem.source.names:
         moments = [*scan(problem.source, time, interior).extremes, *even_moments(time)]

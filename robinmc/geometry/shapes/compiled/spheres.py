@@ -48,6 +48,8 @@ class Spheres(NamedTuple):
     origin: tuple[float, ...]
     size: float
     """The outer radius, or the longest half-side of a box."""
+    side: float
+    """1, or −1 if the domain is what lies outside the outer sphere."""
     half_sides: Floats
     """Those of an outer box, whose sides are the first faces. Empty if there is a sphere."""
     outer_face: int
@@ -81,7 +83,7 @@ class Spheres(NamedTuple):
     def open_radius(self, position: Vector) -> float:
         if len(position) == 2 and len(self.open_radii):
             return float(self.open_radii[cell_at(position, self.size)])
-        depth = self.size - norm(position)
+        depth = self.side * (self.size - norm(position))
         return depth if depth > self.open_depth else 0.0
 
     def start_shell(self, position: Vector) -> tuple[float, int]:
@@ -137,7 +139,9 @@ class Spheres(NamedTuple):
 
     def has_lost(self, position: Vector) -> bool:
         if len(self.half_sides) == 0:
-            return not dot(position, position) < (self.size * (1 + _LOST)) ** 2
+            return (
+                not self.side * (self.size**2 - dot(position, position)) > -2 * _LOST * self.size**2
+            )
         lost = False
         for axis in range(len(position)):
             lost |= not abs(position[axis]) < self.half_sides[axis] + _LOST * self.size
@@ -161,14 +165,14 @@ class Spheres(NamedTuple):
         return _point(self, normal, face), normal, _face_at(self, normal, face)
 
     def is_whole_wall(self, face: int) -> bool:
-        return len(self.axes) == 0 or self.curvatures[face] < 0
+        return len(self.axes) == 0 or self.side * self.curvatures[face] < 0
 
     def absorbs(self, face: int) -> bool:
         return self.shells[face] > 0
 
     def holds(self, position: Vector) -> bool:
         leaf = self.lookup.leaf_at(position)
-        inside = dot(position, position) <= self.size**2
+        inside = self.side * (self.size**2 - dot(position, position)) >= 0
         for slot in range(self.lookup.holes.shape[1]):
             hole = self.lookup.holes[leaf, slot]
             offset = position - load(self.centers, hole, position)
@@ -181,7 +185,7 @@ def _survey(walls: Spheres, position: Vector, shell: float) -> Survey:
     if len(walls.half_sides):
         depth, face, width = _near_box(walls, position)
     else:
-        depth, face = walls.size - norm(position), walls.outer_face & _ANY_FACE
+        depth, face = walls.side * (walls.size - norm(position)), walls.outer_face & _ANY_FACE
         width = walls.widths[face]
         if depth < walls.cap_range:
             face, width = _near_caps(walls, position, shell)
@@ -253,7 +257,7 @@ def _face_at(walls: Spheres, normal: Vector, face: int) -> int:
     if walls.is_whole_wall(face):
         return face
     for cap in range(len(walls.axes)):
-        chord = normal - load(walls.axes, cap, normal)
+        chord = walls.side * normal - load(walls.axes, cap, normal)
         if dot(chord, chord) < walls.rims[cap, CHORD_SQUARED]:
             return walls.outer_face + 1 + cap
     return walls.outer_face
@@ -280,6 +284,8 @@ def _point(walls: Spheres, normal: Vector, face: int) -> Vector:
 
 @inline
 def _leave_outer(walls: Spheres, position: Vector, heading: Vector) -> tuple[float, int]:
+    if walls.side < 0:
+        return _enter_hole(walls, position, heading, walls.outer_face), walls.outer_face
     if len(walls.half_sides) == 0:
         along = dot(position, heading)
         room = max(walls.size**2 - dot(position, position), 0.0)

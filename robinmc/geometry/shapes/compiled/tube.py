@@ -31,12 +31,15 @@ class Tube(NamedTuple):
     shell: float
     """The depth at which the wall absorbs, or −inf."""
     start_share: float
+    side: float = 1.0
+    """1, or −1 if the domain is what lies outside the torus."""
 
     def open_radius(self, position: Vector) -> float:
         return 0.0
 
     def start_shell(self, position: Vector) -> tuple[float, int]:
-        depth, size = self.minor - norm(_from_centre_line(self, position)), self.major + self.minor
+        depth = self.side * (self.minor - norm(_from_centre_line(self, position)))
+        size = self.major + self.minor
         face = 0 if self.shell > 0 and depth < _ON_WALL * size else -1
         return max(self.start_share * depth, _HAIR * size), face
 
@@ -48,15 +51,17 @@ class Tube(NamedTuple):
         radial, from_axis = _radial(position)
         offset = position - self.major * radial
         from_line = norm(offset)
-        depth = max(self.minor - from_line, 0.0)
+        depth = max(self.side * (self.minor - from_line), 0.0)
+        if self.side < 0:  # the axis is in the domain, so measure from it to the wall
+            from_axis = self.major + (from_axis - self.major) * self.minor / from_line
         absorbed = depth < min(self.shell, shell)
         width = -1.0 if absorbed else min(self.width, self.axis_share * from_axis)
-        return depth, 0, offset / max(from_line, _TINY), width
+        return depth, 0, offset * (self.side / max(from_line, _TINY)), width
 
     def foot(self, position: Vector, face: int) -> tuple[Vector, Vector]:
         offset = _from_centre_line(self, position)
         normal = offset / norm(offset)
-        return position - offset + self.minor * normal, normal
+        return position - offset + self.minor * normal, self.side * normal
 
     def first_hit(
         self, position: Vector, heading: Vector, length: float
@@ -66,33 +71,40 @@ class Tube(NamedTuple):
         hair = _HAIR * (self.major + self.minor)
         distance = 0.0
         for _ in range(_MOST_RAY_STEPS):
-            offset = _from_centre_line(self, position + distance * heading)
+            here = position + distance * heading
+            offset = _from_centre_line(self, here)
             along = dot(offset, heading)
-            room = max(self.minor**2 - dot(offset, offset), 0.0)
-            advance = np.sqrt(along * along + room) - along
+            room = max(self.side * (self.minor**2 - dot(offset, offset)), 0.0)
+            if self.side > 0:
+                advance = np.sqrt(along * along + room) - along
+            else:
+                advance = _safe_outside(self, here, along, room)
             if distance + advance > length:
                 return length, -1, heading
-            if advance < hair and along > 0:
+            if advance < hair and self.side * along > 0:
                 break
             distance += advance
-        return max(distance - hair, 0.0), 0, offset / norm(offset)
+        return max(distance - hair, 0.0), 0, offset * (self.side / norm(offset))
 
     def has_lost(self, position: Vector) -> bool:
         # The torus's quartic, which needs no square root.
-        minor = self.minor + _LOST * (self.major + self.minor)
+        minor = self.minor + self.side * _LOST * (self.major + self.minor)
         total = dot(position, position) + self.major**2 - minor**2
-        return not total**2 < 4 * self.major**2 * (position[0] ** 2 + position[1] ** 2)
+        return (
+            not self.side * (4 * self.major**2 * (position[0] ** 2 + position[1] ** 2) - total**2)
+            > 0
+        )
 
     def bends(self, point: Vector, normal: Vector, face: int) -> tuple[float, float]:
         level = replaced(point, 2, 0.0)
-        return 1 / self.minor, dot(level, normal) / dot(level, level)
+        return self.side / self.minor, dot(level, normal) / dot(level, level)
 
     def wander(
         self, point: Vector, normal: Vector, face: int, depth: float, time: float, noise: Vector
     ) -> tuple[Vector, Vector, int]:
         radial, _ = _radial(point)
-        tube = self.minor - depth
-        section = vector((dot(normal, radial), normal[2]))
+        tube = self.minor - self.side * depth
+        section = self.side * vector((dot(normal, radial), normal[2]))
         from_axis = self.major + tube * section[0]
         spread = np.sqrt(2 * time)
         # The drift is towards the outer equator, where there is more area.
@@ -101,7 +113,7 @@ class Tube(NamedTuple):
         along = spread * noise[1] / (self.major + tube * (section[0] + turned[0]) / 2)
         radial = turn(radial, along * vector((-radial[1], radial[0], 0.0)))
         normal = replaced(turned[0] * radial, 2, turned[1])
-        return self.major * radial + self.minor * normal, normal, 0
+        return self.major * radial + self.minor * normal, self.side * normal, 0
 
     def is_whole_wall(self, face: int) -> bool:
         return True
@@ -118,7 +130,19 @@ def _radial(position: Vector) -> tuple[Vector, float]:
     """The unit vector away from the axis, and the distance from it."""
     level = replaced(position, 2, 0.0)
     from_axis = norm(level)
+    if from_axis == 0:
+        return replaced(level, 0, 1.0), 0.0
     return level / from_axis, from_axis
+
+
+@inline
+def _safe_outside(tube: Tube, position: Vector, along: float, room: float) -> float:
+    """How far a ray outside can go. Near the axis, the squared distance can bend down sharply."""
+    half_way = max(_radial(position)[1] / 2, _TINY)
+    bend = max(tube.major / half_way - 1, 1.0)
+    root = np.sqrt(along * along + bend * room)
+    parabola = room / (root - along) if along < 0 else (root + along) / bend
+    return float(max(np.sqrt(tube.minor**2 + room) - tube.minor, min(half_way, parabola)))
 
 
 @inline

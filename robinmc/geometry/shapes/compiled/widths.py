@@ -86,6 +86,8 @@ class Arrangement(NamedTuple):
     hole_radii: Floats | float = 0.0
     gaps: Floats | float = 0.0
     """For each face, a lower bound on its distance from all other walls."""
+    side: float = 1.0
+    """See `Spheres.side`."""
 
 
 def crowding(dim: int) -> float:
@@ -113,7 +115,9 @@ def compile_spheres(shape: Region, layout: Arrangement, needs: Needs, shares: Sh
     gaps = np.full(count, layout.gaps)
     if shape not in _indexes:
         _indexes[shape] = index_holes(centers[holes], radii[holes], size, holes.start)
-    curvatures = np.full(count, 0 if has_box else 1 / size)
+        if layout.side < 0:  # there are no holes, however far a walker goes
+            _indexes[shape].beyond[:] = 1e200
+    curvatures = np.full(count, 0 if has_box else layout.side / size)
     curvatures[holes] = -1 / radii[holes]
 
     # The length over which a solution can be expected to vary near each face.
@@ -147,6 +151,7 @@ def compile_spheres(shape: Region, layout: Arrangement, needs: Needs, shares: Sh
     walls = Spheres(
         origin=tuple(map(float, origin)),
         size=size,
+        side=layout.side,
         half_sides=half_sides if has_box else np.empty(0),
         outer_face=layout.outer_face,
         axes=np.array([cap.direction for cap in caps]).reshape(-1, shape.dim),

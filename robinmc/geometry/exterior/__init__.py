@@ -1,0 +1,1 @@
+"""The unbounded space outside a body."""
