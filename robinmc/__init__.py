@@ -8,6 +8,7 @@ from robinmc.encounters.survival import survival
 from robinmc.encounters.sweep import Sweep
 from robinmc.encounters.walks import Walks, simulate
 from robinmc.errors import AccuracyWarning, InputError, MeshWarning
+from robinmc.geometry.balls.domains import BallUnion, Pack
 from robinmc.geometry.exterior.exterior import Exterior
 from robinmc.geometry.mesh.box import Box
 from robinmc.geometry.mesh.mesh import Mesh
@@ -38,6 +39,7 @@ __all__ = [
     "AccuracyWarning",
     "Annulus",
     "Ball",
+    "BallUnion",
     "Box",
     "Comparison",
     "Dirichlet",
@@ -55,6 +57,7 @@ __all__ = [
     "Mesh",
     "MeshWarning",
     "Neumann",
+    "Pack",
     "Perforated",
     "Problem",
     "ReactionComparison",

@@ -19,9 +19,9 @@ _LONGEST_MARCH = 2000
 _SMOOTH_SAMPLES = 8000
 # The bias of a jump of length h that sees the wall turn by Θ beside a passage of size p goes with
 # h·Θ²/p at corners and holes, and with (h·Θ/p)² where a narrow channel changes its section.
-_CORNER_SHARE = 0.09
-_TAPER_SHARE = 0.14
-_FULL_TURN = 2.8
+CORNER_SHARE = 0.09
+TAPER_SHARE = 0.14
+FULL_TURN = 2.8
 
 
 class Edges(NamedTuple):
@@ -143,8 +143,8 @@ def _room_ahead(facets: Facets, start: Vector, heading: Vector, near: float, roo
 
 @inline
 def _allowed_width(turning: float, passage: float) -> float:
-    turning = min(turning, _FULL_TURN)
-    return passage * min(_CORNER_SHARE / turning**2, _TAPER_SHARE / turning)
+    turning = min(turning, FULL_TURN)
+    return passage * min(CORNER_SHARE / turning**2, TAPER_SHARE / turning)
 
 
 @inline
@@ -179,7 +179,7 @@ def _width_by_turning(
     for _ in range(_LONGEST_MARCH):
         following, exit_point = _leave_face(facets, neighbours, face, previous, start, along)
         distance = norm(exit_point - start)
-        if following < 0 or distance >= width or turning >= _FULL_TURN:
+        if following < 0 or distance >= width or turning >= FULL_TURN:
             return width
         normal, ahead = facets.normal_of(face, start), facets.normal_of(following, start)
         forward = (exit_point - point) / (norm(exit_point - point) + 1e-300)

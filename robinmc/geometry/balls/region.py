@@ -1,0 +1,233 @@
+"""The regions that balls bound: inside their union, outside it, and between periodic ones."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from robinmc.arrays import Bools, Floats, Ints
+from robinmc.geometry.balls.bins import ball_bins
+from robinmc.geometry.balls.compiled import BallGeometry, Grid, build_grid
+from robinmc.geometry.balls.index import covering
+from robinmc.geometry.balls.pores import nodes_near
+from robinmc.geometry.balls.rules import even_rule, shifted_rule
+from robinmc.geometry.balls.surface import Surface
+from robinmc.geometry.balls.walls import INSIDE, OUTSIDE
+from robinmc.geometry.balls.widths import build_geometry
+from robinmc.geometry.bins import Bins
+from robinmc.geometry.enclosure import enclose
+from robinmc.geometry.needs import Needs
+from robinmc.geometry.quadrature import BoundaryRule
+from robinmc.geometry.region import Layers, Outline, Region
+from robinmc.geometry.simplices.measures import length
+
+_GEOMETRIES_KEPT = 6
+_TRIES = 64
+_NUDGES = 8
+_VOLUME_SAMPLES = 2**19
+
+
+class BallsRegion(Region):
+    """What the three share. They differ in which side of the surface they are on."""
+
+    has_exact_moments = False
+
+    def __init__(self, surface: Surface, parts: dict[str, Ints]) -> None:
+        self.surface, self.dim = surface, surface.dim
+        self.face_areas, self.face_bodies = surface.face_areas, surface.face_bodies
+        further = surface.face_balls[len(surface.radii) :]
+        self.part_faces = {
+            name: np.append(balls, len(surface.radii) + np.flatnonzero(np.isin(further, balls)))
+            for name, balls in parts.items()
+        }
+        self._geometries: dict[Any, BallGeometry] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        cached = ("_grid", "_outline")
+        return {k: v for k, v in self.__dict__.items() if k not in cached} | {"_geometries": {}}
+
+    def _positions(self, points: Floats) -> Floats:
+        """Relative to the origin, and in the cell if there is one."""
+        index = self.surface.walls.index
+        positions = points - index.origin
+        if self.is_periodic:
+            positions -= np.round(positions / index.periods) * index.periods
+        return positions
+
+    @cached_property
+    def _grid(self) -> Grid:
+        return build_grid(self.surface.walls, len(self.surface.radii))
+
+    def geometry(self, needs: Needs, layers: Layers = Layers.MIRROR) -> BallGeometry:
+        key = needs.key()
+        geometry = self._geometries.get(key)
+        if geometry is None:
+            if len(self._geometries) >= _GEOMETRIES_KEPT:
+                self._geometries.clear()
+            pore_size = self.dim * self.volume / self.area() if self.is_periodic else math.inf
+            geometry = build_geometry(self.surface, self._grid, needs, pore_size)
+            self._geometries[key] = geometry
+        return geometry
+
+    def boundary_rule(self, count: int) -> BoundaryRule:
+        return even_rule(self.surface, count)
+
+    def scattered_rule(
+        self, faces: Ints, count: int, generator: np.random.Generator
+    ) -> BoundaryRule:
+        return shifted_rule(self.surface, faces, count, generator)
+
+    def bins(self, size: float | None) -> Bins:
+        return ball_bins(self, self.surface, size)
+
+    @cached_property
+    def _outline(self) -> Outline:
+        bins = self.bins(None)
+        return bins.vertices, bins.facets, bins.faces
+
+    def outline(self) -> Outline:
+        return self._outline
+
+
+class UnionRegion(BallsRegion):
+    def __init__(self, centers: Floats, radii: Floats, parts: dict[str, Ints]) -> None:
+        self.centers, self.radii = centers, radii
+        self.bounds = (centers - radii[:, None]).min(axis=0), (centers + radii[:, None]).max(axis=0)
+        middle = (self.bounds[0] + self.bounds[1]) / 2
+        super().__init__(Surface(centers, radii, INSIDE, middle, 0 * middle), parts)
+        self.volume = float(self.surface.ball_volumes.sum())
+
+    def _holders(self, points: Floats, growth: float) -> Ints:
+        return covering(self.surface.walls.index, self._positions(points), growth)
+
+    def contains(self, points: Floats) -> Bools:
+        return self._holders(points, self.surface.slack) >= 0
+
+    def bodies_of(self, points: Floats) -> Ints:
+        if not self.face_bodies.any():
+            return super().bodies_of(points)
+        origin = self.surface.walls.index.origin
+        return self.face_bodies[self._holders(self.starts(points, origin) + origin, 0.0)]
+
+    def body_volume(self, body: int) -> float:
+        return float(self.surface.ball_volumes[self.face_bodies == body].sum())
+
+    def body_bounds(self, body: int) -> tuple[Floats, Floats]:
+        centers, radii = (a[self.face_bodies == body] for a in (self.centers, self.radii[:, None]))
+        return (centers - radii).min(axis=0), (centers + radii).max(axis=0)
+
+    def point_inside(self) -> Floats:
+        largest = int(self.radii.argmax())
+        return _rounded(self.centers[largest], float(self.radii[largest]))
+
+    def sample(self, count: int, generator: np.random.Generator) -> Floats:
+        """From the balls, which may fill next to nothing of their box."""
+        chances = self.radii**self.dim / (self.radii**self.dim).sum()
+        batches, found, drawn = [np.empty((0, self.dim))], 0, 0
+        while found < count:
+            draws = min(int(1.1 * (count - found) * (drawn + 1) / (found + 1)) + 16, 1_000_000)
+            balls = generator.choice(len(chances), draws, p=chances)
+            ways = generator.normal(size=(draws, self.dim))
+            reach = self.radii[balls] * generator.random(draws) ** (1 / self.dim) / length(ways)
+            points = self.centers[balls] + reach[:, None] * ways
+            # Of the balls that hold a point, the search always finds the same one.
+            batches.append(points[self._holders(points, 0.0) == balls])
+            found, drawn = found + len(batches[-1]), drawn + draws
+        return np.concatenate(batches)[:count]
+
+    def starts(self, points: Floats, origin: tuple[float, ...]) -> Floats:
+        positions, walls = np.ascontiguousarray(points - origin), self.surface.walls
+        rows = np.flatnonzero(self._holders(points, -walls.skin) < 0)
+        holders = self._holders(points[rows], 2 * self.surface.slack)
+        rows, spheres = rows[holders >= 0], walls.index.spheres[holders[holders >= 0]]
+        offsets = positions[rows] - spheres[:, : self.dim]
+        shares = (spheres[:, 3] - 2 * walls.skin) / length(offsets)
+        positions[rows] = spheres[:, : self.dim] + shares[:, None] * offsets
+        return positions
+
+    def outside(self) -> Region:
+        return OutsideRegion(self)
+
+
+class _BetweenRegion(BallsRegion):
+    def _is_free(self, points: Floats) -> Bools:
+        return covering(self.surface.walls.index, self._positions(points), -self.surface.slack) < 0
+
+    def _pores_of(self, points: Floats) -> Ints:
+        nodes = nodes_near(self.surface.all_walls, self._positions(points))
+        return np.maximum(self.surface.node_bodies[nodes], 0)
+
+    def starts(self, points: Floats, origin: tuple[float, ...]) -> Floats:
+        positions, walls = np.ascontiguousarray(points - origin), self.surface.walls
+        rows = np.arange(len(points))
+        for _ in range(_NUDGES):
+            here = self._positions(positions[rows] + origin)
+            holders = covering(walls.index, here, walls.skin)
+            rows, spheres = rows[holders >= 0], walls.index.spheres[holders[holders >= 0]]
+            offsets = here[holders >= 0] - spheres[:, : self.dim]
+            shares = (spheres[:, 3] + 2 * walls.skin) / length(offsets) - 1
+            positions[rows] += shares[:, None] * offsets
+        return positions
+
+
+class OutsideRegion(_BetweenRegion):
+    def __init__(self, body: UnionRegion) -> None:
+        self.volume, self.bounds = math.inf, body.bounds
+        middle = np.array(body.surface.walls.index.origin)
+        surface = Surface(body.centers, body.radii, OUTSIDE, middle, 0 * middle)
+        super().__init__(surface, body.part_faces)
+        self.enclosure = enclose(body.centers, surface.radii)
+
+    def contains(self, points: Floats) -> Bools:
+        free = self._is_free(points)
+        if self.surface.has_pockets:
+            boxed = free & ((points > self.bounds[0]) & (points < self.bounds[1])).all(axis=1)
+            free[boxed] = self._pores_of(points[boxed]) == 0
+        return free
+
+    def point_inside(self) -> Floats:
+        size = float((self.bounds[1] - self.bounds[0]).max())
+        return _rounded(self.bounds[1] + size / 10, size / 10)
+
+
+class PackRegion(_BetweenRegion):
+    is_periodic = True
+    takes_controls = False
+
+    def __init__(
+        self, lower: Floats, upper: Floats, centers: Floats, radii: Floats, parts: dict[str, Ints]
+    ) -> None:
+        self.bounds, periods = (lower, upper), upper - lower
+        super().__init__(Surface(centers, radii, OUTSIDE, (lower + upper) / 2, periods), parts)
+        self.volume = float(periods.prod() - self.surface.ball_volumes.sum())
+
+    def contains(self, points: Floats) -> Bools:
+        return self._is_free(points)
+
+    def bodies_of(self, points: Floats) -> Ints:
+        return self._pores_of(points) if self.surface.has_pockets else super().bodies_of(points)
+
+    def body_bounds(self, body: int) -> tuple[Floats, Floats]:
+        return self.bounds
+
+    def body_volume(self, body: int) -> float:
+        return float(self._pore_volumes[body]) if self.surface.has_pockets else self.volume
+
+    @cached_property
+    def _pore_volumes(self) -> Floats:
+        """The exact total, shared out as a sample of points is."""
+        points = self.sample(_VOLUME_SAMPLES, np.random.default_rng(0))
+        counts = np.bincount(self.bodies_of(points), minlength=self.face_bodies.max() + 1)
+        return np.maximum(counts, 0.5) * (self.volume / len(points))
+
+    def point_inside(self) -> Floats:
+        points = self.sample(_TRIES, np.random.default_rng(0))
+        index, depth = self.surface.walls.index, self.surface.walls.index.sight
+        while not (clear := covering(index, self._positions(points), depth) < 0).any():
+            depth = depth / 2 if depth > self.surface.slack else -self.surface.slack
+        return _rounded(points[clear.argmax()], abs(depth))
+
+
+def _rounded(point: Floats, room: float) -> Floats:
+    return np.round(point, 1 - math.floor(math.log10(room))) + 0.0

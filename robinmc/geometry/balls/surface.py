@@ -1,0 +1,122 @@
+"""The exact surface of a union of balls, from one side: its measures, faces and bodies."""
+
+import numpy as np
+
+from robinmc.arrays import Bools, Floats, Ints
+from robinmc.errors import InputError
+from robinmc.geometry.balls.cutting import cut_balls
+from robinmc.geometry.balls.index import index_balls
+from robinmc.geometry.balls.pores import find_pores, nodes_on
+from robinmc.geometry.balls.walls import INSIDE, build_walls, project
+from robinmc.geometry.index.tree import attach_widths
+from robinmc.geometry.simplices.measures import length
+from robinmc.geometry.simplices.topology import numbered_components
+from robinmc.geometry.unit_sphere import sphere_area
+
+# Radii change by about this share, each by its own, so that no contact is left to rounding.
+# The region is what shrinks: balls that touch are apart from inside, and joined from outside.
+_NUDGE = 1e-10
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+class Surface:
+    """Face i is ball i, even if it is buried and has no area.
+
+    A ball that bounds several pores of a periodic space has a further face for each pore but the
+    first. Those serve only to tell bodies apart: walkers always report the ball.
+    """
+
+    def __init__(
+        self, centers: Floats, radii: Floats, side: float, origin: Floats, periods: Floats
+    ) -> None:
+        count, self.dim = centers.shape
+        rounding = float(np.spacing(max(np.abs(centers).max(), periods.max()) + radii.max()))
+        nudges = (_NUDGE * radii + 4 * rounding) * (1 + _GOLDEN * np.arange(count) % 1)
+        self.radii = radii - side * nudges
+        index = index_balls(centers, self.radii, origin, periods)
+        self.cuts = cut_balls(index, count)
+        skin = 1e-9 * float(radii.min()) + 1e3 * rounding
+        self.slack = 1e-9 * float(radii.max()) + skin
+        """A point this far beyond a wall counts as on it."""
+        self.walls = self.all_walls = build_walls(index, self.cuts, side, skin)
+        """`all_walls` has those of sealed pockets too."""
+        self.crease_neighbours = index.owners[self.cuts.crease_others]
+
+        wholes = sphere_area(self.dim) * self.radii ** (self.dim - 1)
+        self._node_balls = np.concatenate([self.cuts.crease_balls, np.arange(count)])
+        node_areas = np.concatenate([self.cuts.crease_areas, wholes * self.cuts.open_poles])
+        self.areas = np.bincount(self._node_balls, node_areas)
+        """Of each ball, as far as it bounds the region."""
+        self.ball_volumes = self.areas * self.radii / self.dim + self.cuts.cone_volumes
+        """Each ball's share of the union."""
+        self.face_balls, self.node_bodies = np.arange(count), np.zeros(len(node_areas), np.int64)
+        self.has_pockets = False
+        """Whether the space between the balls is in several pieces."""
+        if side == INSIDE:
+            self._join_balls()
+        else:
+            self._split_by_pore(node_areas, keep_all=bool(periods.any()))
+        self.areas = np.bincount(self.face_balls, self.face_areas)
+        hidden = np.where(self.areas > 0, 0.0, np.inf)[index.owners]
+        self.walls = self.walls._replace(shown=attach_widths(index.tree, hidden))
+
+    def _join_balls(self) -> None:
+        count, exposed = len(self.radii), self.walls.shown.of_piece == 0
+        self.face_areas = np.where(exposed, np.maximum(self.areas, 1e-30 * self.areas.max()), 0.0)
+        self.face_bodies = numbered_components(count, *self.cuts.joined.T.astype(np.int64))
+
+    def _split_by_pore(self, node_areas: Floats, keep_all: bool) -> None:
+        count = len(self.radii)
+        pores = find_pores(self.walls, self.cuts, node_areas)
+        if not pores.count:
+            raise InputError("the balls fill the whole cell and leave no pore: make them smaller")
+        self.node_bodies, self.has_pockets = pores.of_node[:-1], pores.count > 1
+        kept = self.node_bodies >= 0 if keep_all else self.node_bodies == 0
+        keys, of_node = np.unique(
+            self._node_balls[kept] * pores.count + self.node_bodies[kept], return_inverse=True
+        )
+        balls, bodies = np.divmod(keys, pores.count)
+        is_further = np.diff(balls, prepend=-1) == 0
+        faces = np.where(is_further, count + np.cumsum(is_further) - 1, balls)
+        self.face_balls = np.concatenate([np.arange(count), balls[is_further]])
+        self.face_areas = np.zeros(len(self.face_balls))
+        areas = np.bincount(of_node, node_areas[kept])
+        self.face_areas[faces] = np.maximum(areas, 1e-30 * areas.max())
+        self.face_bodies = np.zeros(len(self.face_balls), np.int64)
+        self.face_bodies[faces] = bodies
+        self.node_faces = np.full(len(node_areas), -1)
+        self.node_faces[kept] = faces[of_node]
+
+    def faces_at(self, balls: Ints, directions: Floats) -> Ints:
+        """The face at each point of a sphere, or -1 where that does not bound the region."""
+        offsets = self.radii[balls, None] * directions
+        exposed: Bools = project(self.walls, balls, offsets, creases=False).is_exposed
+        faces = np.where(exposed, balls, -1)
+        if self.has_pockets:
+            faces[exposed] = self.node_faces[nodes_on(self.walls, balls[exposed], offsets[exposed])]
+        return faces
+
+    def anchors(self) -> Floats:
+        """For each face, the direction of some point of it from its ball's centre."""
+        directions = np.tile(np.eye(self.dim)[0], (len(self.face_balls), 1))
+        creases, faces = self.cuts.creases, self.cuts.crease_balls
+        if self.has_pockets:
+            faces = self.node_faces[: len(creases)]
+        middles = creases[:, 0, : self.dim] + creases[:, 0, 3:] * creases[:, 1, : self.dim]
+        directions[faces[faces >= 0]] = middles[faces >= 0]
+        return directions / length(directions)[:, None]
+
+    def points_at(self, balls: Ints, directions: Floats) -> Floats:
+        index = self.walls.index
+        return index.origin + (
+            index.spheres[balls, : self.dim] + self.radii[balls, None] * directions
+        )
+
+    def crease_angles(self) -> tuple[Floats, Floats]:
+        """For each crease, the angle between the normals, and the radius of the whole circle."""
+        spheres = self.walls.index.spheres
+        own, other = spheres[self.cuts.crease_balls], spheres[self.cuts.crease_others]
+        apart, products = length(own[:, :3] - other[:, :3]), own[:, 3] * other[:, 3]
+        cosines = (own[:, 3] ** 2 + other[:, 3] ** 2 - apart**2) / (2 * products)
+        angles = np.arccos(np.clip(cosines, -1, 1))
+        return angles, products * np.sin(angles) / apart

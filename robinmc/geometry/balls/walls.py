@@ -1,0 +1,177 @@
+"""The exposed surface of balls, seen from either side: distances and rays."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from robinmc.arrays import Floats, Ints
+from robinmc.compiled.jit import compiled_methods, kernel
+from robinmc.compiled.vector import Vector, dot, load, norm, replaced, store, zero
+from robinmc.geometry.balls.cutting import Cuts
+from robinmc.geometry.balls.index import BallIndex
+from robinmc.geometry.index.facets import slowness_of
+from robinmc.geometry.index.tree import (
+    Tree,
+    Widths,
+    attach_widths,
+    least_reach,
+    pending_bounds,
+    pending_nodes,
+    push_lanes,
+)
+
+INSIDE, OUTSIDE = 1.0, -1.0
+
+
+@compiled_methods
+class Walls(NamedTuple):
+    """An `offset` is a position relative to the centre of a ball."""
+
+    index: BallIndex
+    tree: Tree
+    side: float
+    skin: float
+    """How far short of a wall a ray stops."""
+    shown: Widths
+    """For each image, 0 if it bounds the region, and otherwise infinite."""
+    cap_starts: Ints
+    caps: Floats
+    crease_starts: Ints
+    creases: Floats
+
+    def is_exposed(self, ball: int, offset: Vector) -> bool:
+        """Of a point of the sphere. Patches overlap a little, so that no ray slips between two."""
+        for cap in range(self.cap_starts[ball], self.cap_starts[ball + 1]):
+            if dot(load(self.caps, cap, offset), offset) > self.caps[cap, 3] + 0.01 * self.skin:
+                return False
+        return True
+
+    def on_crease(self, crease: int, offset: Vector) -> Vector:
+        """The nearest point of a crease."""
+        centre = load(self.creases, (crease, 0), offset)
+        if len(offset) == 2:
+            return centre
+        middle = load(self.creases, (crease, 1), offset)
+        tangent = load(self.creases, (crease, 2), offset)
+        x, y = dot(offset, middle), dot(offset, tangent)
+        size, cosine = np.sqrt(x * x + y * y), self.creases[crease, 1, 3]
+        if x <= cosine * size:
+            x, y, size = cosine, np.copysign(self.creases[crease, 2, 3], y), 1.0
+        return centre + (x * middle + y * tangent) * (self.creases[crease, 0, 3] / size)
+
+    def nearest_crease(self, ball: int, offset: Vector) -> tuple[int, Vector]:
+        """Its number, or -1 if the ball has none, and its nearest point."""
+        nearest, closest, least = -1, offset, np.inf
+        for crease in range(self.crease_starts[ball], self.crease_starts[ball + 1]):
+            point = self.on_crease(crease, offset)
+            squared = dot(point - offset, point - offset)
+            if squared < least:
+                nearest, closest, least = crease, point, squared
+        return nearest, closest
+
+    def closest_on(self, ball: int, offset: Vector) -> Vector:
+        """The nearest exposed point of a ball."""
+        radius, size = self.index.radius(ball), norm(offset)
+        point = offset * (radius / size) if size > 0 else replaced(zero(offset), 0, radius)
+        return point if self.is_exposed(ball, point) else self.nearest_crease(ball, offset)[1]
+
+    def distance_to(self, image: int, position: Vector, limit: float) -> float:
+        """Exact under `limit`. From outside whole balls will do, as the nearest one is exposed."""
+        offset = position - self.index.centre(image)
+        gap = norm(offset) - self.index.radius(image)
+        if self.side == OUTSIDE:
+            return max(gap, 0.0)
+        if abs(gap) > limit:
+            return abs(gap)
+        return norm(self.closest_on(image, offset) - offset)
+
+    def crossing(self, image: int, position: Vector, heading: Vector) -> float:
+        """How far along a ray it leaves the region through a ball, or infinity."""
+        offset, radius = position - self.index.centre(image), self.index.radius(image)
+        along, power = dot(offset, heading), dot(offset, offset) - radius**2
+        if self.side == OUTSIDE:
+            if along >= 0 or along**2 <= power:
+                return np.inf
+            return max(-along - np.sqrt(along**2 - power), 0.0)
+        if power < 2 * radius * self.skin:  # rounding may have put the position just outside
+            power = min(power, 0.0)
+        if along**2 < power:
+            return np.inf
+        distance = np.sqrt(along**2 - power) - along
+        if distance >= 0 and self.is_exposed(image, offset + distance * heading):
+            return distance
+        return np.inf
+
+    def cast(self, position: Vector, heading: Vector, length: float) -> tuple[float, int, Vector]:
+        """The distance to the first wall on a ray, its image or -1, and the offset of the hit."""
+        tree, slowness = self.tree, slowness_of(heading)
+        nodes, keys = pending_nodes(), pending_bounds()
+        gone = 0.0
+        while gone < length:
+            start = self.index.wrapped(position + gone * heading)
+            leg, first = min(length - gone, self.index.sight), -1
+            nodes[0], keys[0], top = 0, 0.0, 1
+            while top:
+                top -= 1
+                node = nodes[top]
+                if keys[top] > leg * tree.shrink:
+                    continue
+                if node >= 0:
+                    lanes, entries = tree.crossed(node, start, slowness, leg)
+                    top = push_lanes(tree, node, lanes, entries, nodes, keys, top)
+                elif self.shown.piece_width(~node) == 0:
+                    distance = self.crossing(~node, start, heading)
+                    if distance < leg:
+                        leg, first = distance, ~node
+            if first >= 0:
+                return gone + leg, first, start + leg * heading - self.index.centre(first)
+            gone += self.index.sight
+        return length, -1, heading
+
+    def nearest_image(self, position: Vector) -> tuple[float, int]:
+        """From a position in the cell. The image is -1 if none is in sight."""
+        limit = min(self.index.sight, 2 * norm(position) + 2 / self.tree.shrink)
+        if limit * self.tree.shrink > 1e4:  # too far for the tree, and all balls are much alike
+            for image in range(len(self.index.owners)):
+                if self.shown.piece_width(image) == 0:
+                    return norm(position) - 1 / self.tree.shrink, image
+        return least_reach(self, self.shown, position, limit, 0.0, 1.0)
+
+
+def build_walls(index: BallIndex, cuts: Cuts, side: float, skin: float) -> Walls:
+    numbers = np.arange(len(cuts.open_poles) + 1)
+    crease_starts = np.searchsorted(cuts.crease_balls, numbers)
+    exposed = cuts.open_poles | (np.diff(crease_starts) > 0)
+    shown = attach_widths(index.tree, np.where(exposed, 0.0, np.inf)[index.owners])
+    cap_starts = np.searchsorted(cuts.cap_balls, numbers)
+    return Walls(
+        index, index.tree, side, skin, shown, cap_starts, cuts.caps, crease_starts, cuts.creases
+    )
+
+
+class Projection(NamedTuple):
+    """Of points of spheres."""
+
+    is_exposed: np.ndarray
+    creases: Ints
+    """The nearest crease of the same ball, or -1."""
+    on_creases: Floats
+
+
+def project(walls: Walls, balls: Ints, offsets: Floats, *, creases: bool = True) -> Projection:
+    found = Projection(np.empty(len(balls), bool), np.full(len(balls), -1), np.array(offsets))
+    _project(walls, np.ascontiguousarray(balls, np.int64), creases, *found)
+    return found
+
+
+@kernel
+def _project(
+    walls: Walls, balls: Ints, wanted: bool, exposed: np.ndarray, creases: Ints, offsets: Floats
+) -> None:
+    for row in range(len(balls)):
+        offset = load(offsets, row, walls.index.origin)
+        is_shown = walls.shown.piece_width(balls[row]) == 0
+        exposed[row] = is_shown and walls.is_exposed(balls[row], offset)
+        if wanted:
+            creases[row], point = walls.nearest_crease(balls[row], offset)
+            store(offsets, row, point)
