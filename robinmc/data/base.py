@@ -1,7 +1,7 @@
 """The interface that all data shares, and the data that is made from other data."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -122,6 +122,21 @@ class NonNegative(Data):
                 )
             np.maximum(values, 0.0, out=values)
         return values
+
+
+class Repeated(Data):
+    """Data that is given in one cell of a periodic region, and is asked for only there."""
+
+    def __init__(self, data: Data, wrapped: Callable[[Floats], Floats]) -> None:
+        self._data, self._wrapped = data, wrapped
+        self.label, self.constant, self.names = data.label, data.constant, data.names
+
+    @property
+    def needs_time(self) -> bool:
+        return self._data.needs_time
+
+    def _values(self, places: Places) -> Floats:
+        return self._data.evaluate(self._wrapped(places.points), *places[1:])
 
 
 class Product(Data):

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from robinmc.data.base import Constant, Data
+from robinmc.data.base import Constant, Data, Repeated
 from robinmc.data.callables import Function
 from robinmc.data.formulas import Formula
 from robinmc.data.tables import FaceValues, Place, VertexValues, tabulate
@@ -32,11 +32,11 @@ def as_data(
     which also admits values on faces and vertices. `infinite` admits the constant +inf.
     """
     if callable(value):
-        return Function(value, label, region.dim, allowed)
+        return _repeated(Function(value, label, region.dim, allowed), region)
     if isinstance(value, str):
         formula = Formula(value, label, region.dim, allowed)
         if formula.constant is None:
-            return formula
+            return _repeated(formula, region)
         value = formula.constant
     if _is_number(value):
         return Constant(as_number(value, label, infinite=infinite), label)
@@ -52,6 +52,10 @@ def as_data(
             " only on walls. For values in the volume, pass a SciPy interpolator"
         )
     return tabulate(value, label, region)
+
+
+def _repeated(data: Data, region: Place) -> Data:
+    return Repeated(data, region.wrapped) if region.is_periodic else data
 
 
 def as_number(value: Any, label: str, *, infinite: bool = False) -> float:

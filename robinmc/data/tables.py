@@ -15,6 +15,9 @@ class Place(Protocol):
 
     kind: str
     dim: int
+    is_periodic: bool
+
+    def wrapped(self, points: Floats) -> Floats: ...
 
 
 @runtime_checkable

@@ -71,6 +71,12 @@ class Region(ABC):
     """Whether it repeats along every axis, with the sides of `bounds` as its periods."""
     enclosure: Enclosure | None = None
     """For the outside of a body, a tight sphere around its walls."""
+    takes_controls: bool = True
+    """Whether a smooth function of the position, with its normal derivative, can be a control."""
+    has_exact_moments: bool = True
+    """Whether `boundary_rule` gives the means of polynomials, by the divergence theorem."""
+    has_exact_bodies: bool = True
+    """Whether the volume of each body is exact, and not from a sample."""
     is_isotropic: bool = False
     """Whether the boundary is one face, all of whose points are alike."""
 
@@ -125,6 +131,32 @@ class Region(ABC):
     def bodies_of(self, points: Floats) -> Ints:
         """The body that each point is in."""
         return np.zeros(len(points), np.int64)
+
+    def body_volume(self, body: int) -> float | None:
+        """None if it is to be found from `boundary_rule`."""
+        return None if self.face_bodies.any() else self.volume
+
+    def body_bounds(self, body: int) -> tuple[Floats, Floats]:
+        """The corners of a box that holds a body, once."""
+        if self.is_periodic or not self.face_bodies.any():
+            return self.bounds
+        vertices, facets, owners = self.outline()
+        corners = vertices[facets[self.face_bodies[owners] == body]]
+        return corners.min(axis=(0, 1)), corners.max(axis=(0, 1))
+
+    @property
+    def extent(self) -> tuple[Floats, Floats]:
+        """The corners of a box that no point leaves: infinite if it is unbounded or periodic."""
+        if self.has_finite_volume and not self.is_periodic:
+            return self.bounds
+        return np.full(self.dim, -np.inf), np.full(self.dim, np.inf)
+
+    def wrapped(self, points: Floats) -> Floats:
+        """The points, each moved into the cell if the region is periodic."""
+        if not self.is_periodic:
+            return points
+        lower, upper = self.bounds
+        return np.minimum(lower + (points - lower) % (upper - lower), upper)
 
     def sample(self, count: int, generator: np.random.Generator) -> Floats:
         """Uniform points inside."""

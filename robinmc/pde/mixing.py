@@ -27,7 +27,8 @@ def mixing_time(sampler: Sampler, body: Body, setting: Setting, starts: Floats) 
     its first value. Those from the points asked for are watched too: one may lie in a small pocket.
     """
     origin = sampler.job.plan()[1].origin
-    spread = sampler.job.problem.region.starts(body.interior, origin)
+    region = sampler.job.problem.region
+    spread = region.starts(body.interior, origin)
     watched = starts[np.unique(np.linspace(0, len(starts) - 1, _POINTS_WATCHED).astype(int))]
     first = np.concatenate(
         [
@@ -36,7 +37,13 @@ def mixing_time(sampler: Sampler, body: Body, setting: Setting, starts: Floats) 
         ]
     )
     features = _Features(body, spread, np.array(origin))
-    before = features.at(first)
+
+    def seen_at(positions: Floats) -> Floats:
+        if region.is_periodic:
+            positions = region.wrapped(positions + origin) - origin
+        return features.at(positions)
+
+    before = seen_at(first)
 
     positions, elapsed, duration = first, 0.0, (body.radius / np.pi) ** 2 / len(origin)
     history = [(0.0, 1.0)]
@@ -45,7 +52,7 @@ def mixing_time(sampler: Sampler, body: Body, setting: Setting, starts: Floats) 
             replace(setting, end_time=duration), positions, 1, last_positions
         )
         elapsed += duration
-        history.append((elapsed, _correlation(before, features.at(positions))))
+        history.append((elapsed, _correlation(before, seen_at(positions))))
         duration = 0.5 * elapsed
     (earlier, was), (elapsed, left) = history[-2:]
     left = float(np.clip(left, 0.05, 0.999))

@@ -72,13 +72,15 @@ class Preparation:
         self._find_horizon()
         # The baselines run as published: control variates would hide most of their bias.
         control_variates &= self._job.method in _SECOND_ORDER_RULES
+        region = self._job.problem.region
+        control_variates &= region.takes_controls and not region.is_periodic
+        # The level of a pure Neumann solution needs the polynomial's mean over the body.
+        polynomials = control_variates and (region.has_exact_moments or not self._body.floats)
         account, plain, gain = self.sampler.account, self.setting, 1.0
         whole, account.deadline = account.deadline, account.deadline.share(_PILOTS_SHARE_OF_TIME)
         try:
             with suppress(OutOfTime):
-                gain = self._choose_polynomial(
-                    control_variates and self._job.problem.region.enclosure is None
-                )
+                gain = self._choose_polynomial(polynomials and region.enclosure is None)
             if accuracy.walkers is None:
                 self._choose_tolerance()
             if control_variates and can_guide(self._job):

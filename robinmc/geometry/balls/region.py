@@ -193,7 +193,6 @@ class OutsideRegion(_BetweenRegion):
 
 class PackRegion(_BetweenRegion):
     is_periodic = True
-    takes_controls = False
 
     def __init__(
         self, lower: Floats, upper: Floats, centers: Floats, radii: Floats, parts: dict[str, Ints]
@@ -201,15 +200,13 @@ class PackRegion(_BetweenRegion):
         self.bounds, periods = (lower, upper), upper - lower
         super().__init__(Surface(centers, radii, OUTSIDE, (lower + upper) / 2, periods), parts)
         self.volume = float(periods.prod() - self.surface.ball_volumes.sum())
+        self.has_exact_bodies = not self.surface.has_pockets
 
     def contains(self, points: Floats) -> Bools:
         return self._is_free(points)
 
     def bodies_of(self, points: Floats) -> Ints:
         return self._pores_of(points) if self.surface.has_pockets else super().bodies_of(points)
-
-    def body_bounds(self, body: int) -> tuple[Floats, Floats]:
-        return self.bounds
 
     def body_volume(self, body: int) -> float:
         return float(self._pore_volumes[body]) if self.surface.has_pockets else self.volume

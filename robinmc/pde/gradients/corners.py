@@ -97,7 +97,7 @@ def _read_sides(problem: CheckedProblem, seams: Seams, time: float | None) -> _S
         own = np.isin(seams.faces, wall.faces)
         places = seams.places[np.nonzero(own)[0]] + seams.origin
         near, far = (
-            np.clip(places + n * nudge * seams.inwards[own], *problem.region.bounds) for n in (1, 2)
+            np.clip(places + n * nudge * seams.inwards[own], *problem.region.extent) for n in (1, 2)
         )
         rest = seams.normals[own], None if time is None else np.full(len(near), time)
         first, second = (wall.g.evaluate(at, *rest, seams.faces[own]) for at in (near, far))

@@ -49,7 +49,7 @@ class _View:
         eyes: Floats,
         sight: Floats,
     ) -> None:
-        self._bounds, self._data, self._faces, self._time = problem.region.bounds, data, faces, time
+        self._bounds, self._data, self._faces, self._time = problem.region.extent, data, faces, time
         self._geometry, self._eyes, self._sight = geometry, eyes, sight
 
     def jumps_from(self, starts: Floats) -> Floats:

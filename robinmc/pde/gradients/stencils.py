@@ -223,9 +223,7 @@ def _source_is_even(job: Job, body: Body, points: Floats, shifts: Floats) -> Boo
         return np.ones(len(points), bool)
     # Not on the wall itself, where a source may be infinite.
     along = points[:, None] + np.linspace(1e-3, 2, 17)[:, None] * shifts[:, None]
-    along = along.reshape(-1, points.shape[1])
-    if problem.region.enclosure is None:
-        along = np.clip(along, *problem.region.bounds)
+    along = np.clip(along.reshape(-1, points.shape[1]), *problem.region.extent)
     source = problem.source_at(along, body.moments[-1]).reshape(len(points), -1)
     spacing = np.linalg.norm(shifts, axis=1, keepdims=True) / 8
     passed = (source[:, 1:] + source[:, :-1]) / 2 * spacing

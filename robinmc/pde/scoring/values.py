@@ -60,7 +60,7 @@ class Scoring:
     def _places(
         self, events: Events, channels: Ints, origin: Floats, end_time: float
     ) -> Iterator[tuple[_Channel, Ints, tuple[Any, ...]]]:
-        bounds = np.array(self._problem.region.bounds)
+        bounds = np.array(self._problem.region.extent)
         for channel in self._varying:
             chosen = np.flatnonzero(channels == channel.number)
             if not len(chosen):

@@ -10,6 +10,7 @@ from robinmc.pde.survey.census import sample_boundary
 
 _SOURCE_SAMPLES, _WALL_SAMPLES = 2**14, 2**16
 _REPEATS = 8
+_LEAST_SAMPLED = 0.01
 # Data that is made for a smooth shape misses the balance on its mesh by about this share.
 _IMBALANCE_ALLOWED = 2e-3
 
@@ -17,6 +18,12 @@ _IMBALANCE_ALLOWED = 2e-3
 def balancing_source(problem: CheckedProblem, body: Body) -> float:
     """The uniform source that removes a tiny imbalance of pure Neumann data. Refuses a real one."""
     flux, flux_doubt, traffic = _through_walls(problem, body)
+    is_sampled_well = body.volume > _LEAST_SAMPLED * problem.region.volume
+    if not problem.region.has_exact_bodies and (traffic or not is_sampled_well):
+        raise InputError(
+            f"this {problem.region.kind} has closed pores, whose volumes are not known well enough"
+            " to balance pure Neumann data: add a Robin or Dirichlet wall, or a decay"
+        )
     source, source_doubt = _from_source(problem, body)
     total = traffic + np.abs(body.source).mean() * body.volume
     imbalance, doubt = flux + source, flux_doubt + source_doubt
@@ -52,7 +59,7 @@ def _through_walls(problem: CheckedProblem, body: Body) -> tuple[float, float, f
 
     def flux_by(rule: BoundaryRule) -> float:
         points, normals, faces, weights = rule
-        points, found = np.clip(points, *region.bounds), 0.0
+        points, found = np.clip(points, *region.extent), 0.0
         for wall in varying:
             own = np.isin(faces, wall.faces)
             g = wall.g.evaluate(points[own], normals[own], None, faces[own])

@@ -113,6 +113,8 @@ class Body:
 
     def means(self, basis: Monomials, origin: Floats) -> Floats:
         """The mean of each monomial over the body, by the divergence theorem."""
+        if len(basis.exponents()) == 1:
+            return np.ones(1)
         positions = self.nodes.points - origin
         outflow = self.nodes.weights * np.einsum(
             "ij,ij->i", positions - basis.centre, self.nodes.normals
@@ -127,8 +129,8 @@ def describe_body(
     region = problem.region
     nodes = all_nodes.take(region.face_bodies[all_nodes.faces] == number)
     centre = nodes.weights @ nodes.points / nodes.weights.sum()
-    volume = region.volume
-    if region.face_bodies.any():
+    volume = region.body_volume(number)
+    if volume is None:
         heights = np.einsum("ij,ij->i", nodes.points - centre, nodes.normals)
         volume = float(nodes.weights @ heights) / region.dim
     # Not the user's seed: what is learnt here is the same for every run.
@@ -176,10 +178,7 @@ def points_inside(
     region = problem.region
     if region.dim > 3:
         return region.sample(count, generator)
-    lower, upper = region.bounds
-    if region.face_bodies.any():
-        corners = region.outline()[0][region.outline()[1][region.face_bodies == number]]
-        lower, upper = corners.min(axis=(0, 1)), corners.max(axis=(0, 1))
+    lower, upper = region.body_bounds(number)
     draws = int(min(count * np.prod(upper - lower) / volume, 64 * count))
     # A shifted Kronecker lattice: far more even than random points.
     steps = {2: 1.324717957244746, 3: 1.2207440846057596}[region.dim] ** -np.arange(

@@ -90,7 +90,7 @@ def sample_boundary(problem: CheckedProblem, time: float | None, density: float 
     points, normals, faces, weights = region.boundary_rule(
         int(density * _NODES.get(region.dim, _DEFAULT_NODES))
     )
-    points = np.clip(points, *region.bounds)
+    points = np.clip(points, *region.extent)
     wall_of_face = np.full(len(region.face_areas), -1)
     for number, wall in enumerate(problem.walls):
         wall_of_face[wall.faces] = number
