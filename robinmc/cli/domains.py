@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection
 from typing import Any
 
 import robinmc as rmc
+from robinmc.cli.balls import BALL_KEYS, read_ball_shape
 from robinmc.cli.document import Table
 from robinmc.geometry.domain import Domain
 from robinmc.io.points import read_points
@@ -17,6 +18,8 @@ _SHAPES: dict[str, tuple[Callable[..., Any], tuple[str, ...], tuple[str, ...]]] 
     "shell": (rmc.Shell, (), ("inner", "outer", "center")),
     "torus": (rmc.Torus, (), ("major", "minor")),
     "box": (rmc.Box, ("lower", "upper"), ()),
+    "balls": (rmc.BallUnion, (), BALL_KEYS),
+    "pack": (rmc.Pack, ("lower", "upper"), BALL_KEYS),
     "perforated": (rmc.Perforated, ("outer", "centers", "radii"), ()),
 }
 
@@ -31,11 +34,13 @@ def read_domain(document: Table, top_keys: Collection[str]) -> Domain:
     if "parts" not in document:
         return domain
     parts = document.table("parts")
-    if not isinstance(domain, rmc.Mesh):
+    if not isinstance(domain, rmc.Mesh | rmc.BallUnion | rmc.Pack):
         parts.fail("[parts] names the faces of a mesh or a box. On a disk or a ball, use `caps`")
     for name, rule in parts.entries.items():
         if name in top_keys and not (isinstance(rule, str) and set(rule) & set("<>=")):
             parts.fail(f"move {name} to the top of the file, above the first [table]")
+    if not isinstance(domain, rmc.Mesh):  # balls may be listed by number too
+        return domain.with_parts(**parts.entries)
     rules = {name: parts.typed(name, str, 'a formula such as "x < 0"') for name in parts.entries}
     return domain.with_parts(**rules)
 
@@ -49,6 +54,8 @@ def _read_shape(shape: Table, top_keys: Collection[str]) -> Any:
         shape.fail(f"{shape.label('type')} must be one of {', '.join(_SHAPES)}{hint}")
     build, needed, optional = _SHAPES[name]
     shape.allow(("type", *needed, *optional), top_keys)
+    if name in ("balls", "pack"):
+        return read_ball_shape(shape, name == "pack")
     if name == "perforated":
         return _read_perforated(shape, top_keys)
     keys = [*needed, *(key for key in optional if key in shape and key != "caps")]

@@ -9,8 +9,10 @@ from typing import Any, BinaryIO
 from robinmc import limits
 from robinmc.errors import InputError
 from robinmc.files import as_path
+from robinmc.geometry.balls.domains import BallUnion
 from robinmc.geometry.mesh.mesh import Mesh
 from robinmc.io.assemble import assemble
+from robinmc.io.balls import BALL_SUFFIXES, read_balls
 from robinmc.io.raw import RawMesh
 from robinmc.io.text import opened
 
@@ -35,8 +37,10 @@ _MEMORY_PER_BYTE = 6
 _REMEDY = "use a coarser mesh"
 
 
-def load(source: str | os.PathLike[str] | Any) -> Mesh:
+def load(source: str | os.PathLike[str] | Any) -> Mesh | BallUnion:
     """Read a volume or surface mesh from a path, a `meshio.Mesh` or a `skfem.Mesh`.
+
+    A PQR file, or a table of x, y, z and r (.xyzr, .csv, .tsv, .txt), gives a `BallUnion`.
 
     Tags become parts, and a mesh that lies in a plane is 2D. Safe repairs are made and listed in
     `repairs`; those that are unusual for the format are also given as one MeshWarning.
@@ -49,6 +53,8 @@ def load(source: str | os.PathLike[str] | Any) -> Mesh:
         raw.report.warn("Mesh")
         return mesh
     path = as_path(source)
+    if path.suffix.lower() in BALL_SUFFIXES:
+        return _load_balls(path)
     with opened(path) as (file, size):
         _check_size(path, file, size)
         file.seek(0)
@@ -63,6 +69,14 @@ def load(source: str | os.PathLike[str] | Any) -> Mesh:
         raise InputError(f"{path}: there is not enough memory for it: {_REMEDY}") from None
     raw.report.warn(str(path))
     return mesh
+
+
+def _load_balls(path: Path) -> BallUnion:
+    centers, radii = read_balls(path)
+    try:
+        return BallUnion(centers, radii)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
 
 
 def _check_size(path: Path, file: BinaryIO, size: int) -> None:

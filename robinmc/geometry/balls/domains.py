@@ -1,47 +1,114 @@
 """`BallUnion` and `Pack`, and the checks of their arguments."""
 
-from collections.abc import Mapping
+import copy
+from collections.abc import Callable, Mapping
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from robinmc import limits
 from robinmc.arrays import Floats, Ints, as_points
+from robinmc.data import as_data
 from robinmc.errors import InputError
-from robinmc.geometry.balls.region import PackRegion, UnionRegion
+from robinmc.geometry.balls.region import BallsRegion, PackRegion, UnionRegion
 from robinmc.geometry.domain import Domain
 from robinmc.geometry.shapes.arguments import as_length, as_vector, check_resolved, read_only
 
 MAX_BALLS = 1_000_000
 _UNTAGGED = "untagged"
 
+Choice: TypeAlias = ArrayLike | str | Callable[..., Any]
 
-class BallUnion(Domain):
+
+class _Balls(Domain):
+    """A domain whose faces are balls."""
+
+    centers: Floats
+    radii: Floats
+    _region: BallsRegion
+    _whole: str
+    """The name of the part that has every ball."""
+
+    def with_parts(self, /, **selections: Choice) -> Self:
+        """A copy with more parts; a name that exists is replaced.
+
+        Each is chosen by the numbers of its balls, by a mask, or by a formula or callable that is
+        true at their centres. The balls in none of these parts are "untagged".
+        """
+        named = copy.copy(self)
+        named._name_parts(selections)
+        return named
+
+    def _name_parts(self, selections: Mapping[str, Choice] | None) -> None:
+        if selections is not None and not isinstance(selections, Mapping):
+            raise InputError('parts must map names to balls, as in {"site": [0, 5]}')
+        limits.check_count(len(selections or ()), limits.MAX_PARTS, "parts")
+        count, reserved = len(self.radii), (self._whole, _UNTAGGED)
+        parts = {k: v[v < count] for k, v in self._region.part_faces.items() if k not in reserved}
+        for name, choice in (selections or {}).items():
+            if str(name) in reserved:
+                raise InputError(f"the part name {name!r} is taken: choose another")
+            parts[str(name)] = self._select(f"part {name!r}", choice)
+        rest = np.ones(count, bool)
+        for balls in parts.values():
+            rest[balls] = False
+        if parts and rest.any():
+            parts[_UNTAGGED] = np.flatnonzero(rest)
+        self._region = self._region.with_parts({self._whole: np.arange(count), **parts})
+
+    def _select(self, label: str, choice: Any) -> Ints:
+        count = len(self.radii)
+        if callable(choice) or isinstance(choice, str):
+            choice = as_data(choice, label, self._region).evaluate(self.centers)
+            if not np.isin(choice, (0, 1)).all():
+                raise InputError(f"{label} must be chosen by a condition, such as x < 0.5")
+            choice = choice > 0
+        try:
+            balls = np.ravel(list(choice) if isinstance(choice, set | frozenset) else choice)
+        except ValueError:
+            balls = np.array([None])
+        if balls.dtype == bool and len(balls) == count:
+            balls = np.flatnonzero(balls)
+        if not len(balls):
+            raise InputError(f"{label} has no balls")
+        if balls.dtype.kind not in "iu" or balls.min() < 0 or balls.max() >= count:
+            raise InputError(
+                f"{label} must be numbers of balls, from 0 to {count - 1}, or a mask of {count}"
+                " values"
+            )
+        return np.unique(balls).astype(np.int64)
+
+
+class BallUnion(_Balls):
     """The union of balls or disks, which may overlap. Its geometry is exact.
 
     `radii` is one number, or one for each row of `centers`. Face i is what is exposed of ball i.
-    The part "balls" has them all; `parts` names more, each by the numbers of its balls or by a
-    mask, and then the rest are "untagged". Balls that only touch are separate bodies.
+    The part "balls" has them all; `parts` names more, as `with_parts` does. Balls that only touch
+    are separate bodies.
     """
 
+    _whole = "balls"
+
     def __init__(
-        self, centers: ArrayLike, radii: ArrayLike, parts: Mapping[str, ArrayLike] | None = None
+        self, centers: ArrayLike, radii: ArrayLike, parts: Mapping[str, Choice] | None = None
     ) -> None:
         self.centers, self.radii = _checked_balls(centers, radii, None)
-        named = _checked_parts(parts, len(self.radii), "balls")
-        super().__init__(UnionRegion(self.centers, self.radii, named))
+        super().__init__(UnionRegion(*_solid(self.centers, self.radii)))
+        self._name_parts(parts)
 
     def __repr__(self) -> str:
         return f"<BallUnion of {len(self.radii):,} in {self.dim}D>"
 
 
-class Pack(Domain):
+class Pack(_Balls):
     """The space between balls or disks that repeat with the cell from `lower` to `upper`.
 
     Balls may overlap and cross the sides. The part "grains" has them all, and `parts` names more,
     as for a `BallUnion`. Volumes and areas are those of one cell. Points may be in any cell.
     """
 
+    _whole = "grains"
     porosity: float
     """The share of the cell that is pore, closed pores included."""
 
@@ -51,7 +118,7 @@ class Pack(Domain):
         upper: ArrayLike,
         centers: ArrayLike,
         radii: ArrayLike,
-        parts: Mapping[str, ArrayLike] | None = None,
+        parts: Mapping[str, Choice] | None = None,
     ) -> None:
         lower = as_vector(lower, "lower")
         upper = as_vector(upper, "upper", len(lower))
@@ -60,14 +127,15 @@ class Pack(Domain):
         if not (upper > lower).all():
             raise InputError("upper must be above lower along every axis")
         self.centers, self.radii = _checked_balls(centers, radii, len(lower))
-        check_resolved(self.radii.min(), np.append(lower, upper), "the smallest radius")
+        least = self.radii[self.radii > 0].min()
+        check_resolved(least, np.append(lower, upper), "the smallest radius")
         if self.radii.max() >= np.linalg.norm(upper - lower) / 2:
             raise InputError(
                 f"a ball of radius {self.radii.max():g} fills the whole cell and leaves no pore:"
                 " check the units of the radii"
             )
-        named = _checked_parts(parts, len(self.radii), "grains")
-        super().__init__(PackRegion(lower, upper, self.centers, self.radii, named))
+        super().__init__(PackRegion(lower, upper, *_solid(self.centers, self.radii)))
+        self._name_parts(parts)
         self.porosity = self.volume / float(np.prod(upper - lower))
 
     def __repr__(self) -> str:
@@ -90,34 +158,14 @@ def _checked_balls(centers: ArrayLike, radii: ArrayLike, dim: int | None) -> tup
     if given.dtype.kind not in "iuf" or given.shape not in ((), (len(points),)):
         raise InputError(f"radii must be one number, or one for each of the {len(points)} centers")
     sizes = np.full(len(points), given, np.float64)
-    for ball in (int(sizes.argmin()), int(sizes.argmax())):
+    smallest = int(np.where(sizes == 0, np.inf, sizes).argmin())
+    for ball in (smallest, int(sizes.argmax())):
         as_length(float(sizes[ball]), f"the radius of ball {ball}", points.shape[1])
-    check_resolved(sizes.min(), np.abs(points) + sizes.max(), "the smallest radius")
+    check_resolved(sizes[smallest], np.abs(points) + sizes.max(), "the smallest radius")
     return read_only(points), read_only(sizes)
 
 
-def _checked_parts(
-    parts: Mapping[str, ArrayLike] | None, count: int, whole: str
-) -> dict[str, Ints]:
-    if parts is not None and not isinstance(parts, Mapping):
-        raise InputError('parts must map names to balls, as in {"site": [0, 5]}')
-    limits.check_count(len(parts or ()), limits.MAX_PARTS, "parts")
-    named, rest = {whole: np.arange(count)}, np.ones(count, bool)
-    for name, members in (parts or {}).items():
-        if str(name) in (whole, _UNTAGGED):
-            raise InputError(f"the part name {name!r} is taken: choose another")
-        balls = np.ravel(list(members) if isinstance(members, set | frozenset) else members)
-        if balls.dtype == bool and len(balls) == count:
-            balls = np.flatnonzero(balls)
-        if not len(balls):
-            raise InputError(f"the part {name!r} has no balls")
-        if balls.dtype.kind not in "iu" or balls.min() < 0 or balls.max() >= count:
-            raise InputError(
-                f"the part {name!r} must be numbers of balls, from 0 to {count - 1}, or a mask"
-                f" of {count} values"
-            )
-        named[str(name)] = np.unique(balls).astype(np.int64)
-        rest[balls] = False
-    if parts and rest.any():
-        named[_UNTAGGED] = np.flatnonzero(rest)
-    return named
+def _solid(centers: Floats, radii: Floats) -> tuple[Floats, Floats]:
+    """A ball of radius 0, as some hydrogens are, keeps its number by hiding in another."""
+    hosts = np.maximum.accumulate(np.where(radii > 0, np.arange(len(radii)), np.argmax(radii > 0)))
+    return centers[hosts], np.where(radii > 0, radii, radii[hosts] / 2)

@@ -1,8 +1,9 @@
 """The regions that balls bound: inside their union, outside it, and between periodic ones."""
 
+import copy
 import math
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -33,15 +34,21 @@ class BallsRegion(Region):
 
     has_exact_moments = False
 
-    def __init__(self, surface: Surface, parts: dict[str, Ints]) -> None:
+    def __init__(self, surface: Surface) -> None:
         self.surface, self.dim = surface, surface.dim
         self.face_areas, self.face_bodies = surface.face_areas, surface.face_bodies
-        further = surface.face_balls[len(surface.radii) :]
-        self.part_faces = {
-            name: np.append(balls, len(surface.radii) + np.flatnonzero(np.isin(further, balls)))
+        self.part_faces = {}
+        self._geometries: dict[Any, BallGeometry] = {}
+
+    def with_parts(self, parts: dict[str, Ints]) -> Self:
+        """A copy whose parts are these sets of balls."""
+        named, count = copy.copy(self), len(self.surface.radii)
+        further = self.surface.face_balls[count:]
+        named.part_faces = {
+            name: np.append(balls, count + np.flatnonzero(np.isin(further, balls)))
             for name, balls in parts.items()
         }
-        self._geometries: dict[Any, BallGeometry] = {}
+        return named
 
     def __getstate__(self) -> dict[str, Any]:
         cached = ("_grid", "_outline")
@@ -91,11 +98,11 @@ class BallsRegion(Region):
 
 
 class UnionRegion(BallsRegion):
-    def __init__(self, centers: Floats, radii: Floats, parts: dict[str, Ints]) -> None:
+    def __init__(self, centers: Floats, radii: Floats) -> None:
         self.centers, self.radii = centers, radii
         self.bounds = (centers - radii[:, None]).min(axis=0), (centers + radii[:, None]).max(axis=0)
         middle = (self.bounds[0] + self.bounds[1]) / 2
-        super().__init__(Surface(centers, radii, INSIDE, middle, 0 * middle), parts)
+        super().__init__(Surface(centers, radii, INSIDE, middle, 0 * middle))
         self.volume = float(self.surface.ball_volumes.sum())
 
     def _holders(self, points: Floats, growth: float) -> Ints:
@@ -176,7 +183,8 @@ class OutsideRegion(_BetweenRegion):
         self.volume, self.bounds = math.inf, body.bounds
         middle = np.array(body.surface.walls.index.origin)
         surface = Surface(body.centers, body.radii, OUTSIDE, middle, 0 * middle)
-        super().__init__(surface, body.part_faces)
+        super().__init__(surface)
+        self.part_faces = body.part_faces
         self.enclosure = enclose(body.centers, surface.radii)
 
     def contains(self, points: Floats) -> Bools:
@@ -194,11 +202,9 @@ class OutsideRegion(_BetweenRegion):
 class PackRegion(_BetweenRegion):
     is_periodic = True
 
-    def __init__(
-        self, lower: Floats, upper: Floats, centers: Floats, radii: Floats, parts: dict[str, Ints]
-    ) -> None:
+    def __init__(self, lower: Floats, upper: Floats, centers: Floats, radii: Floats) -> None:
         self.bounds, periods = (lower, upper), upper - lower
-        super().__init__(Surface(centers, radii, OUTSIDE, (lower + upper) / 2, periods), parts)
+        super().__init__(Surface(centers, radii, OUTSIDE, (lower + upper) / 2, periods))
         self.volume = float(periods.prod() - self.surface.ball_volumes.sum())
         self.has_exact_bodies = not self.surface.has_pockets
 

@@ -66,9 +66,7 @@ class Scoring:
             if not len(chosen):
                 continue
             columns, faces = np.empty((2 * len(origin) + 1, len(chosen))), np.empty_like(chosen)
-            is_open = channel.number < _FIRST_WALL and self._problem.region.enclosure is not None
-            limits = np.outer([-np.inf, np.inf], np.ones(len(origin))) if is_open else bounds
-            _gather(events, chosen, origin, limits, columns, faces)
+            _gather(events, chosen, origin, bounds, columns, faces)
             times = None
             if self._problem.initial is not None:
                 # The walker runs backwards from the time that was asked for.

@@ -139,7 +139,7 @@ def test_pores_are_those_of_a_fine_image(seed):
         (([[0, 0, 0, 1]], 1), r"shape \(n, 2\) or \(n, 3\)"),
         (([[0, 0], [1]], 1), "same length"),
         (([], 1), "empty"),
-        (([[0, 0], [1, 0]], [1, 0]), "radius of ball 1"),
+        (([[0, 0], [1, 0]], [1, -1]), "radius of ball 1"),
         (([[0, 0], [1, 0]], [1, np.nan]), "radius of ball 1"),
         (([[0, 0], [1, 0]], [1, 1, 1]), "one for each of the 2"),
         (([[1e12, 0]], 1), "too small to resolve"),

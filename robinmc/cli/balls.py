@@ -1,0 +1,37 @@
+"""Unions of balls and packs in a problem file."""
+
+from typing import Any
+
+import numpy as np
+
+import robinmc as rmc
+from robinmc.cli.document import Table
+from robinmc.geometry.shapes.arguments import as_vector
+from robinmc.io.balls import read_balls
+from robinmc.io.points import read_points
+
+BALL_KEYS = ("balls", "centers", "radii", "probe")
+
+
+def read_ball_shape(shape: Table, is_pack: bool) -> rmc.BallUnion | rmc.Pack:
+    """From a file of `balls`, or from `centers` and `radii`. A `probe` is added to every radius."""
+    dim = len(as_vector(shape["lower"], shape.label("lower"))) if is_pack else None
+    centers: Any
+    radii: Any
+    if shape.one_of(("balls", "centers")) == "balls":
+        shape.one_of(("balls", "radii"))
+        centers, radii = read_balls(shape.path("balls"), dim)
+    else:
+        centers, radii = shape["centers"], shape["radii"]
+        if isinstance(centers, str):
+            centers = read_points(shape.path("centers"), dim or 3)
+        if isinstance(radii, str):
+            radii = shape.column("radii")
+    if "probe" in shape:
+        try:
+            radii = np.add(radii, shape.number("probe"))
+        except (TypeError, ValueError):
+            shape.fail(f"{shape.label('radii')} and {shape.label('probe')} must be numbers")
+    if is_pack:
+        return rmc.Pack(shape["lower"], shape["upper"], centers, radii)
+    return rmc.BallUnion(centers, radii)
