@@ -25,6 +25,7 @@ from numpy.typing import ArrayLike
 from robinmc.arrays import Bools, Floats, Ints, as_points, show_point
 from robinmc.errors import InputError
 from robinmc.geometry.bins import Bins, FaceBins
+from robinmc.geometry.distances import Distance, OutlineDistance
 from robinmc.geometry.enclosure import Enclosure
 from robinmc.geometry.needs import Needs
 from robinmc.geometry.quadrature import BoundaryRule
@@ -35,6 +36,7 @@ Outline: TypeAlias = tuple[Floats, Ints, Ints]
 """Vertices, segments or triangles, and the face that each of those belongs to."""
 
 _PARTS_LISTED = 20
+_NODES_TO_FIT = 4096
 
 
 class Layers(Enum):
@@ -219,6 +221,12 @@ class Region(ABC):
     def seams(self) -> Seams | None:
         """Where two faces meet, so that gradients may be singular. None if no two do."""
         return None
+
+    def distance_to(self, faces: Ints) -> Distance:
+        """A continuous function of points that is 0 on these faces, and about the way to them."""
+        vertices, facets, owners = self.outline()
+        points, _, on, _ = self.boundary_rule(_NODES_TO_FIT)
+        return OutlineDistance(vertices, facets[np.isin(owners, faces)], points[np.isin(on, faces)])
 
     def bins(self, size: float | None) -> Bins:
         """Pieces to count reactions in, with sides of at most about `size` if that is given."""

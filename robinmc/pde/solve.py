@@ -1,6 +1,9 @@
 """`solve`: check the request, estimate body by body and time by time, and gather the results."""
 
 import warnings
+from collections.abc import Sequence
+from functools import cache, partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -19,8 +22,12 @@ from robinmc.pde.fields import Layout, as_field
 from robinmc.pde.problem import CheckedProblem, Problem, checked
 from robinmc.pde.scoring.job import Job
 from robinmc.pde.solution import Solution
-from robinmc.pde.survey.census import describe_faces, resolve_boundary
+from robinmc.pde.survey.bodies import Body
+from robinmc.pde.survey.census import Nodes, describe_faces, resolve_boundary
 from robinmc.pde.survey.open_space import survey_body
+from robinmc.pde.totals.borders import refuse_infinite_flux
+from robinmc.pde.totals.estimate import TotalEstimate, bodies_under
+from robinmc.pde.totals.quantities import Mean, Total, as_totals
 from robinmc.run import Interrupted, Runner, resolve_seed
 from robinmc.walk.walker import report_lost
 
@@ -29,13 +36,13 @@ _REMEDIES = (
     " elements, as `compare` does"
 )
 
-Part = tuple[Ints, int, Estimate]
-"""The rows of some points, the column of a time, and their estimate."""
+Part = tuple[Ints, int, Estimate | TotalEstimate]
+"""The rows of some points or of a total, the column of a time, and their estimate."""
 
 
 def solve(
     problem: Problem,
-    points: ArrayLike | Layout,
+    points: ArrayLike | Layout | Total | Sequence[Total],
     *,
     tol: float | None = None,
     rtol: float | None = None,
@@ -51,7 +58,7 @@ def solve(
     progress: bool | None = None,
     control_variates: bool = True,
 ) -> Solution:
-    """The solution of a problem at points, or on a `Grid`, `Line` or `Slice`.
+    """The solution at points, on a `Grid`, `Line` or `Slice`, or as a `Mean` or a `Flux`.
 
     The error, a 95% bound on noise and bias together, is brought under `tol` or under `rtol` times
     the value, whichever is more. Or give `walkers`, their number for each point. With none of the
@@ -73,7 +80,11 @@ def solve(
     times = _check_times(posed, time)
     choose_method(region_of(domain), method, width)
     layout = points._lay_out(domain) if isinstance(points, Layout) else None
-    inside = layout.points[layout.inside] if layout else region_of(domain).checked_points(points)  # type: ignore[arg-type]
+    if totals := as_totals(points, posed.region):
+        _check_totals(posed, totals, times, request)
+        inside = np.full((len(totals), domain.dim), np.nan)
+    else:
+        inside = layout.points[layout.inside] if layout else posed.region.checked_points(points)  # type: ignore[arg-type]
     check_count(len(inside), MAX_POINTS, "points")
     size = len(inside) * (len(times) * 512 + 2048 * domain.dim * request.gradient)
     check_memory(size, "the solution", "ask for fewer points or times at once")
@@ -81,14 +92,18 @@ def solve(
     parts: list[Part] = []
 
     def gather() -> Solution:
-        solution = _gather(posed, inside, times, np.asarray(time).ndim, parts, request, account)
+        axes = np.asarray(time).ndim
+        solution = _gather(posed, inside, totals, times, axes, parts, request, account)
         return as_field(solution, layout) if layout else solution
 
     with Runner(workers, executor, progress) as runner:
         account = Account(runner, resolve_seed(seed), deadline, _REMEDIES)
         try:
             # Every part is set up, and so checked, before any is run.
-            parts += _set_up(posed, inside, times, method, width, account)
+            if totals:
+                parts += _set_up_totals(posed, totals, times, method, width, account)
+            else:
+                parts += _set_up(posed, inside, times, method, width, account)
             for done, (_, _, estimate) in enumerate(parts):
                 account.deadline = deadline.share(1 / (len(parts) - done))
                 estimate.run(request)
@@ -128,6 +143,24 @@ def _check_times(problem: CheckedProblem, time: Any) -> list[float | None]:
     return list(times)
 
 
+def _check_totals(
+    problem: CheckedProblem, totals: tuple[Total, ...], times: list[float | None], request: Request
+) -> None:
+    if request.gradient:
+        raise InputError("a Mean or a Flux has no gradient: ask for that at points")
+    if problem.region.dim > 3:
+        raise InputError(f"totals need 2 or 3 dimensions, not {problem.region.dim}")
+    for total, time in product(totals, times):
+        refuse_infinite_flux(problem, total, time)
+
+
+def _new_job(
+    problem: CheckedProblem, nodes: Nodes, time: float | None, method: str, width: float | None
+) -> Job:
+    faces = describe_faces(problem, nodes, time, width)
+    return Job(problem, choose_method(problem.region, method, width), faces, method == "auto")
+
+
 def _set_up(
     problem: CheckedProblem,
     points: Floats,
@@ -142,26 +175,52 @@ def _set_up(
         if time == 0:
             continue
         nodes = resolve_boundary(problem, time)
-        faces = describe_faces(problem, nodes, time, width)
-        job = Job(problem, choose_method(problem.region, method, width), faces, method == "auto")
+        job = _new_job(problem, nodes, time, method, width)
         for number in np.unique(bodies).tolist():
             rows = np.flatnonzero(bodies == number)
             body = survey_body(problem, nodes, number, time, points[rows])
             parts.append((rows, column, Estimate(job, account, body, points[rows], time)))
-            if body.floats and (nodes.dirichlet.any() or nodes.q.any()):
-                warnings.warn(
-                    f"nothing fixes the level of the body that holds {show_point(points[rows[0]])}:"
-                    " it is cut off from every Dirichlet and Robin wall, as a closed pore is. The"
-                    " solution given there is the one whose mean over that body is 0",
-                    AccuracyWarning,
-                    stacklevel=3,
-                )
+            _warn_if_cut_off(body, nodes, points[rows[0]])
     return parts
+
+
+def _set_up_totals(
+    problem: CheckedProblem,
+    totals: tuple[Total, ...],
+    times: list[float | None],
+    method: str,
+    width: float | None,
+    account: Account,
+) -> list[Part]:
+    parts: list[Part] = []
+    for column, time in enumerate(times):
+        nodes = resolve_boundary(problem, time)
+        job = _new_job(problem, nodes, time or None, method, width)
+        surveyed = cache(partial(survey_body, problem, nodes, time=time))
+        for row, total in enumerate(totals):
+            bodies = [surveyed(number) for number in bodies_under(total, job)]
+            estimate = TotalEstimate(job, account, bodies, total, time)
+            parts.append((np.array([row]), column, estimate))
+            for body in [body for body in bodies if body.floats and isinstance(total, Mean)][:1]:
+                _warn_if_cut_off(body, nodes, body.interior[0])
+    return parts
+
+
+def _warn_if_cut_off(body: Body, nodes: Nodes, point: Floats) -> None:
+    if body.floats and (nodes.dirichlet.any() or nodes.q.any()):
+        warnings.warn(
+            f"nothing fixes the level of the body that holds {show_point(point)}:"
+            " it is cut off from every Dirichlet and Robin wall, as a closed pore is. The"
+            " solution given there is the one whose mean over that body is 0",
+            AccuracyWarning,
+            stacklevel=4,
+        )
 
 
 def _gather(
     problem: CheckedProblem,
     points: Floats,
+    totals: tuple[Total, ...] | None,
     times: list[float | None],
     time_axes: int,
     parts: list[Part],
@@ -175,7 +234,7 @@ def _gather(
         (3, *shape, points.shape[1] * request.gradient), np.nan
     )
     for column, time in enumerate(times):
-        if time == 0 and problem.initial is not None:
+        if time == 0 and problem.initial is not None and not totals:
             value[:, column], stderr[:, column], error[:, column] = (
                 problem.initial.evaluate(points),
                 0.0,
@@ -189,7 +248,7 @@ def _gather(
             estimate.error(),
         )
         walkers[place] = estimate.walkers()
-        if request.gradient:
+        if request.gradient and isinstance(estimate, Estimate):
             slopes[place], slope_stderr[place], slope_error[place] = estimate.gradient()
 
     columns, bounded = slice(None) if time_axes else 0, request.accuracy.walkers is None
@@ -198,6 +257,7 @@ def _gather(
     ]
     return Solution(
         points=points,
+        totals=totals,
         value=value[:, columns],
         stderr=stderr[:, columns],
         error=error[:, columns] if bounded else None,

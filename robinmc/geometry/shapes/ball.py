@@ -2,16 +2,18 @@
 
 import copy
 import math
+from functools import partial
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from robinmc.arrays import Floats, show_point
+from robinmc.arrays import Floats, Ints, show_point
 from robinmc.errors import InputError
 from robinmc.geometry import unit_sphere
 from robinmc.geometry.bins import Bins
 from robinmc.geometry.charts import Chart
+from robinmc.geometry.distances import Distance
 from robinmc.geometry.domain import Domain
 from robinmc.geometry.quadrature import BoundaryRule
 from robinmc.geometry.region import Outline
@@ -167,6 +169,24 @@ class BallRegion(SpheresRegion):
 
     def seams(self) -> Seams | None:
         return rim_seams(self.center, self.radius, self.caps) if self.caps else None
+
+    def distance_to(self, faces: Ints) -> Distance:
+        if self.dim == 2:  # the ends of an outline's arcs are exact
+            return super().distance_to(faces)
+        return partial(self._distance_to, frozenset(faces.tolist()))
+
+    def _distance_to(self, faces: frozenset[int], points: Floats) -> Floats:
+        offsets = points - self.center
+        radii = np.linalg.norm(offsets, axis=1)
+        headings = offsets / np.maximum(radii, 1e-300)[:, None]
+        angles = np.full(len(points), 0.0 if 0 in faces else np.pi)
+        for face, cap in enumerate(self.caps, start=1):
+            beyond = unit_sphere.angle_between(headings, cap.direction) - cap.angle
+            if face in faces:
+                angles = np.minimum(angles, np.maximum(beyond, 0.0))
+            elif 0 in faces:
+                angles = np.maximum(angles, -beyond)
+        return np.hypot(radii - self.radius, 2 * np.sqrt(radii * self.radius) * np.sin(angles / 2))
 
     def charts(self) -> list[Chart]:
         if not self.caps:

@@ -1,0 +1,154 @@
+"""Choose the form of a total. All the forms of a flux are exact, but their noise differs widely."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from robinmc.arrays import Bools, Floats
+from robinmc.errors import InputError
+from robinmc.estimation.bias import COARSE
+from robinmc.geometry.distances import Distance
+from robinmc.pde.scoring.job import Job
+from robinmc.pde.survey.bodies import Body
+from robinmc.pde.totals.borders import find_border
+from robinmc.pde.totals.cover import Cover
+from robinmc.pde.totals.cutoff import SPILL, Cutoff
+from robinmc.pde.totals.forms import Form, Shell
+from robinmc.pde.totals.pieces import in_body, rate_noise, wall_noise
+from robinmc.pde.totals.quantities import Mean, Total, faces_under
+from robinmc.pde.totals.wall_rule import WallNodes
+
+# A Robin wall is treated like a Dirichlet one if q times its size is more than this.
+_STIFF = 8.0
+# As shares of the smaller part's size, or of 1/q: see `Cutoff.floor`.
+_FLOOR, _FLOOR_OF_SKIN, _LEAST_FLOOR = 2e-3, 0.02, 1e-6
+_TRIAL_BOXES, _TRIAL_POINTS, _BOXES = 128, 2048, 4096
+_DEPTH_RATIO = 2.5
+# Drawing a start from a cut-off costs about as much as its walk.
+_COST_OF_CUTOFF = 1.3
+_MOST_DRAWS = 64
+_MISPLACED_SHARE = 0.05
+
+
+def choose_form(job: Job, total: Total, body: Body, nodes: WallNodes, time: float | None) -> Form:
+    """`nodes` are the body's, at a coarse scale."""
+    region = job.problem.region
+    faces, none = faces_under(total, region), np.zeros(len(region.face_areas))
+    if faces is None:  # a floating body's mean is 0 by definition
+        return Form(body, none, none, in_volume=0.0 if body.floats else 1 / region.volume)
+    chosen = np.isin(np.arange(len(none)), faces)
+    if isinstance(total, Mean):
+        return Form(body, chosen / region.face_areas[faces].sum(), none)
+    direct = Form(body, none, job.problem.diffusivity * chosen)
+    if time == 0:
+        return direct
+    if form := _FluxForms(job, direct, nodes, time).best():
+        return form
+    raise InputError(
+        f"{total} cannot be found in this {region.kind}: its Dirichlet walls lie too near others"
+        " to be told apart. Ask for the flux through them all together"
+    )
+
+
+class _FluxForms:
+    def __init__(self, job: Job, direct: Form, nodes: WallNodes, time: float | None) -> None:
+        self._problem, self._region = job.problem, job.problem.region
+        self._direct, self._body, self._nodes, self._time = direct, direct.body, nodes, time
+        self._length = job.faces.needs.diffusion_length
+        here = (self._region.face_bodies == self._body.number) & (self._region.face_areas > 0)
+        self._counted, self._held = direct.counted > 0, job.faces.needs.absorbing & here
+        reach = min(self._size_of(here & (job.faces.q > 0)), self._length)
+        self._pinned = self._held | (here & (job.faces.q * reach > _STIFF))
+
+    def best(self) -> Form | None:
+        balance = replace(self._direct, base=self._problem.diffusivity)
+        bases = [(self._direct, self._counted, 1.0)]
+        if self._region.has_finite_volume:
+            bases.append((balance, ~self._counted, -1.0))
+        forms = [form for form, side, _ in bases if not (self._held & side).any()]
+        if not self._region.is_periodic and all(map(self._noise, forms)):
+            for form, side, sign in bases:
+                forms += self._with_cutoffs(form, self._pinned & side, sign)
+        best = min(forms, key=self._noise, default=None)
+        if best and best.shell:
+            return replace(best, shell=self._shell(best.shell.cutoff, best.shell.amplitude, _BOXES))
+        return best
+
+    def _noise(self, form: Form) -> float:
+        """About the standard deviation of a walker's sample, if u has a range of 1."""
+        nodes, rate = self._nodes, rate_noise(self._problem, self._time)
+        noise = np.abs(form.on_walls(nodes, 1.0).weights) @ wall_noise(nodes, self._body)
+        if form.base:
+            noise += abs(form.bulk_weight) + rate * form.base * self._body.volume
+        if form.shell:
+            return _COST_OF_CUTOFF * float(noise + form.shell.bending + rate * form.shell.volume)
+        return float(noise)
+
+    def _with_cutoffs(self, form: Form, own: Bools, sign: float) -> Iterator[Form]:
+        """Forms with a cut-off at the faces `own`, from deep ones to shallow ones."""
+        if not own.any():
+            return
+        region, nodes, other = self._region, self._nodes, self._pinned & ~own
+        size = min(self._size_of(own), self._size_of(other) or np.inf, self._length)
+        depth = min(8 * self._body.radius, 8 * self._length)
+        cutoff = Cutoff(
+            region.distance_to(np.flatnonzero(own)),
+            region.distance_to(np.flatnonzero(other)) if other.any() else None,
+            depth,
+            self._floor(size) if other.any() else _LEAST_FLOOR * size,
+            region.bounds,
+        )
+        pinned = nodes.take(self._pinned[nodes.faces])
+        misplaced = np.abs(cutoff.at(pinned.points) - own[pinned.faces]) @ pinned.areas
+        if misplaced > _MISPLACED_SHARE * min(
+            region.face_areas[s].sum() or np.inf for s in (own, other)
+        ):
+            return
+        vertices, facets, owners = region.outline()
+        corners = vertices[facets[own[owners]]].reshape(-1, region.dim)
+        while depth > min(self._size_of(own), self._length) / _DEPTH_RATIO:
+            cutoff = replace(cutoff, depth=depth, box=self._box(corners, SPILL * depth))
+            shell = self._shell(cutoff, sign * self._problem.diffusivity, _TRIAL_BOXES)
+            if shell.volume > 0:
+                yield replace(form, shell=shell)
+            depth /= _DEPTH_RATIO
+
+    def _box(self, corners: Floats, depth: float) -> tuple[Floats, Floats]:
+        # The outline of a curved wall lies a little inside it.
+        margin = depth + 0.02 * np.ptp(corners, axis=0).max()
+        lower, upper = self._region.extent
+        least, most = corners.min(axis=0) - margin, corners.max(axis=0) + margin
+        return np.maximum(lower, least), np.minimum(upper, most)
+
+    def _floor(self, size: float) -> float:
+        border = find_border(self._problem, np.flatnonzero(self._counted), self._time)
+        if border is None:
+            return _FLOOR * size
+        touching = self._pinned[border.faces].all(axis=1)
+        if not touching.any():
+            return _LEAST_FLOOR * size
+        # Between two levels, the flux gathers down to the distance 1/q from the border.
+        q = border.q[touching & border.jumps].min(axis=1).max(initial=1 / size)
+        return float(min(_FLOOR * size, _FLOOR_OF_SKIN / q))
+
+    def _shell(self, cutoff: Cutoff, amplitude: float, boxes: int) -> Shell:
+        cover = Cover(cutoff, self._region, self._all_walls, boxes)
+        points, volumes = cover.draw(1, _TRIAL_POINTS, np.random.default_rng(0))
+        inside = in_body(self._region, self._body, points)
+        values, laplacians = cutoff.with_laplacian(points[inside], COARSE)
+        volumes = abs(amplitude) * volumes[inside]
+        bending = float(volumes @ np.abs(laplacians - self._body.decay * values))
+        draws = min(round(_TRIAL_POINTS / (np.count_nonzero(values) + 1)), _MOST_DRAWS)
+        return Shell(
+            cutoff, amplitude, self._pinned, cover, draws, bending, float(volumes @ values)
+        )
+
+    @cached_property
+    def _all_walls(self) -> Distance:
+        return self._region.distance_to(np.arange(len(self._counted)))
+
+    def _size_of(self, faces: Bools) -> float:
+        area = self._region.face_areas[faces].sum()
+        return float(min(area ** (1 / (self._region.dim - 1)) / 2, self._body.radius))

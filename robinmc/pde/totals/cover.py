@@ -1,0 +1,79 @@
+"""Random points where a cut-off bends, however thin or small that place is."""
+
+import numpy as np
+
+from robinmc.arrays import Bools, Floats
+from robinmc.geometry.distances import Distance
+from robinmc.geometry.region import Region
+from robinmc.pde.totals.cutoff import SPILL, Cutoff
+
+
+class Cover:
+    """Boxes, each with a chance that follows the integral of the Laplacian's size over it."""
+
+    def __init__(self, cutoff: Cutoff, region: Region, walls: Distance, boxes: int) -> None:
+        """Halve boxes until none has more than one part in `boxes` of the chance."""
+        self._cutoff = cutoff
+        lower, upper = cutoff.box
+        centres, halves = (upper + lower)[None] / 2, (upper - lower)[None] / 2
+        masses, _ = self._weigh(centres, halves)
+        while (heavy := (masses > masses.sum() / boxes) & (_radii(halves) > cutoff.floor)).any():
+            pairs, half = _halve(centres[heavy], halves[heavy])
+            new, half = pairs.reshape(-1, region.dim), np.tile(half, (2, 1))
+            mass, _ = self._weigh(new, half)
+            outside = (mass > 0) & ~region.contains(new)
+            mass[outside] *= walls(new[outside]) <= _radii(half[outside])
+            centres, halves, masses = (
+                np.concatenate([old[~heavy], fresh[mass > 0]])
+                for old, fresh in ((centres, new), (halves, half), (masses, mass))
+            )
+        # The Laplacian's sign follows the value, so evenly spaced draws take both signs evenly.
+        order = np.argsort(cutoff.at(centres), kind="stable")
+        self._centres, self._halves = centres[order], halves[order]
+        self._chances = masses[order] / masses.sum()
+        self._is_rough = self._weigh(self._centres, self._halves)[1]
+
+    def draw(
+        self, samples: int, count: int, generator: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        """`count` points for each sample in turn, and the volume that each stands for."""
+        places = evenly(samples, count, generator).ravel()
+        picked = np.searchsorted(np.cumsum(self._chances)[:-1], places, side="right")
+        centres, halves, chances = (a[picked] for a in (self._centres, self._halves, self._chances))
+        # To store small boxes all along an edge would take too many, so each draw finds its own.
+        rows = np.flatnonzero(self._is_rough[picked])
+        while len(rows):
+            pairs, half = _halve(centres[rows], halves[rows])
+            masses, rough = map(np.array, zip(*(self._weigh(c, half) for c in pairs), strict=True))
+            shares = (masses + 1e-300) / (masses + 1e-300).sum(axis=0)
+            taken = (generator.random(len(rows)) >= shares[0]).astype(int), np.arange(len(rows))
+            centres[rows], halves[rows] = pairs[taken], half
+            chances[rows] *= shares[taken]
+            rows = rows[rough[taken]]
+        points = centres + halves * generator.uniform(-1, 1, centres.shape)
+        return points, np.prod(2 * halves, axis=1) / (count * chances)
+
+    def _weigh(self, centres: Floats, halves: Floats) -> tuple[Floats, Bools]:
+        """The mass of each box, and whether it is larger than what it holds."""
+        depth, floor = self._cutoff.depth, self._cutoff.floor
+        (own, across), radii = self._cutoff.distances(centres), _radii(halves)
+        density = np.minimum(depth / radii, 1.0) / np.minimum(np.maximum(across, radii), depth) ** 2
+        # Towards an edge where the two sets of faces touch, every octave has the same mass.
+        density *= 1 + (across < radii) * np.log(np.maximum(radii / floor, 1.0)) / 2
+        masses = density * np.prod(halves, axis=1) * (own - radii < SPILL * depth)
+        return masses, (masses > 0) & (radii > np.maximum(np.minimum(across, depth), floor))
+
+
+def evenly(samples: int, count: int, generator: np.random.Generator) -> Floats:
+    """For each sample, one number in each of `count` equal pieces of the unit interval."""
+    return (np.arange(count) + generator.random((samples, count))) / count
+
+
+def _radii(halves: Floats) -> Floats:
+    return np.sqrt(np.einsum("ij,ij->i", halves, halves))
+
+
+def _halve(centres: Floats, halves: Floats) -> tuple[Floats, Floats]:
+    """Cut across the longest side. The centres have the shape (2, box, axis)."""
+    shift = halves / 2 * (np.arange(halves.shape[1]) == halves.argmax(axis=1)[:, None])
+    return np.stack([centres - shift, centres + shift]), halves - shift

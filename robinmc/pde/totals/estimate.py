@@ -1,0 +1,187 @@
+"""Estimate one total at one time, over all the bodies that it touches."""
+
+import math
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+
+from robinmc.arrays import Floats, Ints
+from robinmc.estimation.account import Account
+from robinmc.estimation.accuracy import Accuracy
+from robinmc.estimation.bias import COARSE
+from robinmc.estimation.refinement import FEWEST_SAMPLES, Refinement
+from robinmc.estimation.tally import Tally
+from robinmc.pde.estimate import Request
+from robinmc.pde.scoring.job import Job
+from robinmc.pde.scoring.sampler import Sampler
+from robinmc.pde.survey.bodies import Body
+from robinmc.pde.totals.choice import choose_form
+from robinmc.pde.totals.portion import Portion
+from robinmc.pde.totals.quantities import Flux, Total, faces_under
+from robinmc.pde.totals.sampling import Plan, tally_total
+from robinmc.pde.totals.wall_rule import WallRule
+from robinmc.run import OutOfTime
+
+_GROUP = 16
+_FEWEST_GROUPS = 32
+_STEPS_IN_FIRST_ROUND = 2_000_000
+# Drawing a sample takes at least as long as this many steps do.
+_STEPS_TO_DRAW = 200
+_PILOTS_SHARE_OF_TIME = 0.6
+# Where no accuracy is given: the shares of the value, and of one walker's scatter, to settle for.
+_DEFAULT_RTOL, _DEFAULT_RTOL_OF_MEAN, _DEFAULT_SHARE_OF_SCATTER = 0.01, 1e-4, 0.003
+
+
+def bodies_under(total: Total, job: Job) -> list[int]:
+    region = job.problem.region
+    faces = faces_under(total, region)
+    return list(
+        np.unique(region.face_bodies if faces is None else region.face_bodies[faces]).tolist()
+    )
+
+
+class TotalEstimate:
+    """Its results, which have one row, can be read at any moment, also after an interruption."""
+
+    def __init__(
+        self, job: Job, account: Account, bodies: list[Body], total: Total, time: float | None
+    ) -> None:
+        self._total, self._sampler = total, Sampler(job, account)
+        faces = faces_under(total, job.problem.region)
+        focus = (
+            []
+            if faces is None
+            else [np.setdiff1d(np.flatnonzero(~job.faces.insulated), faces), faces]
+        )
+        count = 2 * sum(len(body.nodes.points) for body in bodies)
+        rule = WallRule(job.problem, time, count, focus)
+        forms = (choose_form(job, total, b, rule.nodes(COARSE, b.number), time) for b in bodies)
+        self._portions = [Portion(job, account, form, rule, time) for form in forms]
+        self._mass = sum(sum(portion.masses.values()) for portion in self._portions)
+        self._plans: dict[float, list[Plan]] = {}
+        self._tally = Tally.empty(1)
+        self._refinement: Refinement | None = None
+        self.accuracy = Accuracy()
+        """What was asked for, or the tolerance that was chosen."""
+
+    def run(self, request: Request) -> None:
+        self.accuracy = accuracy = request.accuracy
+        account = self._sampler.account
+        self._share_out(accuracy.walkers)
+        whole = account.deadline
+        pilots = whole.share(_PILOTS_SHARE_OF_TIME)
+        try:
+            account.deadline = pilots.share(0.25)
+            of_u = self._accuracy_of_u()
+            for done, portion in enumerate(self._portions):
+                account.deadline = pilots.share(1 / (len(self._portions) - done))
+                portion.prepare(of_u, request.control_variates)
+        except OutOfTime:  # walks that end too soon would give a wrong number
+            return
+        finally:
+            account.deadline = whole
+        self._plans.clear()
+        steps = sum(portion.walkers * portion.steps_per_walk for portion in self._portions)
+        self._sampler.steps_per_walk = steps + _STEPS_TO_DRAW
+        if accuracy.walkers is None:
+            self._reach_tolerance()
+        else:
+            wanted = self._samples_for(accuracy.walkers)
+            self._sampler.on_chunk = lambda: self._report(wanted, self.stderr())
+            account.foresee(wanted * steps)
+            self._draw(self._tally, np.arange(1), np.array([wanted]), 1.0)
+
+    def walkers(self) -> Ints:
+        return self._tally.counts * sum(portion.walkers for portion in self._portions)
+
+    def value(self) -> Floats:
+        if self._refinement:
+            return self._refinement.value()[:, 0]
+        return np.where(self._has_enough(), self._tally.means[:, 0], np.nan)
+
+    def stderr(self) -> Floats:
+        noise = (self._refinement.stderr() if self._refinement else self._tally.stderr)[:, 0]
+        return np.where(self._has_enough(), np.maximum(noise, self._rounding()), np.inf)
+
+    def error(self) -> Floats:
+        if self._refinement is None:
+            return np.full(1, np.inf)
+        return np.maximum(self._refinement.error()[:, 0], self._rounding())
+
+    def shortfall(self, time_limit: float | None) -> str | None:
+        """Why the result is less than was asked for, if it is."""
+        late = f"the time limit of {time_limit} s ran out" if time_limit else None
+        if not self._has_enough():
+            return f"{late} before enough walks had ended: {self._total} is not known, and is NaN"
+        if (asked := self.accuracy.walkers) is not None:
+            short = self._tally.counts[0] < self._samples_for(asked)
+            return f"{late}: {self._total} has {self.walkers()[0]} walkers, not {asked}" * bool(
+                short
+            )
+        assert self._refinement is not None
+        return self._refinement.shortfall(self.accuracy, late)
+
+    def _rounding(self) -> Floats:
+        return 1e-12 * np.abs(self._tally.means[:, 0])
+
+    def _has_enough(self) -> bool:
+        asked = self._samples_for(self.accuracy.walkers) if self.accuracy.walkers else np.inf
+        return bool(self._tally.counts[0] >= min(asked, FEWEST_SAMPLES))
+
+    def _samples_for(self, walkers: int) -> int:
+        group = sum(portion.walkers for portion in self._portions) or _GROUP
+        return max(-(-walkers // group), 2)
+
+    def _share_out(self, walkers: int | None) -> None:
+        """Give each integral at least one walker in a sample, and the rest by their masses."""
+        group = _GROUP if walkers is None else math.gcd(walkers, _GROUP)
+        while walkers and group > 1 and walkers < _FEWEST_GROUPS * group:
+            group //= 2
+        terms = [(portion, name) for portion in self._portions for name in portion.masses]
+        for _ in range(max(group, 2 * len(terms) * (not walkers)) - len(terms) if terms else 0):
+            portion, name = max(terms, key=lambda t: t[0].masses[t[1]] / (t[0].counts[t[1]] + 0.5))
+            portion.counts[name] += 1
+
+    def _accuracy_of_u(self) -> Accuracy:
+        """About what the total's accuracy asks of u. Chooses that, where `Preparation` cannot."""
+        accuracy, is_flux = self.accuracy, isinstance(self._total, Flux)
+        walks = any(portion.walkers for portion in self._portions)
+        if accuracy.walkers or (walks and not is_flux):
+            return accuracy
+        rough = Tally.empty(1)
+        with suppress(OutOfTime):
+            self._draw(rough, np.arange(1), np.array([FEWEST_SAMPLES]), COARSE)
+        noise = float(np.nan_to_num(rough.stderr[0, 0], posinf=0.0))
+        if accuracy.is_open:
+            scatter = noise * math.sqrt(FEWEST_SAMPLES * _GROUP)
+            rtol = _DEFAULT_RTOL if is_flux else _DEFAULT_RTOL_OF_MEAN
+            self.accuracy = Accuracy(tol=_DEFAULT_SHARE_OF_SCATTER * scatter + 1e-300, rtol=rtol)
+        allowed = self.accuracy.allowed(np.abs(rough.means[0]) + noise)[0]
+        return Accuracy(tol=float(allowed) / (self._mass or 1.0) or None)
+
+    def _reach_tolerance(self) -> None:
+        walked = [(p.preparation, sum(p.masses.values())) for p in self._portions if p.preparation]
+        if self.accuracy.is_open:
+            self.accuracy = Accuracy(tol=max(each.accuracy.tol or 0.0 for each, _ in walked))
+        refinement = Refinement(
+            np.zeros((1, 1)),
+            max(portion.largest_sample() for portion in self._portions),
+            truncation=sum(each.truncation * mass for each, mass in walked),
+            least_order=min((each.least_order for each, _ in walked), default=1.0),
+        )
+        self._refinement, self._tally = refinement, refinement.fine
+        self._sampler.on_chunk = lambda: self._report(refinement.goal[0], refinement.error())
+        first = min(_FEWEST_GROUPS, int(_STEPS_IN_FIRST_ROUND / self._sampler.steps_per_walk))
+        refinement.run(self._draw, self._sampler.account, self.accuracy, first, _FEWEST_GROUPS)
+
+    def _draw(self, tally: Tally, rows: Ints, wanted: Ints, scale: float) -> None:
+        if scale not in self._plans:
+            self._plans[scale] = [portion.plan(scale) for portion in self._portions]
+        plans = self._plans[scale]
+        task = partial(tally_total, plans)
+        self._sampler.extend(tally, rows, wanted, plans[0].setting, np.zeros((1, 0)), task)
+
+    def _report(self, goal: int, errors: Floats) -> None:
+        done = int(self._tally.counts[0])
+        self._sampler.account.runner.report(done, max(goal, done), errors.max())

@@ -1,0 +1,147 @@
+"""The integrals in a form as random starts with weights: on walls, in the bulk, in a shell."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from robinmc.arrays import Bools, Floats, Ints
+from robinmc.geometry.region import Region
+from robinmc.pde.problem import CheckedProblem
+from robinmc.pde.survey.bodies import Body
+from robinmc.pde.totals.cover import evenly
+from robinmc.pde.totals.forms import Shell
+from robinmc.pde.totals.wall_rule import WallNodes
+
+TIME_STEP = 0.07
+"""That of the difference for ∂u/∂t, as a share of the time, at scale 1."""
+POOL = 2
+"""The points at which a shell is evaluated, for each walker."""
+_MOST_CANDIDATES = 1_000_000
+
+
+class Weighted(NamedTuple):
+    """Points, each with a weight in one sample."""
+
+    owners: Ints
+    points: Floats
+    weights: Floats
+
+
+class Piece(Protocol):
+    def draw(
+        self, region: Region, samples: int, count: int, generator: np.random.Generator
+    ) -> tuple[Weighted, Weighted | None]:
+        """Up to `count` starts for each sample; and points for ∫ χ·source, if there is a χ."""
+
+
+@dataclass(frozen=True)
+class OnWalls:
+    points: Floats
+    weights: Floats
+    """Over the chance of each node."""
+    ends: Floats
+    """The running sum of the chances."""
+
+    @classmethod
+    def of(cls, points: Floats, weights: Floats, noise: Floats) -> "OnWalls":
+        from scipy.spatial import cKDTree
+
+        rows = np.flatnonzero(weights)
+        # In this order, evenly spaced draws lie evenly over the walls.
+        rows = rows[cKDTree(points[rows]).indices]
+        chances = np.abs(weights[rows]) * noise[rows]
+        chances /= chances.sum()
+        return cls(points[rows], weights[rows] / chances, np.cumsum(chances))
+
+    def draw(
+        self, region: Region, samples: int, count: int, generator: np.random.Generator
+    ) -> tuple[Weighted, None]:
+        count *= len(self.points) > 0
+        rows = np.searchsorted(self.ends[:-1], evenly(samples, count, generator).ravel(), "right")
+        return Weighted(
+            _owners(samples, count), self.points[rows], self.weights[rows] / count
+        ), None
+
+
+@dataclass(frozen=True)
+class InBulk:
+    body: Body
+    weight: float
+
+    def draw(
+        self, region: Region, samples: int, count: int, generator: np.random.Generator
+    ) -> tuple[Weighted, None]:
+        points = _uniform_points(region, self.body, samples * count, generator)
+        weights = np.full(len(points), self.weight / count)
+        return Weighted(_owners(samples, count), points, weights), None
+
+
+@dataclass(frozen=True)
+class InShell:
+    body: Body
+    shell: Shell
+    scale: float
+    of_rate: bool
+    """Whether the weight is −χ, for ∂u/∂t, or else Δχ − decay·χ, for u."""
+
+    def draw(
+        self, region: Region, samples: int, count: int, generator: np.random.Generator
+    ) -> tuple[Weighted, Weighted | None]:
+        shell, size = self.shell, count * POOL * max(self.shell.draws, 1)
+        points, volumes = shell.cover.draw(samples, size, generator)
+        rows = np.flatnonzero(in_body(region, self.body, points))
+        volumes, weights, pool = shell.amplitude * volumes[rows], np.zeros(len(points)), None
+        if self.of_rate:
+            weights[rows] = -volumes * shell.cutoff.at(points[rows])
+        else:
+            values, laplacians = shell.cutoff.with_laplacian(points[rows], self.scale)
+            weights[rows] = volumes * (laplacians - self.body.decay * values)
+            pool = Weighted(rows // size, points[rows], volumes * values)
+        return _thin(points, weights.reshape(samples, size), count, generator), pool
+
+
+def in_body(region: Region, body: Body, points: Floats) -> Bools:
+    inside = region.contains(points)
+    if region.face_bodies.any() and inside.any():
+        inside[inside] = region.bodies_of(points[inside]) == body.number
+    return inside
+
+
+def wall_noise(nodes: WallNodes, body: Body) -> Floats:
+    """How much less a walker's score scatters if it starts on the wall."""
+    return 1 / np.sqrt(1 + nodes.q * body.radius / 2)
+
+
+def rate_noise(problem: CheckedProblem, time: float | None) -> float:
+    """About how much more ∂u/∂t scatters than u does, at the same cost."""
+    return 1 / (np.sqrt(TIME_STEP) * time * problem.diffusivity) if time else 0.0
+
+
+def _owners(samples: int, count: int) -> Ints:
+    return np.repeat(np.arange(samples), count)
+
+
+def _thin(points: Floats, weights: Floats, count: int, generator: np.random.Generator) -> Weighted:
+    """Keep `count` points of each row of weights, by the size of those."""
+    sizes, masses = np.abs(weights).ravel(), np.abs(weights).sum(axis=1)
+    used = np.flatnonzero(sizes)
+    live, ranks = np.unique(used // weights.shape[1], return_inverse=True)
+    ends = np.cumsum(sizes[used] / masses[live][ranks])
+    places = np.arange(len(live))[:, None] + evenly(len(live), count, generator)
+    rows = used[np.searchsorted(ends[:-1], places.ravel(), "right")]
+    owners = np.repeat(live, count)
+    return Weighted(owners, points[rows], np.sign(weights.ravel()[rows]) * masses[owners] / count)
+
+
+def _uniform_points(
+    region: Region, body: Body, count: int, generator: np.random.Generator
+) -> Floats:
+    if not region.face_bodies.any():
+        return region.sample(count, generator)
+    found, (lower, upper) = np.empty((0, region.dim)), region.body_bounds(body.number)
+    while len(found) < count:
+        draws = int((count - len(found) + 8) * np.prod(upper - lower) / body.volume)
+        points = generator.uniform(lower, upper, (min(draws, _MOST_CANDIDATES), region.dim))
+        found = np.concatenate([found, points[in_body(region, body, points)]])
+    return found[:count]

@@ -1,0 +1,231 @@
+"""One body's share of a total: its pilots, and its plan at each scale."""
+
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from robinmc.arrays import Floats
+from robinmc.estimation.account import Account
+from robinmc.estimation.accuracy import Accuracy
+from robinmc.estimation.bias import COARSE
+from robinmc.pde.polynomials import Polynomial, monomials, polynomial
+from robinmc.pde.preparation import Preparation
+from robinmc.pde.scoring.job import Job
+from robinmc.pde.scoring.sampler import Sampler
+from robinmc.pde.survey.history import scan
+from robinmc.pde.survey.peaks import find_peaks
+from robinmc.pde.totals.forms import Form
+from robinmc.pde.totals.pieces import (
+    POOL,
+    TIME_STEP,
+    InBulk,
+    InShell,
+    OnWalls,
+    Piece,
+    rate_noise,
+    wall_noise,
+)
+from robinmc.pde.totals.sampling import NOW, Plan, Stencil, Term, guess_table
+from robinmc.pde.totals.wall_rule import WallNodes, WallRule
+from robinmc.pde.variance.polynomial_control import constant_control
+from robinmc.run import OutOfTime
+
+_STARTS = 512
+_SOURCE_POINTS = 64
+_PILOT_WALKERS, _PILOT_STEPS = (32, 1024), 4_000_000
+_DEGREES = {2: (0, 2, 4, 6), 3: (0, 2, 4)}
+_FOLDS = 4
+
+
+class Portion:
+    def __init__(
+        self, job: Job, account: Account, form: Form, rule: WallRule, time: float | None
+    ) -> None:
+        self._job, self._account, self._form, self._rule = job, account, form, rule
+        self._body, self._time = form.body, time
+        self._origin = np.array(job.plan()[1].origin)
+        self._setting = constant_control(form.body, self._origin, form.body.level())
+        self._guess, self._level = self._setting.control, 0.0
+        self._walls: dict[float, tuple[OnWalls, WallNodes, Floats]] = {}
+        self.masses = self._masses()
+        """For each integral that needs walks, about the scatter of one walker, over that of u."""
+        self.counts = dict.fromkeys(self.masses, 1)
+        """The starts in a sample."""
+        self.preparation: Preparation | None = None
+        # A floating body's data is checked for its balance, even if no walk is needed.
+        if (self.masses and time != 0) or self._body.floats:
+            self.preparation = Preparation(job, account, self._body, self._starts(), time)
+            self._setting = self.preparation.setting
+
+    def prepare(self, accuracy: Accuracy, control_variates: bool) -> None:
+        """Run the pilots, for an accuracy in the unit of u. Raises `OutOfTime` as they do."""
+        if not self.masses:
+            return
+        if preparation := self.preparation:
+            preparation.run(accuracy, control_variates, answers=1)
+            self._setting, centre = preparation.setting, np.zeros((1, len(self._origin)))
+            self._level = float(
+                (preparation.known_part(centre) - self._setting.control.at(centre))[0]
+            )
+        least, most = _PILOT_WALKERS
+        walkers = min((accuracy.walkers or np.inf) / 8, _PILOT_STEPS / self.steps_per_walk)
+        with suppress(OutOfTime):
+            self._fit_guess(int(np.clip(walkers, least, most)), control_variates)
+
+    @property
+    def steps_per_walk(self) -> float:
+        return self.preparation.sampler.steps_per_walk if self.masses and self.preparation else 1.0
+
+    @property
+    def walkers(self) -> int:
+        """In a sample. One that is stopped at several times counts once."""
+        return sum(self.counts.values()) * (self._time != 0)
+
+    def largest_sample(self) -> float:
+        """About the most that one rare start or event adds to a sample."""
+        body, form, largest = self._body, self._form, 0.0
+        source_varies = self._job.problem.source.constant is None and (form.base or form.shell)
+        if source_varies or self._time == 0:
+            peaks = find_peaks(self._job.problem, body, self._job.plan()[1])
+        if source_varies:
+            share = form.base * body.volume / _SOURCE_POINTS if form.base else 0.0
+            share += form.shell.volume / (POOL * self.counts["shell"]) if form.shell else 0.0
+            largest = share * max(peaks.source, float(np.ptp(body.source)))
+        if self.masses:
+            score = self.preparation.largest_score if self.preparation else peaks.initial
+            largest += score * max(mass / self.counts[name] for name, mass in self.masses.items())
+        return largest
+
+    def plan(self, scale: float) -> Plan:
+        form, body, guess = self._form, self._body, self._guess
+        pieces = self._pieces(scale)
+        terms = [
+            Term(pieces[name], count, self._difference(scale) if "rate" in name else NOW)
+            for name, count in self.counts.items()
+        ]
+        mean_source = float(body.source[-1].mean())
+        if form.base and self._job.problem.source.constant is None:
+            terms.append(Term(InBulk(body, form.base * body.volume), _SOURCE_POINTS, ()))
+        known = self._known(guess, scale) + (form.base and form.base * body.volume * mean_source)
+        setting = replace(self._setting, scale=scale)
+        self._job.plan(setting)  # once, rather than in every thread
+        return Plan(tuple(terms), setting, self._level, guess, known, mean_source, self._time)
+
+    def _masses(self) -> dict[str, float]:
+        form, rate = self._form, rate_noise(self._job.problem, self._time)
+        _, nodes, terms = self._on_walls(1.0)
+        masses = {"walls": float(np.abs(terms[-1]) @ wall_noise(nodes, self._body))}
+        if form.base or form.in_volume:
+            masses["bulk"] = abs(form.bulk_weight)
+            masses["bulk rate"] = rate * form.base * self._body.volume
+        if form.shell:
+            masses |= {"shell": form.shell.bending, "shell rate": rate * form.shell.volume}
+        return {name: mass for name, mass in masses.items() if mass > 0}
+
+    def _pieces(self, scale: float) -> dict[str, Piece]:
+        form, body = self._form, self._body
+        pieces: dict[str, Piece] = {"walls": self._on_walls(scale)[0]}
+        if form.base or form.in_volume:
+            pieces["bulk"] = InBulk(body, form.bulk_weight)
+            pieces["bulk rate"] = InBulk(body, -form.base * body.volume)
+        if form.shell:
+            pieces["shell"] = InShell(body, form.shell, scale, of_rate=False)
+            pieces["shell rate"] = InShell(body, form.shell, scale, of_rate=True)
+        return pieces
+
+    def _on_walls(self, scale: float) -> tuple[OnWalls, WallNodes, Floats]:
+        """The piece, and the nodes that matter with their `WallTerms`."""
+        if scale not in self._walls:
+            nodes = self._rule.nodes(scale, self._body.number)
+            terms = np.array(self._form.on_walls(nodes, scale))
+            piece = OnWalls.of(nodes.points, terms[-1], wall_noise(nodes, self._body))
+            matters = terms.any(axis=0)
+            self._walls[scale] = piece, nodes.take(matters), terms[:, matters]
+        return self._walls[scale]
+
+    def _known(self, guess: Polynomial, scale: float) -> float:
+        """The terms of the form with the guess in the place of u, but for those of the source."""
+        _, nodes, (of_value, of_inflow, of_slope, _) = self._on_walls(scale)
+        positions = nodes.points - self._origin
+        values = guess.at(positions)
+        slopes = np.einsum("ij,ij->i", guess.gradient_at(positions), nodes.normals)
+        on_walls = of_value * np.where(nodes.dirichlet, nodes.g, values)
+        known = (on_walls + of_inflow * (nodes.g - nodes.q * values) - of_slope * slopes).sum()
+        if "bulk" not in self.masses:
+            return float(known)
+        means = np.ones(1)
+        if len(guess.coefficients) > 1:
+            walls = self._rule.nodes(scale, self._body.number)
+            finer = self._body.nodes._replace(
+                points=walls.points, normals=walls.normals, weights=walls.areas
+            )
+            means = replace(self._body, nodes=finer).means(guess.monomials, self._origin)
+        return float(known + self._form.bulk_weight * (means * guess.coefficients).sum())
+
+    def _difference(self, scale: float) -> Stencil:
+        problem, body, time = self._job.problem, self._body, self._time
+        assert time is not None
+        if not ("t" in problem.source.names or any(wall.is_timed for wall in problem.walls)):
+            step = TIME_STEP * scale * time * problem.diffusivity
+            return ((step, 0.5 / step), (-step, -0.5 / step))
+        # What the data does after this time must not count.
+        scales = [
+            *body.nodes.time_scales[:, 1],
+            scan(problem.source, time, body.interior).time_scales[1],
+        ]
+        step = TIME_STEP * scale * min(time, *scales) * problem.diffusivity
+        return ((0.0, 1.5 / step), (-step, -2 / step), (-2 * step, 0.5 / step))
+
+    def _starts(self) -> Floats:
+        """Positions that stand for those of the walks."""
+        region, generator = self._job.problem.region, np.random.default_rng(0)
+        pieces, whole = self._pieces(1.0), sum(self.masses.values())
+        points = [self._body.interior[:1]]
+        for name, mass in self.masses.items():
+            count = int(_STARTS * mass / whole) + 1
+            points.append(pieces[name].draw(region, 1, count, generator)[0].points)
+        return region.starts(generator.permutation(np.concatenate(points)), tuple(self._origin))
+
+    def _fit_guess(self, walkers: int, polynomials: bool) -> None:
+        """Least squares, of the degree that does best on points that were left out."""
+        body, control = self._body, self._setting.control
+        degrees = _DEGREES[len(self._origin)] if polynomials and self._takes_polynomials() else (0,)
+        basis = monomials(degrees[-1], body.centre - self._origin, body.radius)
+        orders, first = basis.exponents().sum(axis=1), np.zeros(len(basis.parents))
+        if len(control.coefficients) <= len(first):
+            first[: len(control.coefficients)] = control.coefficients
+        first[0] += self._level
+        self._guess = polynomial(basis, first)
+
+        plan = self.plan(1.0 if walkers < _PILOT_WALKERS[1] else COARSE)
+        plan = replace(plan, terms=tuple(term for term in plan.terms if term.stencil == NOW))
+        count = sum(term.count for term in plan.terms)
+        if not count:
+            return
+        sampler = Sampler(self._job, self._account, self.steps_per_walk * count)
+        task = partial(guess_table, plan, basis)
+        table = sampler.each_walker(plan.setting, self._origin[None], -(-walkers // count), task)
+        sizes = [int(np.count_nonzero(orders <= degree)) for degree in degrees]
+        size = min(sizes, key=lambda size: _held_out_squares(table[:, : size + 1]) * size**0.02)
+        first[:size] += _fit(table[:, : size + 1])
+        kept = monomials(int(orders[first != 0].max(initial=0)), basis.centre, basis.scale)
+        self._guess = polynomial(kept, first[: len(kept.parents)])
+
+    def _takes_polynomials(self) -> bool:
+        """Their totals need normals that are true, and the divergence theorem for the bulk."""
+        region = self._job.problem.region
+        needs_moments = "bulk" in self.masses or self._form.shell is not None
+        has_moments = region.has_exact_moments and not region.is_periodic
+        return region.takes_controls and (has_moments or not needs_moments)
+
+
+def _fit(table: Floats) -> Floats:
+    return np.linalg.lstsq(table[:, 1:], table[:, 0], rcond=1e-6)[0]
+
+
+def _held_out_squares(table: Floats) -> float:
+    folds = np.arange(len(table)) % _FOLDS
+    held = ((table[folds == fold], _fit(table[folds != fold])) for fold in range(_FOLDS))
+    return sum(float(((rows[:, 0] - rows[:, 1:] @ fit) ** 2).sum()) for rows, fit in held)
