@@ -16,6 +16,7 @@ from robinmc.geometry.shapes.ball import Ball, Disk
 from robinmc.geometry.shapes.concentric import Annulus, Shell
 from robinmc.geometry.shapes.perforated import Perforated
 from robinmc.geometry.shapes.torus import Torus
+from robinmc.geometry.voxels.voxels import Voxels
 from robinmc.io.load import load
 from robinmc.pde.conditions import Dirichlet, Neumann, Robin
 from robinmc.pde.fields import Field, Grid, Line, Slice
@@ -71,6 +72,7 @@ __all__ = [
     "Sweep",
     "Torus",
     "VertexValues",
+    "Voxels",
     "Walks",
     "compare",
     "compare_local_time",

@@ -17,7 +17,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     group = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
-    problem, domain = "a problem file (TOML)", "a mesh file, or a problem file (.toml)"
+    problem, domain = "a problem file (TOML)", "a mesh, an image, or a problem file (.toml)"
 
     _command(group, "info", info, "dimension, size, parts, repairs and a point inside", domain)
 

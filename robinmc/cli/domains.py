@@ -21,6 +21,7 @@ _SHAPES: dict[str, tuple[Callable[..., Any], tuple[str, ...], tuple[str, ...]]] 
     "balls": (rmc.BallUnion, (), BALL_KEYS),
     "pack": (rmc.Pack, ("lower", "upper"), BALL_KEYS),
     "perforated": (rmc.Perforated, ("outer", "centers", "radii"), ()),
+    "voxels": (rmc.Voxels, ("image",), ("spacing", "periodic", "smooth")),
 }
 
 
@@ -58,6 +59,11 @@ def _read_shape(shape: Table, top_keys: Collection[str]) -> Any:
         return read_ball_shape(shape, name == "pack")
     if name == "perforated":
         return _read_perforated(shape, top_keys)
+    if name == "voxels":
+        given = {key: shape[key] for key in optional if key in shape}
+        if isinstance(given.get("spacing"), str):
+            given["spacing"] = shape.number("spacing")
+        return rmc.Voxels(shape.path("image"), **given)
     keys = [*needed, *(key for key in optional if key in shape and key != "caps")]
     vectors = ("center", "lower", "upper")
     domain = build(**{key: shape[key] if key in vectors else shape.number(key) for key in keys})

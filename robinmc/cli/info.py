@@ -14,6 +14,11 @@ from robinmc.geometry.domain import Domain, region_of
 from robinmc.io.output import write_csv, write_json, write_vtu
 
 _PARTS_SHOWN = 200
+_OF_POROUS_MEDIA = {
+    "porosity": "porosity      {:.6g}",
+    "specific_surface": "surface       {:.6g} per unit of bulk volume (specific surface)",
+    "closed_share": "closed pores  {:.3%} of the pore volume",
+}
 
 
 def info(arguments: argparse.Namespace) -> None:
@@ -46,6 +51,7 @@ def describe(domain: Domain) -> dict[str, Any]:
         },
         "repairs": list(getattr(domain, "repairs", ())),
         "point_inside": region_of(domain).point_inside(),
+        **{key: getattr(domain, key) for key in _OF_POROUS_MEDIA if hasattr(domain, key)},
     }
 
 
@@ -68,6 +74,7 @@ def _text(record: dict[str, Any]) -> str:
         area: [f"{record['parts'][name]['area']:.6g}" for name in names],
     }
     lines = [f"{key:<14}{value}" for key, value in facts.items()]
+    lines += [line.format(record[key]) for key, line in _OF_POROUS_MEDIA.items() if key in record]
     lines += ["", report.table(columns, labelled=True)]
     if len(record["parts"]) > len(names):
         lines.append(f"and {len(record['parts']) - len(names):,} more: --json lists them all")

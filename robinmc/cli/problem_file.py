@@ -10,6 +10,7 @@ import robinmc as rmc
 from robinmc.cli.document import Table, read_document
 from robinmc.cli.domains import read_domain
 from robinmc.geometry.domain import Domain
+from robinmc.geometry.voxels.arguments import IMAGE_SUFFIXES
 from robinmc.io.points import read_points
 from robinmc.pde.conditions import Condition
 
@@ -36,6 +37,11 @@ class ProblemFile:
             raise rmc.InputError(
                 f"{name} is a mesh, and this command takes a problem file (TOML), which names the"
                 f' mesh in a line mesh = "{Path(name).name}" and gives the conditions'
+            )
+        if Path(name).suffix.lower() in IMAGE_SUFFIXES:
+            raise rmc.InputError(
+                f"{name} is an image, and this command takes a problem file (TOML), which names it"
+                f' under [shape], with type = "voxels" and image = "{Path(name).name}"'
             )
         self._document = read_document(name)
         self._document.allow(_KEYS)
@@ -111,7 +117,9 @@ class ProblemFile:
 
 
 def open_domain(name: str) -> tuple[Domain, list[Path]]:
-    """The domain of a mesh file or a problem file, and the files that it came from."""
+    """The domain of a mesh, an image or a problem file, and the files that it came from."""
+    if Path(name).suffix.lower() in IMAGE_SUFFIXES:
+        return rmc.Voxels(name), [Path(name)]
     if Path(name).suffix.lower() != ".toml":
         return rmc.load(name), [Path(name)]
     file = ProblemFile(name)

@@ -1,0 +1,1 @@
+"""A segmented image as a domain: its pore voxels are the inside."""

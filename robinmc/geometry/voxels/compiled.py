@@ -1,0 +1,254 @@
+"""The compiled geometry of an image. Near a wall, a jump stays in the voxels around one vertex.
+
+A folded jump is exact in a box. So it is as long as those voxels allow, but shrinks towards a
+re-entrant edge, down to a floor.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from robinmc.arrays import Ints
+from robinmc.compiled.jit import compiled_methods, inline
+from robinmc.compiled.vector import (
+    Vector,
+    at_most,
+    dot,
+    floor,
+    maximum,
+    minimum,
+    norm,
+    replaced,
+    vector,
+    zero,
+)
+from robinmc.geometry.voxels.sides import WHOLE
+from robinmc.geometry.voxels.vertices import ANY_EDGE
+
+THINNEST_SHELL = 10
+"""In hairs. A start that is this near an absorbing wall is on it."""
+
+# For each axis, the octants on its lower side.
+_LOWER_OCTANTS = (0x55, 0x33, 0x0F)
+
+
+@compiled_methods
+class Lattice(NamedTuple):
+    """The places in a flat array of whole coordinates, which are wrapped or else clamped."""
+
+    sizes: tuple[float, ...]
+    inverse_periods: tuple[float, ...]
+    """0 if nothing wraps."""
+    strides: tuple[float, ...]
+
+    def index(self, whole: Vector) -> Any:
+        sizes = vector(self.sizes)
+        wrapped = whole - sizes * floor((whole + 0.5) * vector(self.inverse_periods))
+        clamped = minimum(maximum(wrapped, 0.0), sizes - 1.0)
+        return np.uint64(int(dot(clamped, vector(self.strides))))
+
+
+def lattice(shape: tuple[int, ...], periodic: bool) -> Lattice:
+    strides = np.cumprod([1.0, *shape[:0:-1]])[::-1].tolist()
+    return Lattice(tuple(map(float, shape)), tuple(periodic / n for n in shape), tuple(strides))
+
+
+@compiled_methods
+class VoxelGeometry(NamedTuple):
+    origin: tuple[float, ...]
+    spacing: tuple[float, ...]
+    inverse_spacing: tuple[float, ...]
+    is_bounded: bool
+    vertices: Lattice
+    words: Ints
+    edges: Ints
+    distance_unit: float
+    voxels: Lattice
+    label_bytes: Ints
+    """As bytes, so that one kernel serves labels of every size."""
+    label_size: int
+    faces: Ints
+    """(body, part)."""
+    face_parts: Ints
+    widths: tuple[float, ...]
+    """For each part, the longest jump that may touch it: 0 if it absorbs."""
+    floor: float
+    shell: float
+    start_share: float
+    hair: float
+    """How far a walker stays from the walls."""
+
+    def around(self, position: Vector) -> tuple[Vector, Vector, int]:
+        """The nearest vertex, the way from it to a position, and its word."""
+        vertex = floor(position * vector(self.inverse_spacing) + 0.5)
+        word = np.int64(self.words[self.vertices.index(vertex)])
+        return vertex, position - vertex * vector(self.spacing), word  # type: ignore[return-value]
+
+    def end_at(self, vertex: Vector, axis: int) -> int:
+        """The part that is the end of the image there, or else 0, which is the wall."""
+        if not self.is_bounded or 0 < vertex[axis] < self.voxels.sizes[axis]:
+            return 0
+        return 1 + 2 * axis + int(vertex[axis] > 0)
+
+    def solid_octants(self, vertex: Vector, word: int) -> int:
+        """Those that are no pores, but within the image."""
+        solid = ~word
+        if self.is_bounded:
+            for axis in range(len(vertex)):
+                part = self.end_at(vertex, axis)
+                if part:
+                    solid &= ~_LOWER_OCTANTS[axis] if part & 1 else _LOWER_OCTANTS[axis]
+        return solid
+
+    def face_at(self, position: Vector, part: int) -> int:
+        label = 1
+        if len(self.faces) > 1:
+            voxel = self.voxels.index(floor(position * vector(self.inverse_spacing)))
+            first, label = np.int64(voxel) * self.label_size, 0
+            for byte in range(self.label_size):
+                label |= np.int64(self.label_bytes[first + byte]) << 8 * byte  # type: ignore[assignment]
+        return max(int(self.faces[max(label - 1, 0), part]), 0)
+
+    def survey(self, position: Vector) -> tuple[float, float, int, float, int]:
+        """The width, then the distance and part of the nearest wall, and of one that absorbs.
+
+        A part is -1 if the distance is only a lower bound.
+        """
+        vertex, offset, word = self.around(position)
+        gaps, full = maximum(offset, -offset), (1 << (1 << len(position))) - 1
+        room = _least(vector(self.spacing) - gaps)
+        if word & full == full:
+            clear = max(room, (word >> 8) * self.distance_unit - norm(offset))
+            return clear, clear, -1, clear, -1
+        octant, squares = at_most(0.0, offset), offset * offset
+        gap = np.sqrt(_nearest_solid(self.solid_octants(vertex, word), octant, squares)[0])
+        width = min(room, max(gap, self.widths[0]))
+        clear, nearest = (gap, 0) if gap < room else (room, -1)
+        fatal, absorbing = (clear, nearest) if self.widths[0] == 0 else (room, -1)
+        if self.is_bounded:
+            for axis in range(len(position)):
+                part = self.end_at(vertex, axis)
+                if part:
+                    width = min(width, max(gaps[axis], self.widths[part]))
+                    if gaps[axis] < clear:
+                        clear, nearest = gaps[axis], part
+                    if gaps[axis] < fatal and self.widths[part] == 0:
+                        fatal, absorbing = gaps[axis], part
+        edge = _edge_distance(self.edges[word & 255, octant], squares)
+        return min(width, max(edge, self.floor)), clear, nearest, fatal, absorbing
+
+    def way_to(self, position: Vector, part: int) -> Vector:
+        """To the nearest point of a part, among the voxels around the nearest vertex."""
+        vertex, offset, word = self.around(position)
+        solid = self.solid_octants(vertex, word)
+        _, crossed = _nearest_solid(solid, at_most(0.0, offset), offset * offset)
+        if part:
+            crossed = 1 << (part - 1) // 2
+        way = zero(position)
+        for axis in range(len(position)):
+            way = replaced(way, axis, -offset[axis] * (crossed >> axis & 1))
+        return way
+
+    def area_factor(self, point: Vector, normal: Vector) -> float:
+        """That of the side which a walker has met."""
+        corner = floor(point * vector(self.inverse_spacing)) + maximum(normal, 0.0)
+        axis = at_most(0.5, normal * normal) >> 1
+        word = np.int64(self.words[self.vertices.index(corner)])
+        return float((word >> 8 * (1 + axis) & WHOLE) * (1 / WHOLE))
+
+    def start_shell(self, position: Vector) -> tuple[float, int]:
+        _, _, _, distance, part = self.survey(position)
+        thinnest = THINNEST_SHELL * self.hair
+        face = self.face_at(position, part) if part >= 0 and distance < thinnest else -1
+        return max(self.start_share * distance, thinnest), face
+
+    def reach(self, position: Vector, shell: float = np.inf) -> tuple[float, float, int]:
+        width, clearance, _, distance, part = self.survey(position)
+        absorbs = part >= 0 and distance < min(shell, self.shell)
+        face = self.face_at(position, part) if absorbs else -1
+        return width - 2 * self.hair, clearance - 2 * self.hair, face
+
+    def first_hit(
+        self, position: Vector, heading: Vector, length: float
+    ) -> tuple[float, int, Vector]:
+        slowness, flown = 1 / maximum(heading, -heading), 0.0
+        while True:
+            vertex, offset, word = self.around(position + flown * heading)
+            gaps, octant = maximum(offset, -offset), at_most(0.0, offset)
+            room = _least(vector(self.spacing) - gaps) - self.hair
+            ahead, times = octant ^ at_most(0.0, heading), gaps * slowness
+            while ahead:
+                axis = _earliest(times, ahead)
+                distance = times[axis] - self.hair * slowness[axis]
+                if not distance < min(room, length - flown):
+                    break
+                octant, ahead = octant ^ 1 << axis, ahead ^ 1 << axis
+                if not word >> octant & 1:
+                    distance = flown + max(distance, 0.0)
+                    face = self.face_at(position + distance * heading, self.end_at(vertex, axis))
+                    normal = replaced(zero(heading), axis, 1.0 if heading[axis] > 0 else -1.0)
+                    return distance, face, normal
+            flown += room
+            if not flown < length:
+                return length, -1, heading
+
+    def foot(self, position: Vector, face: int) -> tuple[Vector, Vector]:
+        way = self.way_to(position, self.face_parts[face])
+        normal = way / max(norm(way), 1e-300)
+        return position + way - self.hair * normal, normal
+
+    def open_radius(self, position: Vector) -> float:
+        return 0.0
+
+    def nearest(self, position: Vector, shell: float = np.inf) -> tuple[float, int, Vector, float]:
+        width, distance, part, _, _ = self.survey(position)
+        if part < 0:
+            return distance - 2 * self.hair, 0, position, 0.0
+        normal = self.way_to(position, part) / max(distance, 1e-300)
+        return max(distance - 2 * self.hair, 0.0), self.face_at(position, part), normal, width
+
+    def has_lost(self, position: Vector) -> bool:
+        _, offset, word = self.around(position)
+        return not word >> at_most(0.0, offset) & 1
+
+
+@inline
+def _least(values: Vector) -> float:
+    least = values[0]
+    for axis in range(1, len(values)):
+        least = min(least, values[axis])
+    return float(least)
+
+
+@inline
+def _earliest(times: Vector, among: int) -> int:
+    """The axis with the least time, of those whose bits are set."""
+    first, time = 0, np.inf
+    for axis in range(len(times)):
+        if among >> axis & 1 and not times[axis] > time:
+            first, time = axis, times[axis]
+    return first
+
+
+@inline
+def _nearest_solid(solid: int, octant: int, squares: Vector) -> tuple[float, int]:
+    """The squared distance to the nearest of some octants, and the axes that lead there."""
+    best, nearest = np.inf, 0
+    for crossed in range(1, 1 << len(squares)):
+        square = 0.0
+        for axis in range(len(squares)):
+            square += squares[axis] if crossed >> axis & 1 else 0.0
+        square = square if solid >> (octant ^ crossed) & 1 else np.inf
+        nearest = crossed if square < best else nearest
+        best = min(best, square)
+    return best, nearest
+
+
+@inline
+def _edge_distance(edges: int, squares: Vector) -> float:
+    """To the nearest re-entrant edge at a vertex, for an entry of `edge_table`."""
+    total = along = 0.0
+    for axis in range(len(squares)):
+        total += squares[axis]
+        along = max(along, squares[axis] * (edges >> axis & 1))
+    return float(np.sqrt(max(total - along, 0.0))) if edges & ANY_EDGE else np.inf

@@ -1,0 +1,165 @@
+"""The region of an image, and the widths of the jumps in it."""
+
+from functools import cached_property
+
+import numpy as np
+
+from robinmc.arrays import Bools, Floats, Ints
+from robinmc.geometry.bins import Bins
+from robinmc.geometry.needs import Needs
+from robinmc.geometry.quadrature import BoundaryRule
+from robinmc.geometry.region import Layers, Outline, Region
+from robinmc.geometry.voxels.bins import VoxelBins
+from robinmc.geometry.voxels.compiled import THINNEST_SHELL, VoxelGeometry, lattice
+from robinmc.geometry.voxels.image import Image
+from robinmc.geometry.voxels.sides import Sides
+from robinmc.geometry.voxels.smoothing import Smoothed
+from robinmc.geometry.voxels.vertices import DISTANCE_UNIT, edge_table, vertex_words
+from robinmc.walk.protocols import Rule
+
+_PARTS = ("wall", "xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
+# These four are shares of a voxel's shortest side.
+_HAIR = 1e-8
+_SHELL = 1e-3
+_WIDTH = 1 / 3
+_FLOOR = 0.1
+# The bias at an edge goes with the floor to the power 4/3, and so with the square of the scale.
+_FLOOR_ORDER = 1.5
+_OF_REACTION_LENGTH = 0.5
+_OF_DIFFUSION_LENGTH = 0.25
+_OF_DATA_LENGTH = 0.25
+_FEWEST_NODES = 4
+_CANDIDATES = 100_000
+
+
+class VoxelRegion(Region):
+    takes_controls = has_exact_moments = False
+
+    def __init__(self, pores: Bools, spacing: Floats, periodic: bool, smooth: bool) -> None:
+        self.image = Image(pores, spacing, periodic)
+        self.sides = Sides(self.image, pores, smooth)
+        self.dim, self.is_periodic, self.smooth = pores.ndim, periodic, smooth
+        self.volume = float(self.image.counts.sum() * spacing.prod())
+        self.bounds = (np.zeros(self.dim), spacing * pores.shape)
+        self.face_areas, self.face_bodies = self.sides.face_areas, self.sides.face_bodies
+        self.part_faces = {
+            name: np.flatnonzero(self.sides.face_parts == part)
+            for part, name in enumerate(_PARTS[: self.sides.face_numbers.shape[1]])
+        }
+        self._hair = _HAIR * float(spacing.min())
+
+    @cached_property
+    def _words(self) -> Ints:
+        return vertex_words(self.image, self.sides)
+
+    def contains(self, points: Floats) -> Bools:
+        return self.image.locate(points)[1] > 0
+
+    def bodies_of(self, points: Floats) -> Ints:
+        return np.maximum(self.image.locate(points)[1] - 1, 0)
+
+    def body_volume(self, body: int) -> float:
+        return float(self.image.counts[body] * self.image.spacing.prod())
+
+    def body_bounds(self, body: int) -> tuple[Floats, Floats]:
+        if not self.image.is_closed[body]:
+            return self.bounds
+        first, last = self.sides.firsts[np.searchsorted(self.face_bodies, [body, body + 1])]
+        voxels = self.sides.take(slice(first, last)).voxels
+        return voxels.min(axis=0) * self.image.spacing, (
+            voxels.max(axis=0) + 1
+        ) * self.image.spacing
+
+    def point_inside(self) -> Floats:
+        image, largest = self.image, int(self.image.counts.argmax())
+        on_wall = self.sides.take(self.sides.firsts[np.searchsorted(self.face_bodies, [largest])])
+        drawn = np.random.default_rng(0).integers(image.shape, size=(_CANDIDATES, self.dim))
+        voxels = np.concatenate([on_wall.voxels, drawn[image.labels_at(drawn) == largest + 1]])
+        words, full = self._words[tuple(voxels.T)], 2**2**self.dim - 1
+        best = voxels[np.where(words & full == full, words, 0).argmax()]
+        return np.asarray((best + 0.5) * image.spacing)
+
+    def geometry(self, needs: Needs, layers: Layers = Layers.MIRROR) -> VoxelGeometry:
+        image, voxel, hair = self.image, float(self.image.spacing.min()), self._hair
+        widths = [self._width(needs, faces) for faces in self.part_faces.values()]
+        widths += [np.inf] * (1 + 2 * self.dim - len(widths))
+        floor = min(_FLOOR * voxel, _FLOOR / _WIDTH * widths[0] / needs.scale, needs.finest)
+        shell = _SHELL * min(voxel, needs.diffusion_length, needs.width or np.inf) * needs.scale**2
+        labels = image.labels.astype(image.labels.dtype.newbyteorder("<"), copy=False)
+        return VoxelGeometry(
+            origin=(0.0,) * self.dim,
+            spacing=tuple(image.spacing.tolist()),
+            inverse_spacing=tuple((1 / image.spacing).tolist()),
+            is_bounded=not self.is_periodic,
+            vertices=lattice(self._words.shape, self.is_periodic),
+            words=self._words.ravel(),
+            edges=edge_table(self.dim),
+            distance_unit=DISTANCE_UNIT * voxel,
+            voxels=lattice(image.shape, self.is_periodic),
+            label_bytes=labels.ravel().view(np.uint8),
+            label_size=labels.itemsize,
+            faces=self.sides.face_numbers,
+            face_parts=self.sides.face_parts,
+            widths=tuple(widths),
+            floor=float(max(floor * needs.scale**_FLOOR_ORDER, THINNEST_SHELL * hair)),
+            shell=float(max(shell, THINNEST_SHELL * hair)),
+            start_share=float(needs.start_share),
+            hair=hair,
+        )
+
+    def _width(self, needs: Needs, faces: Ints) -> float:
+        """The longest jump that may touch a part. A condition is on a whole part, or on none."""
+        if needs.absorbing[faces].any():
+            return 0.0
+        voxel = float(self.image.spacing.min())
+        limits = [needs.width or np.inf]
+        if len(faces) and (needs.plain is None or not needs.plain[faces].all()):
+            limits += [_WIDTH * voxel, _OF_DIFFUSION_LENGTH * needs.diffusion_length]
+            if q := needs.reactivity[faces].max():
+                limits.append(_OF_REACTION_LENGTH / q)
+            if needs.data_lengths is not None:
+                length = _OF_DATA_LENGTH * needs.data_lengths[faces].min()
+                limits.append(max(length, _FLOOR * voxel))
+        return float(max(min(limits) * needs.scale, THINNEST_SHELL * self._hair))
+
+    def adapt_rule(self, rule: Rule) -> Rule:
+        # Where nothing is smoothed the factors are 1, so that one compiled walker serves both.
+        return Smoothed(rule)
+
+    def starts(self, points: Floats, origin: tuple[float, ...]) -> Floats:
+        lower = self.image.locate(points)[0] * self.image.spacing
+        return np.clip(points, lower + self._hair, lower + self.image.spacing - self._hair)
+
+    def boundary_rule(self, count: int) -> BoundaryRule:
+        return self.scattered_rule(np.arange(len(self.face_areas)), count, np.random.default_rng(0))
+
+    def scattered_rule(
+        self, faces: Ints, count: int, generator: np.random.Generator
+    ) -> BoundaryRule:
+        """A stratified sample of the sides of each face, whose weights add up to its area."""
+        areas, firsts = self.face_areas[faces], self.sides.firsts[faces]
+        counts = np.maximum(np.round(count * areas / areas.sum()), _FEWEST_NODES).astype(np.int64)
+        owners = np.arange(len(faces)).repeat(counts)
+        ranks = np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]
+        sizes = (self.sides.firsts[faces + 1] - firsts)[owners]
+        places = (ranks + generator.random(len(owners))) / counts[owners] * sizes
+        sides = self.sides.take(firsts[owners] + np.minimum(places.astype(np.int64), sizes - 1))
+        normals = sides.normals
+        within = generator.random(normals.shape) * (normals == 0)
+        weights = sides.areas * (areas / np.bincount(owners, sides.areas))[owners]
+        return (sides.corners + within) * self.image.spacing, normals, sides.faces, weights
+
+    def bins(self, size: float | None) -> Bins:
+        return self._default_bins if size is None else VoxelBins(self, self.image, self.sides, size)
+
+    @cached_property
+    def _default_bins(self) -> VoxelBins:
+        return VoxelBins(self, self.image, self.sides, None)
+
+    def outline(self) -> Outline:
+        bins = self._default_bins
+        return bins.vertices, bins.facets, bins.faces
+
+    @property
+    def drawn_parts(self) -> tuple[str, ...]:
+        return tuple(name for name, faces in self.part_faces.items() if len(faces))

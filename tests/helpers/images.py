@@ -1,0 +1,62 @@
+"""Generated images, and finite volumes on them as an independent truth."""
+
+import numpy as np
+from scipy import ndimage, sparse
+from scipy.sparse.linalg import spsolve
+
+
+def blobs(shape, porosity, blur, seed):
+    field = ndimage.gaussian_filter(
+        np.random.default_rng(seed).normal(size=shape), blur, mode="wrap"
+    )
+    return field < np.quantile(field, porosity)
+
+
+def ball(radius, offset):
+    """An image of a ball, and its centre, which is this far from a vertex."""
+    size = int(2 * radius) + 5
+    centre = size // 2 + np.array(offset)
+    middles = np.moveaxis(np.indices((size,) * len(offset)), 0, -1) + 0.5
+    return np.linalg.norm(middles - centre, axis=-1) < radius, centre
+
+
+def extrapolated(solve, image, spacing, splits):
+    """`solve(image, spacing)` with voxels split three ways, less its errors of order 4/3 and 2."""
+    spacing = np.broadcast_to(spacing, image.ndim)
+    values = [solve(np.kron(image, np.ones((k,) * image.ndim, bool)), spacing / k) for k in splits]
+    powers = np.array(splits, float)[:, None] ** [0, -4 / 3, -2]
+    return np.tensordot(np.linalg.inv(powers)[0], values, 1)
+
+
+def _differences(image, spacing):
+    """For each axis, the matrix of slopes between pore voxels of a periodic image."""
+    numbers = np.cumsum(image).reshape(image.shape) - 1
+    identity = sparse.eye_array(image.sum(), format="csr")
+    for axis, step in enumerate(spacing):
+        both = image & np.roll(image, -1, axis)
+        yield (identity[np.roll(numbers, -1, axis)[both]] - identity[numbers[both]]) / step
+
+
+def diffusivity(image, spacing):
+    """D_eff/D of a periodic image."""
+    slopes = list(_differences(image, spacing))
+    matrix = sum(slope.T @ slope for slope in slopes) + 1e-11 * sparse.eye_array(image.sum())
+    loads = np.column_stack([slope.sum(axis=0) for slope in slopes])
+    correctors = spsolve(matrix.tocsc(), loads, permc_spec="MMD_AT_PLUS_A")
+    return (np.diag([slope.shape[0] for slope in slopes]) - loads.T @ correctors) / image.sum()
+
+
+def mean_lifetime(q):
+    """The mean time to react on a periodic staircase, from a uniform start."""
+
+    def solve(image, spacing):
+        losses = sum(
+            ~np.roll(image, shift, axis)[image] / (step * (1 / q + step / 2))
+            for axis, step in enumerate(spacing)
+            for shift in (-1, 1)
+        )
+        matrix = sum(slope.T @ slope for slope in _differences(image, spacing))
+        matrix = (matrix + sparse.diags_array(losses)).tocsc()
+        return spsolve(matrix, np.ones(len(losses)), permc_spec="MMD_AT_PLUS_A").mean()
+
+    return solve
