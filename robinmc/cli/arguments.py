@@ -60,6 +60,7 @@ def _command(
     command: argparse.ArgumentParser = group.add_parser(name, help=summary, description=summary)
     command.set_defaults(run=run)
     command.add_argument("file", help=file)
+    command.add_argument("--cap", action="store_true", help="close a mesh's holes, as parts")
     command.add_argument("--json", action="store_true", help="print JSON instead of a table")
     command.add_argument(
         "--out",

@@ -18,7 +18,7 @@ _CONNECT_SECONDS = 10
 
 
 def solve(arguments: argparse.Namespace) -> None:
-    file = ProblemFile(arguments.file)
+    file = ProblemFile(arguments.file, arguments.cap)
     settings = file.settings(SOLVE_KEYS, arguments)
     problem, places = file.problem(), file.places()
     _check_solution_outputs(arguments, places, problem.domain.dim, file.files)
@@ -52,7 +52,7 @@ def _deliver_solution(arguments: argparse.Namespace, solution: rmc.Solution) -> 
 
 
 def compare(arguments: argparse.Namespace) -> None:
-    file = ProblemFile(arguments.file)
+    file = ProblemFile(arguments.file, arguments.cap)
     settings = file.settings(COMPARE_KEYS, arguments)
     problem, points = file.problem(), file.places()
     if isinstance(points, Layout):
@@ -68,7 +68,7 @@ def compare(arguments: argparse.Namespace) -> None:
 
 
 def reaction_map(arguments: argparse.Namespace) -> None:
-    file = ProblemFile(arguments.file)
+    file = ProblemFile(arguments.file, arguments.cap)
     settings = file.settings(MAP_KEYS, arguments)
     problem, start = file.problem(), file.start()
     report.check_outputs(arguments, report.suffixes_for(problem.domain.dim), file.files)
@@ -100,7 +100,7 @@ def reaction_map(arguments: argparse.Namespace) -> None:
 
 
 def steklov(arguments: argparse.Namespace) -> None:
-    domain, inputs = open_domain(arguments.file)
+    domain, inputs = open_domain(arguments.file, arguments.cap)
     report.check_outputs(arguments, rmc.Spectrum.suffixes, inputs)
     keys = (
         "parts",

@@ -25,11 +25,12 @@ _SHAPES: dict[str, tuple[Callable[..., Any], tuple[str, ...], tuple[str, ...]]] 
 }
 
 
-def read_domain(document: Table, top_keys: Collection[str]) -> Domain:
+def read_domain(document: Table, top_keys: Collection[str], cap: bool = False) -> Domain:
     """Load the mesh or build the shape, and name its parts."""
     domain: Domain
+    capped = "cap" in document and document.typed("cap", bool, "true or false")
     if document.one_of(("mesh", "shape")) == "mesh":
-        domain = rmc.load(document.path("mesh"))
+        domain = rmc.load(document.path("mesh"), cap=cap or capped)
     else:
         domain = _read_shape(document.table("shape"), top_keys)
     if "parts" not in document:

@@ -24,7 +24,7 @@ _PLACES = ("points", "grid", "line", "slice")
 _CONDITIONS = ("robin", "neumann", "dirichlet")
 _NUMBERS = (*ACCURACY_KEYS, "walkers", "time", "width", "size", "max_unknowns", "bin_size")
 _KEYS = (
-    *("mesh", "shape", "parts", "boundary", "source", "decay", "diffusivity", "initial"),
+    *("mesh", "cap", "shape", "parts", "boundary", "source", "decay", "diffusivity", "initial"),
     *(*_PLACES, "start", "size", "max_unknowns", "bin_size", *SOLVE_KEYS),
 )
 
@@ -32,7 +32,7 @@ _KEYS = (
 class ProblemFile:
     """A problem file whose top-level keys are known. The rest is read as commands ask for it."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, cap: bool = False) -> None:
         if Path(name).suffix.lower() in (".msh", ".stl", ".obj", ".ply", ".off", ".vtu", ".vtk"):
             raise rmc.InputError(
                 f"{name} is a mesh, and this command takes a problem file (TOML), which names the"
@@ -43,6 +43,7 @@ class ProblemFile:
                 f"{name} is an image, and this command takes a problem file (TOML), which names it"
                 f' under [shape], with type = "voxels" and image = "{Path(name).name}"'
             )
+        self._cap = cap
         self._document = read_document(name)
         self._document.allow(_KEYS)
 
@@ -53,7 +54,7 @@ class ProblemFile:
 
     @cached_property
     def domain(self) -> Domain:
-        return read_domain(self._document, _KEYS)
+        return read_domain(self._document, _KEYS, self._cap)
 
     def problem(self) -> rmc.Problem:
         document = self._document
@@ -116,13 +117,13 @@ class ProblemFile:
         return document.typed(key, list, "a list of points or a file name")
 
 
-def open_domain(name: str) -> tuple[Domain, list[Path]]:
+def open_domain(name: str, cap: bool = False) -> tuple[Domain, list[Path]]:
     """The domain of a mesh, an image or a problem file, and the files that it came from."""
     if Path(name).suffix.lower() in IMAGE_SUFFIXES:
         return rmc.Voxels(name), [Path(name)]
     if Path(name).suffix.lower() != ".toml":
-        return rmc.load(name), [Path(name)]
-    file = ProblemFile(name)
+        return rmc.load(name, cap=cap), [Path(name)]
+    file = ProblemFile(name, cap)
     return file.domain, file.files
 
 

@@ -29,6 +29,7 @@ class _Faceted(Place, Protocol):
     vertex_origin: Ints
     face_origin: Ints
     given_counts: tuple[int, int]
+    blends: Any
 
 
 class _Values:
@@ -45,8 +46,8 @@ class _Values:
     def __repr__(self) -> str:
         return f"{type(self).__name__}(<{len(self._values)} values>)"
 
-    def _on(self, mesh: _Faceted, label: str) -> Floats:
-        """The values in the order of the mesh's own faces or vertices."""
+    def _follow_mesh(self, mesh: _Faceted, label: str) -> bool:
+        """Whether the values follow the mesh's own faces or vertices, or else those given."""
         origin, given = _origins(mesh)[self._items]
         count = len(self._values)
         fits_mesh = count == len(origin) and self._numbering != "given"
@@ -65,7 +66,7 @@ class _Values:
             )
         if not fits_mesh and not fits_given:
             raise InputError(f"{label} has {count} values, but {_counts(mesh)}")
-        return self._values if fits_mesh else self._values[origin]
+        return fits_mesh
 
 
 class FaceValues(_Values):
@@ -77,6 +78,9 @@ class FaceValues(_Values):
 
     _items = "faces"
 
+    def _on_faces(self, mesh: _Faceted, label: str) -> Floats:
+        return self._values if self._follow_mesh(mesh, label) else self._values[mesh.face_origin]
+
 
 class VertexValues(_Values):
     """One value for each vertex of a mesh, interpolated linearly on each face.
@@ -87,6 +91,15 @@ class VertexValues(_Values):
     """
 
     _items = "vertices"
+
+    def _at_corners(self, mesh: _Faceted, label: str) -> Floats:
+        if self._follow_mesh(mesh, label):
+            return self._values[mesh.faces]
+        values, blends = self._values[mesh.vertex_origin][mesh.faces], mesh.blends
+        # A source without weight must not count, though its value may be infinite.
+        sources = np.where(blends.weights > 0, self._values[blends.sources], 0)
+        values.flat[blends.corners] = (sources * blends.weights).sum(axis=1)
+        return values
 
 
 class _OnFaces(Data):
@@ -102,10 +115,10 @@ class _OnFaces(Data):
 
 
 class _OnVertices(Data):
-    def __init__(self, values: Floats, mesh: _Faceted, label: str) -> None:
+    def __init__(self, at_corners: Floats, mesh: _Faceted, label: str) -> None:
         self.label = label
         self.names = frozenset(("face", *"xyz"[: mesh.dim]))
-        corners, at_corners = mesh.vertices[mesh.faces], values[mesh.faces]
+        corners = mesh.vertices[mesh.faces]
         self._anchors, self._levels = corners[:, 0].copy(), at_corners[:, 0].copy()
         self._lowest, self._highest = at_corners.min(axis=1), at_corners.max(axis=1)
         with np.errstate(all="ignore"):
@@ -140,14 +153,14 @@ def tabulate(values: Any, label: str, mesh: Place) -> Data:
             f"{label}: values on faces or vertices need a Mesh, not a {mesh.kind}."
             " Use a number, a formula or a callable"
         )
-    if not isinstance(values, _Values):
+    if not isinstance(values, FaceValues | VertexValues):
         values = _guess_kind(_as_column(values, label), label, mesh)
     if isinstance(values, FaceValues):
-        return _OnFaces(values._on(mesh, label), label)
-    return _OnVertices(values._on(mesh, label), mesh, label)
+        return _OnFaces(values._on_faces(mesh, label), label)
+    return _OnVertices(values._at_corners(mesh, label), mesh, label)
 
 
-def _guess_kind(values: Floats, label: str, mesh: _Faceted) -> _Values:
+def _guess_kind(values: Floats, label: str, mesh: _Faceted) -> FaceValues | VertexValues:
     origins = _origins(mesh)
     kinds = [
         kind

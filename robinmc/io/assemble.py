@@ -14,7 +14,8 @@ from robinmc.geometry.mesh.mesh import Mesh, mesh_of
 from robinmc.geometry.mesh.region import MeshRegion
 from robinmc.geometry.mesh.volume_mesh import VolumeMesh
 from robinmc.geometry.repair.draft import Habit, counted
-from robinmc.geometry.repair.surface import OpenSurfaceError, Surface, merge_equal, repair
+from robinmc.geometry.repair.holes import OpenSurfaceError
+from robinmc.geometry.repair.surface import Surface, merge_equal, repair
 from robinmc.geometry.simplices.elements import Block, cut_up
 from robinmc.geometry.simplices.topology import (
     first_equal_point,
@@ -28,7 +29,7 @@ from robinmc.io.raw import RawMesh
 from robinmc.io.skin import distinct_cells, skin_of
 
 
-def assemble(raw: RawMesh) -> Mesh:
+def assemble(raw: RawMesh, cap: bool = False) -> Mesh:
     """The highest dimension among the elements decides: solids, a flat sheet, or a boundary."""
     if not raw.blocks:
         raise InputError("the mesh has no faces or cells")
@@ -46,7 +47,7 @@ def assemble(raw: RawMesh) -> Mesh:
     try:
         if top == points.shape[1]:
             return _from_cells(raw, points, used, main)
-        return _from_boundary(raw, points, main)
+        return _from_boundary(raw, points, main, cap)
     except OpenSurfaceError as error:
         raise InputError(". ".join(filter(None, [str(error), raw.advice_if_open]))) from None
 
@@ -118,9 +119,9 @@ def _faces(points: Floats, blocks: Sequence[Block]) -> tuple[Ints, Ints]:
     return faces[order], ids[order]
 
 
-def _from_boundary(raw: RawMesh, points: Floats, blocks: Sequence[Block]) -> Mesh:
+def _from_boundary(raw: RawMesh, points: Floats, blocks: Sequence[Block], cap: bool) -> Mesh:
     faces, ids = _faces(points, blocks)
-    surface = repair(points, as_faces(faces, points), raw.report)
+    surface = repair(points, as_faces(faces, points), raw.report, cap=cap)
     parts = {name: _among(ids, np.concatenate(members)) for name, members in raw.groups.items()}
     mesh = _make(raw, points, faces, surface, parts)
     # The user counts a polygon as one face.
@@ -182,7 +183,9 @@ def _refuse_cells_within_cells(points: Floats, surface: Surface) -> None:
     """A shell that had to be turned is no cavity: it has cells on both sides."""
     turned = np.bincount(surface.shells, surface.flipped) > np.bincount(surface.shells) / 2
     if turned.any():
-        place = points[surface.faces[turned[surface.shells].argmax()]].mean(axis=0)
+        place = np.r_[points, surface.added][surface.faces[turned[surface.shells].argmax()]].mean(
+            axis=0
+        )
         raise InputError(
             f"cells overlap near {show_point(place)}: one body was meshed within another. Unite or"
             " subtract them before meshing (in Gmsh, BooleanFragments or BooleanDifference)"

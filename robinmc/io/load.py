@@ -37,19 +37,20 @@ _MEMORY_PER_BYTE = 6
 _REMEDY = "use a coarser mesh"
 
 
-def load(source: str | os.PathLike[str] | Any) -> Mesh | BallUnion:
+def load(source: str | os.PathLike[str] | Any, *, cap: bool = False) -> Mesh | BallUnion:
     """Read a volume or surface mesh from a path, a `meshio.Mesh` or a `skfem.Mesh`.
 
     A PQR file, or a table of x, y, z and r (.xyzr, .csv, .tsv, .txt), gives a `BallUnion`.
 
     Tags become parts, and a mesh that lies in a plane is 2D. Safe repairs are made and listed in
-    `repairs`; those that are unusual for the format are also given as one MeshWarning.
+    `repairs`; those that are unusual for the format are also given as one MeshWarning. With `cap`,
+    holes are closed as the parts "cap0", "cap1", ... by falling area, and "caps" is all of them.
     """
     if not isinstance(source, str | os.PathLike):
         from robinmc.io.formats.foreign import from_object
 
         raw = from_object(source)
-        mesh = assemble(raw)
+        mesh = assemble(raw, cap)
         raw.report.warn("Mesh")
         return mesh
     path = as_path(source)
@@ -62,7 +63,7 @@ def load(source: str | os.PathLike[str] | Any) -> Mesh | BallUnion:
     try:
         raw = _read(path, data)
         del data
-        mesh = assemble(raw)
+        mesh = assemble(raw, cap)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except MemoryError:  # A packed file can hold far more than its size suggests.

@@ -135,36 +135,6 @@ def test_voxels_have_the_volume_and_the_bodies_of_their_image(seed):
     assert region_of(mesh).face_bodies.max() + 1 == label(image)[1]
 
 
-@pytest.mark.parametrize(
-    "surface",
-    [
-        join(cube(), cube((0.3, 0.4, 0.6))),
-        join(cube(), cube((0.5, 0, 0))),
-        join(cube(), cube(0.5, splits=1)),
-        join(cube(splits=1), cube(0.5, splits=1)),
-        join(cube(splits=1), cube(0.5, splits=2)),
-        join(cube(), cube((0.8, 0.3, 0.3), 0.4, splits=1)),
-        join(cube(), cube((1, 0.2, 0.3), 0.5)),
-        join((SQUARE, ring(4)), (SQUARE + 0.5, ring(4))),
-        join((SQUARE, ring(4)), (np.array([[1, 0.2], [1.3, 0.5], [1, 0.8], [0.7, 0.5]]), ring(4))),
-    ],
-)
-def test_bodies_that_overlap_or_partly_touch_are_refused(surface):
-    with pytest.raises(rmc.InputError, match=r"\(.*\).* overlap"):
-        rmc.Mesh(*surface)
-
-
-def test_a_surface_that_crosses_itself_is_named_with_a_place():
-    vertices, faces = cube(splits=1)
-    vertices[(vertices == [0.5, 0.5, 1]).all(axis=1)] = [0.4, 0.45, -0.25]
-    with pytest.warns(rmc.MeshWarning, match=r"crosses itself.* at \(0\.\d+, 0\.\d+, 0\)"):
-        rmc.Mesh(vertices, faces)
-    with pytest.warns(rmc.MeshWarning, match=r"crosses itself.* at \(1, 1\)"):
-        rmc.Mesh([[0, 0], [3, 3], [3, -1], [0, 2]], ring(4))
-    with pytest.raises(rmc.InputError, match=r"no volume.*crosses itself"):
-        rmc.Mesh(SQUARE[[0, 1, 3, 2]], ring(4))
-
-
 def test_a_check_for_crossings_that_is_cut_short_says_so(monkeypatch):
     monkeypatch.setattr(crossings, "_PAIRS_AT_LEAST", 10)
     monkeypatch.setattr(crossings, "_PAIRS_FOR_EACH_FACE", 0)
@@ -176,8 +146,8 @@ def test_a_check_for_crossings_that_is_cut_short_says_so(monkeypatch):
     ("surface", "cause"),
     [
         ((CORNERS + 100, TRIANGLES[2:]), r"4 open edges in 1 hole.*\(100, 100.5, 100.5\)"),
-        ((CORNERS, TRIANGLES[4:]), "8 open edges in 2 holes"),
-        ((np.r_[CORNERS, [[-1, -1, 0]]], np.r_[TRIANGLES, [[0, 1, 8]]]), "2 open edges"),
+        ((CORNERS, TRIANGLES[4:]), "8 open edges in 2 holes.*cap=True"),
+        ((np.r_[CORNERS, [[-9, -9, 0]]], np.r_[TRIANGLES, [[0, 1, 8]]]), "2 open edges"),
         ((SQUARE, ring(4)[1:]), r"2 loose ends, at \(1, 0\), \(0, 0\)"),
         ((SQUARE, [[0, 1], [1, 0]]), "open"),
         ((CORNERS, [[0, 0, 1]]), "no face"),

@@ -191,7 +191,11 @@ def test_hanging_nodes_leave_no_wall_inside():
     assert region_of(solid).cells is None and region_of(sheet).cells is None
 
 
-@pytest.mark.parametrize("other", [CORNERS / 2 + 0.2, CORNERS + 0.3])
-def test_volumes_that_were_meshed_through_each_other_are_refused(other):
+def test_a_volume_that_was_meshed_within_another_is_refused():
     with pytest.raises(rmc.InputError, match="overlap"):
-        rmc.load(two_blocks((CORNERS, TETRAHEDRA), (other, TETRAHEDRA)))
+        rmc.load(two_blocks((CORNERS, TETRAHEDRA), (CORNERS / 2 + 0.2, TETRAHEDRA)))
+
+
+def test_volumes_that_were_meshed_through_each_other_are_united():
+    mesh = quietly(rmc.load, two_blocks((CORNERS, TETRAHEDRA), (CORNERS + 0.3, TETRAHEDRA)))
+    assert mesh.volume == pytest.approx(2 - 0.7**3) and region_of(mesh).cells is None

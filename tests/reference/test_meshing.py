@@ -91,14 +91,14 @@ def test_a_volume_mesh_is_used_as_it_is_and_needs_no_netgen(monkeypatch):
         mesh_domain(rmc.Disk())
 
 
-def test_a_surface_that_crosses_itself_is_refused():
+def test_a_surface_that_crosses_itself_is_filled_as_it_was_mended():
     sphere = trimesh.creation.icosphere(1)
     vertices = sphere.vertices.copy()
     vertices[0] *= -1.5
     with pytest.warns(rmc.MeshWarning, match="crosses itself"):
         domain = rmc.Mesh(vertices, sphere.faces)
-    with pytest.raises(rmc.InputError, match="could not be filled"):
-        mesh_domain(domain, 1)
+    volume, areas = measures(domain, mesh_domain(domain, 1))
+    assert [volume, areas.sum()] == pytest.approx([domain.volume, domain.area()])
 
 
 @pytest.mark.parametrize(

@@ -72,6 +72,7 @@ class MeshOutside(MeshRegion):
         kept, neighbours, shells = _outermost(body, self.enclosure)
         numbers = np.cumsum(kept) - 1
         self.faces = np.ascontiguousarray(body.faces[kept, ::-1])
+        self.blends = body.blends.for_reversed(kept)
         self.normals, self.face_areas = -body.normals[kept], body.face_areas[kept]
         self.neighbours, self.face_origin = numbers[neighbours[kept]], body.face_origin[kept]
         self.face_shells = np.unique(shells[kept], return_inverse=True)[1]

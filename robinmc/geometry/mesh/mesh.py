@@ -22,7 +22,8 @@ class Mesh(Domain):
 
     `faces` holds vertex numbers, counted from 0, and `parts` maps names to face numbers or masks.
     A surface within another bounds a cavity. Safe repairs are made, listed in `repairs` and given
-    as one MeshWarning; vertices and faces that need none keep their order.
+    as one MeshWarning; vertices and faces that need none keep their order. Bodies that overlap
+    are united. With `cap`, holes are closed as the parts "cap0", "cap1", ... and "caps".
     """
 
     repairs: tuple[str, ...]
@@ -34,6 +35,8 @@ class Mesh(Domain):
         vertices: ArrayLike,
         faces: ArrayLike,
         parts: Mapping[Any, ArrayLike] | None = None,
+        *,
+        cap: bool = False,
     ) -> None:
         points = as_vertices(vertices)
         facets = as_faces(faces, points)
@@ -43,7 +46,7 @@ class Mesh(Domain):
         if len(members) < len(parts or {}):
             raise InputError("a part is given twice, by number and by the same number as text")
         report = Report()
-        super().__init__(MeshRegion(points, repair(points, facets, report), members))
+        super().__init__(MeshRegion(points, repair(points, facets, report, cap=cap), members))
         self.repairs = tuple(report.repairs)
         report.warn("Mesh")
 

@@ -22,6 +22,7 @@ from robinmc.geometry.mesh.volume_mesh import Cells, VolumeMesh
 from robinmc.geometry.needs import Needs
 from robinmc.geometry.quadrature import BoundaryRule, facet_rule, scattered_rule
 from robinmc.geometry.region import Layers, Outline, Region
+from robinmc.geometry.repair.blends import Blends
 from robinmc.geometry.repair.surface import Surface
 from robinmc.geometry.seams import Seams
 from robinmc.geometry.simplices.measures import area_vectors, dot, extremes, length
@@ -48,7 +49,11 @@ class MeshRegion(Region):
     face_shells: Ints
     vertex_origin: Ints
     face_origin: Ints
-    """The numbers that vertices and faces had as given; -1 for the faces of a volume mesh."""
+    """The numbers that vertices and faces had as given; -1 for the faces of a volume mesh.
+
+    What a repair made has the number of something that was given beside it.
+    """
+    blends: Blends
     given_counts: tuple[int, int]
     _inner_parts: tuple[str, ...]
     """Names that the user gave to faces of which none is on the boundary."""
@@ -58,14 +63,20 @@ class MeshRegion(Region):
 
     def __init__(self, points: Floats, surface: Surface, parts: Mapping[str, Ints]) -> None:
         """Take on a repaired surface, with parts that name the faces as they were given."""
+        self.given_counts = (len(points), len(surface.twins))
+        self.blends = blends = surface.blends
+        nearest = np.arange(len(points) + len(surface.added))
+        blended = surface.faces.ravel()[blends.corners]
+        heaviest = blends.sources[np.arange(len(blended)), blends.weights.argmax(axis=1)]
+        nearest[blended] = np.where(blended < len(points), blended, heaviest)
+        points = np.r_[points, surface.added]
         used = np.bincount(surface.faces.ravel(), minlength=len(points)) > 0
         self.dim = points.shape[1]
         self.vertices, self.faces = points[used], (np.cumsum(used) - 1)[surface.faces]
         self.bounds = extremes(self.vertices)
         self.neighbours, self.face_bodies = surface.neighbours, surface.bodies
         self.face_shells = surface.shells
-        self.vertex_origin, self.face_origin = np.flatnonzero(used), surface.origin
-        self.given_counts = (len(points), len(surface.twins))
+        self.vertex_origin, self.face_origin = nearest[used], surface.origin
         self.volume_mesh = None
         self._cache = {}
 
@@ -81,10 +92,19 @@ class MeshRegion(Region):
     def _place_parts(self, parts: Mapping[str, Ints], surface: Surface) -> None:
         limits.check_count(len(parts), limits.MAX_PARTS, "parts")
         placed = {}
+        own = surface.origin[: len(surface.origin) - sum(map(len, surface.caps))]
         for name, members in parts.items():
             given = np.unique(surface.twins[members])
-            starts, stops = np.searchsorted(surface.origin, [given, given + 1])
+            starts, stops = np.searchsorted(own, [given, given + 1])
             placed[name] = ranges(starts, stops)
+        if surface.caps:
+            caps = {f"cap{k}": faces for k, faces in enumerate(surface.caps)}
+            caps["caps"] = np.concatenate(surface.caps)
+            if taken := sorted(caps.keys() & placed.keys()):
+                raise InputError(
+                    f"the caps need the name {taken[0]!r}, which a part has: rename it"
+                )
+            placed |= caps
         self._inner_parts = tuple(name for name, faces in placed.items() if not faces.size)
         self._name_faces({name: faces for name, faces in placed.items() if faces.size})
 

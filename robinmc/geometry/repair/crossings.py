@@ -34,6 +34,19 @@ class Contacts:
     complete: bool
     """Whether every pair was looked at."""
 
+    def __bool__(self) -> bool:
+        return bool(len(self.crossing) or len(self.stacked))
+
+    @property
+    def pairs(self) -> Ints:
+        return np.r_[self.crossing, self.stacked]
+
+    def all_places(self, draft: Draft) -> Floats:
+        """A point for each of the `pairs`."""
+        stacked = draft.corners[self.stacked]
+        smaller = np.ptp(stacked, axis=2).max(axis=2).argmin(axis=1)
+        return np.r_[self.places, stacked[np.arange(len(stacked)), smaller].mean(axis=1)]
+
 
 def find_contacts(draft: Draft) -> Contacts:
     """Test all faces against each other."""

@@ -15,14 +15,31 @@ from robinmc.geometry.simplices.box_overlaps import Overlaps
 from robinmc.geometry.simplices.measures import area_vectors, bounding_boxes, extremes, length
 from robinmc.geometry.simplices.topology import label_rows, sides_of, stable_order, wind_alike
 
+_PLACES_KEPT = 2000
+
 
 class Habit(Enum):
-    """Faults that some file formats have by their nature."""
+    """Faults that some file formats have by their nature, or that the user expects."""
 
     UNMERGED = auto()
     UNUSED = auto()
     REPEATED = auto()
     WINDING = auto()
+    CAPPED = auto()
+
+
+class Repair(str):
+    """What was repaired, in words, and the places where."""
+
+    places: Floats | None = None
+
+    @property
+    def located(self) -> str:
+        """The words, with a place if they name none."""
+        if self.places is None or "(" in self:
+            return str(self)
+        first = show_point([float(f"{value:.7g}") for value in self.places[0]])
+        return f"{self}, {'such as ' * (len(self.places) > 1)}at {first}"
 
 
 class Report:
@@ -33,10 +50,13 @@ class Report:
         self.repairs: list[str] = []
         self.warnings: list[str] = []
 
-    def repaired(self, what: str, habit: Habit | None = None) -> None:
-        self.repairs.append(what)
+    def repaired(self, what: str, habit: Habit | None = None, places: Floats | None = None) -> None:
+        repair = Repair(what)
+        if places is not None and len(places) and habit not in self.usual - {Habit.CAPPED}:
+            repair.places = places[:: -(-len(places) // _PLACES_KEPT)].copy()
+        self.repairs.append(repair)
         if habit not in self.usual:
-            self.warnings.append(what)
+            self.warnings.append(repair.located)
 
     def warn(self, subject: str) -> None:
         """Give all warnings as one, attributed to the first caller outside the package."""
@@ -69,6 +89,24 @@ class Draft:
         """For each face, the given face that it is, or is a piece of. Never decreasing."""
         self.twins = np.arange(len(faces))
         """For each given face, itself or the one that it repeats."""
+        self.cut: Ints = np.empty(0, dtype=np.int64)
+        """The given faces that were cut where they meet others."""
+        self.cap_rims: Ints = np.empty(0, dtype=np.int64)
+        """For each cap, a given face at its rim. As origins, caps follow the given faces."""
+
+    def add_points(self, points: Floats) -> None:
+        self.points = np.r_[self.points, points]
+
+    def note(self, what: str, places: Floats, habit: Habit | None = None) -> None:
+        """Report a repair at places in the draft's coordinates."""
+        self.report.repaired(what, habit, self.as_given(places))
+
+    def as_given(self, points: Floats) -> Floats:
+        """Points in the user's coordinates."""
+        return self._centre + self._size * points
+
+    def middles(self, faces: Bools | Ints) -> Floats:
+        return self.corners[faces].mean(axis=1)
 
     def replace(self, faces: Ints, origin: Ints) -> None:
         self.faces, self.origin = faces, origin
@@ -149,7 +187,7 @@ class Draft:
     def show(self, point: Floats) -> str:
         """A point in the user's coordinates, to a millionth of the mesh's size."""
         digits = 6 - int(np.floor(np.log10(self._size)))
-        place = self._centre + self._size * point
+        place = self.as_given(point)
         return show_point([round(float(value), digits) + 0.0 for value in place])
 
     def show_face(self, face: int | np.integer) -> str:

@@ -72,14 +72,15 @@ def remove_inner_walls(draft: Draft) -> None:
             " be a cavity or a part of the body: export the outer boundary alone, or a volume mesh"
         )
     if inner.any():
-        draft.report.repaired(
+        draft.note(
             f"removed {counted(inner.sum(), 'face')} inside the body, such as at"
-            f" {draft.show_face(inner.argmax())}, and joined the spaces on their two sides"
+            f" {draft.show_face(inner.argmax())}, and joined the spaces on their two sides",
+            draft.middles(inner),
         )
         draft.remove(inner)
 
 
-def orient(draft: Draft) -> tuple[Bools, Ints, Ints, Ints]:
+def orient(draft: Draft, *, united: bool = False) -> tuple[Bools, Ints, Ints, Ints]:
     """The faces to flip, so that all look outwards; their neighbours after that; shells; bodies.
 
     A point is in the domain if a ray from it crosses the boundary an odd number of times.
@@ -101,7 +102,8 @@ def orient(draft: Draft) -> tuple[Bools, Ints, Ints, Ints]:
 
     partner, shells = following, clusters
     if not manifold:
-        _refuse_overlap_along_edges(draft, flip)
+        if not united:
+            _refuse_overlap_along_edges(draft, flip)
         # Pair the faces across the wedges of domain that lie between them.
         backward = np.flatnonzero(runs_forward(draft.faces) == np.repeat(flip, draft.dim))
         partner = following.copy()
@@ -121,10 +123,7 @@ def _refuse_overlap_along_edges(draft: Draft, flip: Bools) -> None:
     mixed = np.flatnonzero((flips > 0) & (flips < draft.side_uses))
     if mixed.size:
         place = draft.show(draft.points[sides_of(draft.faces)[mixed[0]]].mean(axis=0))
-        raise InputError(
-            f"bodies that meet at {place} overlap, or one of them is inside out: unite them into"
-            " one before exporting"
-        )
+        raise InputError(f"bodies that meet at {place} overlap, or one of them is inside out")
 
 
 def _volumes(draft: Draft, groups: Ints, flip: Bools) -> Floats:

@@ -8,7 +8,7 @@ from robinmc.arrays import Floats, Ints
 from robinmc.geometry.repair.draft import Draft, counted
 from robinmc.geometry.simplices.box_overlaps import Overlaps
 from robinmc.geometry.simplices.measures import dot, length
-from robinmc.geometry.simplices.topology import components, has_distinct_corners, sides_of
+from robinmc.geometry.simplices.topology import components, has_distinct_corners, sides_at
 
 _NEAREST = 6
 _MOST_CANDIDATES = 20_000_000  # Beyond this, the faces are a tangle, and no cracked surface.
@@ -19,10 +19,12 @@ def weld(draft: Draft, tolerance: float) -> int:
     """Merge vertices of open edges that are within `tolerance`. Returns how many went."""
     from scipy.spatial import KDTree
 
-    loose = np.unique(sides_of(draft.faces)[draft.side_uses % 2 == 1])
+    loose = np.unique(sides_at(draft.faces, np.flatnonzero(draft.side_uses & 1)))
     points = draft.points[loose]
     search = KDTree(points, balanced_tree=False)
     gaps, others = search.query(points, k=_NEAREST, distance_upper_bound=tolerance)
+    if not np.isfinite(gaps[:, 1]).any():
+        return 0
     # A gap as wide as the faces beside it is a feature of the shape, however small.
     reach = np.zeros(len(draft.points))
     longest = draft.side_lengths.max(axis=0)
@@ -35,19 +37,20 @@ def weld(draft: Draft, tolerance: float) -> int:
         faces = kept[draft.faces]
         whole = has_distinct_corners(faces)
         draft.replace(faces[whole], draft.origin[whole])
-        draft.report.repaired(
+        draft.note(
             f"merged {counted(merged, 'vertex', 'vertices')} with others less than"
-            f" {draft.show_length(tolerance)} away"
+            f" {draft.show_length(tolerance)} away",
+            points[kept[loose] != loose],
         )
     return merged
 
 
 def split_at_junctions(draft: Draft, tolerance: float) -> int:
     """Cut triangles where a vertex lies on one of their open edges. Returns how many cuts."""
-    rows = np.flatnonzero(draft.side_uses % 2)
+    rows = np.flatnonzero(draft.side_uses & 1)
     if draft.dim == 2 or not rows.size:
         return 0
-    edges = sides_of(draft.faces)[rows]
+    edges = sides_at(draft.faces, rows)
     loose = np.unique(edges)
     ends = draft.points[edges]
     boxes = Overlaps(draft.points[loose], draft.points[loose], tolerance)
@@ -65,7 +68,8 @@ def split_at_junctions(draft: Draft, tolerance: float) -> int:
             cuts += 1
     if cuts:
         _cut_faces(draft, stops)
-        draft.report.repaired(f"split faces at {counted(cuts, 'T-junction')}")
+        at = [vertex for sides in stops.values() for side in sides.values() for _, vertex in side]
+        draft.note(f"split faces at {counted(cuts, 'T-junction')}", draft.points[at])
     return cuts
 
 

@@ -1,19 +1,22 @@
 """From faces as they were given to a closed surface that is wound outwards, or to a refusal."""
 
 from dataclasses import dataclass
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 
 from robinmc.arrays import Bools, Floats, Ints
 from robinmc.errors import InputError
-from robinmc.geometry.repair.crossings import find_contacts
+from robinmc.geometry.repair.blends import Blends, find_blends
+from robinmc.geometry.repair.crossings import Contacts, find_contacts
 from robinmc.geometry.repair.draft import Draft, Habit, Report, counted
+from robinmc.geometry.repair.exact import TangleError
+from robinmc.geometry.repair.holes import close_holes, drop_membranes
 from robinmc.geometry.repair.orientation import orient, remove_inner_walls
 from robinmc.geometry.repair.stitching import split_at_junctions, weld
-from robinmc.geometry.simplices.measures import length
+from robinmc.geometry.repair.union import drop_specks, unite
+from robinmc.geometry.simplices.measures import dot, length
 from robinmc.geometry.simplices.topology import (
-    components,
     first_equal_point,
     first_of_each,
     label_rows,
@@ -25,53 +28,69 @@ from robinmc.geometry.simplices.topology import (
 _CRACK_WIDTHS = (1e-9, 3e-7, 1e-5, 1e-4)
 _SLIVER_HEIGHT = 3e-7
 _SLIVER_ANGLE = 1e-4
-_HOLES_NAMED = 3
 
-
-class OpenSurfaceError(InputError):
-    """The boundary has a hole."""
+Oriented = tuple[Bools, Ints, Ints, Ints]
 
 
 @dataclass(frozen=True)
 class Surface:
-    """A closed surface over the given vertices. `origin` and `twins` are as in `Draft`."""
+    """A closed surface over the given vertices, and then those `added`."""
 
     faces: Ints
+    added: Floats
     neighbours: Ints
     shells: Ints
     bodies: Ints
     origin: Ints
+    """As in `Draft`, but a cap has that of a face at its rim."""
     twins: Ints
     flipped: Bools
+    caps: list[Ints]
+    """The faces of each cap. They come after all others."""
+    blends: Blends
 
 
-def repair(vertices: Floats, faces: Ints, report: Report, *, of_cells: bool = False) -> Surface:
+def repair(
+    vertices: Floats, faces: Ints, report: Report, *, of_cells: bool = False, cap: bool = False
+) -> Surface:
     """Make the repairs that are safe and note them in `report`; refuse what needs a guess.
 
     The boundary `of_cells` leaves the inner vertices unused, and is not wound by the user.
     """
+    if not isinstance(cap, bool | np.bool_):
+        raise InputError(f"cap must be True or False, not {cap!r}")
     used = np.bincount(faces.ravel(), minlength=len(vertices)) > 0
     if not used.all() and not of_cells:
         unused = counted((~used).sum(), "unused vertex", "unused vertices")
         report.repaired(f"removed {unused}", Habit.UNUSED)
     draft = Draft(vertices, merge_equal(vertices, used, report)[faces], used, report)
-    _remove_degenerate(draft)
-    _remove_repeats(draft)
-    _remove_slivers(draft)
-    _close_cracks(draft)
-    _refuse_holes(draft)
-    _settle_contacts(draft)
-    if not draft.is_closed:
-        remove_inner_walls(draft)
-        _refuse_branches(draft)
-    flip, neighbours, shells, bodies = orient(draft)
     if draft.dim == 2:
         report.usual.add(Habit.WINDING)  # An outline may be drawn in either direction.
+    _remove_degenerate(draft)
+    layered = _remove_repeats(draft)
+    _remove_slivers(draft)
+    _close_cracks(draft)
+    close_holes(draft, cap)
+    flip, neighbours, shells, bodies = _settle(draft, layered)
     if flip.any() and not of_cells:
+        places = draft.points[:0] if Habit.WINDING in report.usual else draft.middles(flip)
         turned = counted(flip.sum(), "face")
-        report.repaired(f"turned {turned} to look out of the domain", Habit.WINDING)
+        draft.note(f"turned {turned} to look out of the domain", places, Habit.WINDING)
     outward = np.where(flip[:, None], draft.faces[:, ::-1], draft.faces)
-    return Surface(outward, neighbours, shells, bodies, draft.origin, draft.twins, flip)
+    starts = np.searchsorted(draft.origin, len(faces) + np.arange(len(draft.cap_rims) + 1))
+    origin = np.r_[np.arange(len(faces)), draft.cap_rims][draft.origin]
+    return Surface(
+        faces=outward,
+        added=draft.as_given(draft.points[len(vertices) :]),
+        neighbours=neighbours,
+        shells=shells,
+        bodies=bodies,
+        origin=origin,
+        twins=draft.twins,
+        flipped=flip,
+        caps=[np.arange(start, stop) for start, stop in pairwise(starts)],
+        blends=find_blends(draft, outward, origin, faces, len(vertices)),
+    )
 
 
 def merge_equal(vertices: Floats, used: Bools, report: Report) -> Ints:
@@ -79,9 +98,11 @@ def merge_equal(vertices: Floats, used: Bools, report: Report) -> Ints:
     numbers = np.flatnonzero(used)
     kept = np.arange(len(vertices))
     kept[numbers] = numbers[first_equal_point(vertices.take(numbers, axis=0))]
-    if merged := int((kept[numbers] != numbers).sum()):
-        repeated = counted(merged, "repeated vertex", "repeated vertices")
-        report.repaired(f"merged {repeated}, which joins what meets there", Habit.UNMERGED)
+    merged = numbers[kept[numbers] != numbers]
+    if merged.size:
+        repeated = counted(len(merged), "repeated vertex", "repeated vertices")
+        places = None if Habit.UNMERGED in report.usual else vertices[merged]
+        report.repaired(f"merged {repeated}, which joins what meets there", Habit.UNMERGED, places)
     return kept
 
 
@@ -99,7 +120,8 @@ def _remove_degenerate(draft: Draft) -> None:
         raise InputError("no face has any extent, so there is no domain")
     if degenerate.any():
         measure = "length" if draft.dim == 2 else "area"
-        draft.report.repaired(f"removed {counted(degenerate.sum(), 'face')} of zero {measure}")
+        removed = counted(degenerate.sum(), "face")
+        draft.note(f"removed {removed} of zero {measure}", draft.middles(degenerate))
         draft.remove(degenerate)
 
 
@@ -110,20 +132,24 @@ def _remove_slivers(draft: Draft) -> None:
     if not slivers.any():
         return
     trial = draft.trial()
-    trial.report.repaired(f"removed {counted(slivers.sum(), 'sliver')}")
+    trial.note(f"removed {counted(slivers.sum(), 'sliver')}", draft.middles(slivers))
     trial.remove(slivers)
     _close_cracks(trial)
     if trial.is_closed:
         draft.adopt(trial)
 
 
-def _remove_repeats(draft: Draft) -> None:
-    """Keep one of each set of equal faces, or none where two bodies lie back to back."""
+def _remove_repeats(draft: Draft) -> Draft | None:
+    """Keep one of each set of equal faces, or none where two bodies lie back to back.
+
+    Returns the draft as it was if it needed them to be closed, as bodies that overlap flush do.
+    """
     labels = label_rows(draft.faces)
     first = first_of_each(labels)[labels]
     repeats = first != np.arange(len(first))
     if not repeats.any():
-        return
+        return None
+    before = draft.trial()
     forward = runs_forward(draft.faces).reshape(draft.faces.shape)
     one_way = forward.sum(axis=1) == 2 if draft.dim == 3 else draft.faces[:, 0] < draft.faces[:, 1]
     back_to_back = np.bincount(labels, one_way - 0.5)[labels] == 0
@@ -142,14 +168,17 @@ def _remove_repeats(draft: Draft) -> None:
     if walls.any():
         _note_joined(draft, back_to_back)
     if extra := int((repeats & ~back_to_back).sum()):
-        draft.report.repaired(f"removed {counted(extra, 'repeated face')}", Habit.REPEATED)
+        places = draft.middles(repeats & ~back_to_back)
+        draft.note(f"removed {counted(extra, 'repeated face')}", places, Habit.REPEATED)
     draft.remove(repeats | walls)
+    return before if not draft.is_closed and before.is_closed else None
 
 
 def _note_joined(draft: Draft, walls: Bools) -> None:
-    draft.report.repaired(
+    draft.note(
         f"removed {counted(walls.sum(), 'face')} lying back to back, such as at"
-        f" {draft.show_face(walls.argmax())}, and joined the spaces on their two sides"
+        f" {draft.show_face(walls.argmax())}, and joined the spaces on their two sides",
+        draft.middles(walls),
     )
 
 
@@ -164,35 +193,10 @@ def _close_cracks(draft: Draft) -> None:
                 _remove_repeats(draft)
 
 
-def _refuse_holes(draft: Draft) -> None:
-    sides = sides_of(draft.faces)[draft.side_uses == 1]
-    if not len(draft.faces):
-        raise InputError("the faces enclose nothing")
-    if not len(sides):
-        return
-    if draft.dim == 2:
-        ends = ", ".join(draft.show(point) for point in draft.points[sides[: 2 * _HOLES_NAMED, 0]])
-        raise OpenSurfaceError(
-            f"the outline is open: it has {counted(len(sides), 'loose end')}, at {ends}"
-            f"{' and elsewhere' if len(sides) > 2 * _HOLES_NAMED else ''}. Close the gaps"
-        )
-    holes = components(len(draft.points), sides[:, 0], sides[:, 1])[sides[:, 0]]
-    names, sizes = np.unique(holes, return_counts=True)
-    places = []
-    for rank in np.argsort(-sizes, kind="stable")[:_HOLES_NAMED]:
-        rim = draft.points[sides[holes == names[rank]]]
-        places.append(
-            f"{sizes[rank]:,} around {draft.show(rim.mean(axis=(0, 1)))}, such as from"
-            f" {draft.show(rim[0, 0])} to {draft.show(rim[0, 1])}"
-        )
-    raise OpenSurfaceError(
-        f"the surface is open: it has {counted(len(sides), 'open edge')} in"
-        f" {counted(len(names), 'hole')} ({'; '.join(places)}"
-        f"{'; and more' if len(names) > _HOLES_NAMED else ''}). Close the surface"
-    )
-
-
-def _refuse_branches(draft: Draft) -> None:
+def _remove_branches(draft: Draft) -> None:
+    remove_inner_walls(draft)
+    if not draft.is_closed:
+        drop_membranes(draft)
     odd = np.flatnonzero(draft.side_uses % 2)
     if odd.size:
         place = draft.show(draft.points[sides_of(draft.faces)[odd[0]]].mean(axis=0))
@@ -202,40 +206,72 @@ def _refuse_branches(draft: Draft) -> None:
         )
 
 
-def _settle_contacts(draft: Draft) -> None:
-    """Join bodies whose touching walls match, refuse other contact, and warn of self-crossing."""
+def _settle(draft: Draft, layered: Draft | None) -> Oriented:
+    """Remove all that is no wall, and orient the rest."""
     contacts = find_contacts(draft)
+    if contacts and drop_specks(draft):
+        contacts = find_contacts(draft)
     if len(contacts.stacked) and _join_across(draft, contacts.stacked):
         contacts = find_contacts(draft)
     if not contacts.complete:
         draft.report.warnings.append(
             "too many faces crowd together to check all of them for crossings"
         )
-    pairs = np.r_[contacts.crossing, contacts.stacked]
-    if not len(pairs):
-        return
-    stacked = draft.corners[contacts.stacked]
-    smaller = np.ptp(stacked, axis=2).max(axis=2).argmin(axis=1)
-    places = np.r_[contacts.places, stacked[np.arange(len(stacked)), smaller].mean(axis=1)]
-    pieces = draft.pieces[0]
-    apart = np.flatnonzero(pieces[pairs[:, 0]] != pieces[pairs[:, 1]])
-    if apart.size:
-        fault = "cross each other" if apart[0] < len(contacts.crossing) else "lie on each other"
+    attempts = (_as_united, _as_it_is) if contacts else (_as_it_is, _as_united)
+    failures: dict[object, Exception] = {}
+    for attempt in attempts:
+        trial = draft.trial()
+        try:
+            oriented = attempt(trial, contacts, layered)
+        except (InputError, TangleError) as failure:
+            failures[attempt] = failure
+        else:
+            draft.adopt(trial)
+            return oriented
+    if contacts:
+        place = draft.show(contacts.all_places(draft)[0])
         raise InputError(
-            f"the boundaries of two bodies {fault} near {draft.show(places[apart[0]])}, so the"
-            " bodies overlap or touch, with walls inside the domain. Unite them before exporting"
-            " (a Boolean union; in Gmsh, BooleanFragments), or move them apart"
+            f"the boundary crosses or touches itself near {place},"
+            f" and that cannot be mended: {failures[_as_united]}. Unite the bodies before"
+            " exporting (a Boolean union; in Gmsh, BooleanFragments), or move them apart"
         )
-    draft.report.warnings.append(
-        f"the boundary crosses itself at {draft.show(places[0])}, with"
-        f" {counted(len(pairs), 'pair')} of intersecting faces between"
-        f" {draft.show(places.min(axis=0))} and {draft.show(places.max(axis=0))}: the volume, and"
-        " results near there, are not to be trusted"
-    )
+    raise failures[_as_it_is]
+
+
+def _as_united(draft: Draft, contacts: Contacts, layered: Draft | None) -> Oriented:
+    if not draft.is_closed:
+        if layered is None:
+            _remove_branches(draft)
+        else:
+            draft.adopt(layered.trial())
+        contacts = find_contacts(draft)
+    unite(draft, contacts)
+    drop_specks(draft)
+    return orient(draft, united=True)
+
+
+def _as_it_is(draft: Draft, contacts: Contacts, layered: Draft | None) -> Oriented:
+    """With no cut. A surface that crosses only itself can then still be used, with a warning."""
+    if contacts:
+        pieces, places = draft.pieces[0][contacts.pairs], contacts.all_places(draft)
+        if (pieces[:, 0] != pieces[:, 1]).any():
+            raise TangleError("bodies overlap")
+        draft.report.warnings.append(
+            f"the boundary crosses itself at {draft.show(places[0])}, with"
+            f" {counted(len(places), 'pair')} of intersecting faces between"
+            f" {draft.show(places.min(axis=0))} and {draft.show(places.max(axis=0))}, and that"
+            " could not be mended: the volume, and results near there, are not to be trusted"
+        )
+    if not draft.is_closed:
+        _remove_branches(draft)
+    return orient(draft)
 
 
 def _join_across(draft: Draft, stacked: Ints) -> bool:
     """Remove stacked faces, if what is left is closed: they then covered each other exactly."""
+    wound_alike = not np.bincount(draft.side_labels, runs_forward(draft.faces) - 0.5).any()
+    if wound_alike and (dot(*draft.area_vectors[stacked.T]) > 0).any():
+        return False  # They are flush, with their bodies on the same side.
     walls = np.bincount(stacked.ravel(), minlength=len(draft.faces)) > 0
     trial = draft.trial()
     _note_joined(trial, walls)

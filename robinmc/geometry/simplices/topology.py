@@ -18,6 +18,12 @@ def sides_of(simplices: Ints) -> Ints:
     return simplices.take(_SIDES[corners], axis=1).reshape(-1, corners - 1)
 
 
+def sides_at(simplices: Ints, rows: Ints) -> Ints:
+    """Some rows of `sides_of`."""
+    owners, opposite = np.divmod(rows, simplices.shape[1])
+    return simplices[owners[:, None], np.array(_SIDES[simplices.shape[1]])[opposite]]
+
+
 def stable_order(keys: Ints) -> Ints:
     """The order that sorts keys from 0 up, with equal ones left as they are."""
     bits = len(keys).bit_length()
