@@ -1,16 +1,18 @@
 """`robinmc info`: what a domain holds, and a point to start from."""
 
 import argparse
+import re
 import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from robinmc.arrays import show_point
+from robinmc.arrays import Bools, Floats, show_point
 from robinmc.cli import report
 from robinmc.cli.problem_file import open_domain
 from robinmc.geometry.domain import Domain, region_of
+from robinmc.geometry.repair.draft import Repair
 from robinmc.io.output import write_csv, write_json, write_vtu
 
 _PARTS_SHOWN = 200
@@ -30,7 +32,10 @@ def info(arguments: argparse.Namespace) -> None:
             report.note(f"warning: {message}")
     report.check_outputs(arguments, report.suffixes_for(domain.dim), inputs)
     report.deliver(
-        arguments, lambda: _text(record), lambda: record, lambda name: _save(domain, record, name)
+        arguments,
+        lambda: _text(domain, record),
+        lambda: record,
+        lambda name: _save(domain, record, name),
     )
 
 
@@ -49,13 +54,18 @@ def describe(domain: Domain) -> dict[str, Any]:
             name: {"faces": len(domain.faces_of(name)), "area": domain.area(name)}
             for name in domain.parts
         },
-        "repairs": list(getattr(domain, "repairs", ())),
+        "repairs": [str(repair) for repair in _repairs(domain)],
+        "repair_places": [[] if r.places is None else r.places for r in _repairs(domain)],
         "point_inside": region_of(domain).point_inside(),
         **{key: getattr(domain, key) for key in _OF_POROUS_MEDIA if hasattr(domain, key)},
     }
 
 
-def _text(record: dict[str, Any]) -> str:
+def _repairs(domain: Domain) -> list[Repair]:
+    return list(getattr(domain, "repairs", ()))
+
+
+def _text(domain: Domain, record: dict[str, Any]) -> str:
     volume, area = ("area", "length") if record["dim"] == 2 else ("volume", "area")
     facts = {
         "dimension": record["dim"],
@@ -65,7 +75,7 @@ def _text(record: dict[str, Any]) -> str:
         "boundary": f"{area} {record['area']:.6g}, faces {record['faces']:,}",
         "bodies": record["bodies"],
         "point inside": "[" + ", ".join(f"{x:.15g}" for x in record["point_inside"]) + "]",
-        "repairs": ("\n" + " " * 14).join(record["repairs"]) or "none",
+        "repairs": ("\n" + " " * 14).join(r.located for r in _repairs(domain)) or "none",
     }
     names = list(record["parts"])[:_PARTS_SHOWN]
     columns = {
@@ -94,21 +104,41 @@ def _save(domain: Domain, record: dict[str, Any], name: str) -> None:
         members = {
             part: np.isin(owners, domain.faces_of(part)) for part in region_of(domain).drawn_parts
         }
+        for label, places in _places(domain).items():
+            members[f"repair: {label}"] = _nearest_facets(vertices[facets], places)
         write_vtu(name, vertices, facets, cell_data=members)
-    elif domain.dim == 2:
-        domain.plot(name)
     else:
-        _draw_both_sides(domain, name)
+        _draw(domain, name)
 
 
-def _draw_both_sides(domain: Domain, name: str) -> None:
-    """A picture cannot be turned, and from any one side some part is hidden."""
+def _places(domain: Domain) -> dict[str, Floats]:
+    """Where each repair was, under the start of its text."""
+    places: dict[str, Floats] = {}
+    for repair in _repairs(domain):
+        if repair.places is not None:
+            label = re.split(", |:", repair)[0]
+            places[label] = np.r_[places.get(label, repair.places[:0]), repair.places]
+    return places
+
+
+def _nearest_facets(corners: Floats, places: Floats) -> Bools:
+    from scipy.spatial import KDTree
+
+    nearest = KDTree(corners.mean(axis=1), balanced_tree=False).query(places)[1]
+    return np.isin(np.arange(len(corners)), nearest)
+
+
+def _draw(domain: Domain, name: str) -> None:
+    """A picture cannot be turned, and in 3D some part is hidden from any one side."""
     from robinmc.plot.canvas import new_figure, save_figure
+    from robinmc.plot.domains import mark_places
 
-    figure = new_figure(name, (11.0, 4.8))
-    front, back = figure.subplots(1, 2, subplot_kw={"projection": "3d"})
-    for ax in (front, back):
-        domain.plot(ax=ax)
-    back.view_init(-front.elev, front.azim + 180)
-    front.get_legend().remove()
-    save_figure(figure, name)
+    if domain.dim == 2:
+        axes = [domain.plot(ax=new_figure(name).add_subplot())]
+    else:
+        axes = new_figure(name, (11.0, 4.8)).subplots(1, 2, subplot_kw={"projection": "3d"})
+        front, back = (domain.plot(ax=ax) for ax in axes)
+        back.view_init(-front.elev, front.azim + 180)
+        front.get_legend().remove()
+    mark_places(axes, _places(domain))
+    save_figure(axes[0].figure, name)

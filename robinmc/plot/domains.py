@@ -1,22 +1,25 @@
 """A boundary with its parts in different colours."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import to_rgba, to_rgba_array
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from robinmc.arrays import Floats, Ints
-from robinmc.plot.canvas import add_legend, finish, get_axes
+from robinmc.plot.canvas import add_legend, finish, get_axes, plain
 from robinmc.plot.facets import draw_facets
 from robinmc.plot.views import View
 
 _NO_PART = to_rgba("#b8b8b8")
 _PAIRS = to_rgba_array([colormaps["tab20"](index) for index in range(20) if index // 2 != 7])
 _PALETTE = np.concatenate([_PAIRS[::2], _PAIRS[1::2]])  # The strong colours first, and no grey.
+_MARKS = (("o", "red"), ("s", "black"), ("^", "magenta"), ("D", "blue"), ("v", "darkgreen"))
 
 
 def draw_parts(
@@ -46,3 +49,16 @@ def draw_parts(
     if names:
         add_legend(ax, handles, names)
     return finish(ax, path)
+
+
+def mark_places(axes: Sequence[Any], places: Mapping[str, Floats]) -> None:
+    """Mark named sets of points in front of all else, with one legend under the figure."""
+    handles = []
+    for (name, points), (marker, colour) in zip(places.items(), cycle(_MARKS)):
+        style: dict[str, Any] = {"marker": marker, "color": colour, "ls": "", "mfc": "none"}
+        size = 9 if len(points) < 20 else 3
+        for ax in axes:
+            ax.plot(*points.T, **style, ms=size, zorder=1000, scalex=False, scaley=False)
+        handles.append(Line2D([], [], **style, label=plain(name)))
+    if handles:
+        axes[0].figure.legend(handles=handles, loc="outside lower center", frameon=False)

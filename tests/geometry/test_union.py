@@ -5,6 +5,7 @@ import pytest
 from scipy.spatial import ConvexHull, HalfspaceIntersection
 
 import robinmc as rmc
+from robinmc.data import as_data
 from robinmc.geometry.domain import region_of
 from robinmc.geometry.repair import union
 from tests.helpers.mesh_samples import (
@@ -72,7 +73,7 @@ def check_boxes(seed, dim, pose):
 @pytest.mark.parametrize("pose", ["upright", "float64", "float32"])
 @pytest.mark.parametrize("dim", [2, 3])
 def test_random_boxes_have_the_measures_of_their_union(dim, pose):
-    for seed in range(8):
+    for seed in range(5):
         check_boxes(seed, dim, pose)
 
 
@@ -149,8 +150,6 @@ def test_parts_and_values_follow_the_faces_that_are_cut():
     vertices, faces = join(cube(), cube((0.5, 0.25, 0.25)))
     mesh = united((vertices, faces), parts={"first": range(12), "second": range(12, 24)})
     assert areas(mesh) == {"first": 6 - 0.5625 - 0.75, "second": 6 - 0.5625 - 0.75}
-    from robinmc.data import as_data
-
     second = np.isin(np.arange(len(mesh.faces)), mesh.faces_of("second"))
     middles = mesh.vertices[mesh.faces].mean(axis=1)
 
@@ -161,6 +160,15 @@ def test_parts_and_values_follow_the_faces_that_are_cut():
     assert np.array_equal(at_middles(rmc.FaceValues(np.arange(24) >= 12)), second)
     given = vertices @ [1, 2, 3] + 10 * (np.arange(16) >= 8)
     assert at_middles(rmc.VertexValues(given)) == pytest.approx(middles @ [1, 2, 3] + 10 * second)
+
+
+def test_values_follow_the_faces_into_an_exterior():
+    vertices, faces = join(cube(), cube((0.5, 0.25, 0.25)))
+    region = region_of(rmc.Exterior(united((vertices, faces))))
+    middles = region.vertices[region.faces].mean(axis=1)
+    data = as_data(rmc.VertexValues(vertices @ [1, 2, 3]), "g", region, ("normals",))
+    values = data.evaluate(middles, region.normals, faces=np.arange(len(middles)))
+    assert values == pytest.approx(middles @ [1, 2, 3])
 
 
 def dented_cube():

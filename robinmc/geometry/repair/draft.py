@@ -47,7 +47,7 @@ class Report:
 
     def __init__(self, usual: Collection[Habit] = ()) -> None:
         self.usual = set(usual)
-        self.repairs: list[str] = []
+        self.repairs: list[Repair] = []
         self.warnings: list[str] = []
 
     def repaired(self, what: str, habit: Habit | None = None, places: Floats | None = None) -> None:

@@ -6,25 +6,26 @@ import numpy as np
 
 from robinmc.arrays import Floats, Ints
 from robinmc.geometry.repair.draft import Draft, counted
-from robinmc.geometry.simplices.box_overlaps import Overlaps
+from robinmc.geometry.simplices.box_overlaps import Overlaps, close_pairs
 from robinmc.geometry.simplices.measures import dot, length
 from robinmc.geometry.simplices.topology import components, has_distinct_corners, sides_at
 
 _NEAREST = 6
+_FEW = 5000  # So few points are looked through in less time than SciPy takes to import.
 _MOST_CANDIDATES = 20_000_000  # Beyond this, the faces are a tangle, and no cracked surface.
 _SMALL_BESIDE_AN_EDGE = 0.05
 
 
 def weld(draft: Draft, tolerance: float) -> int:
     """Merge vertices of open edges that are within `tolerance`. Returns how many went."""
-    from scipy.spatial import KDTree
-
     loose = np.unique(sides_at(draft.faces, np.flatnonzero(draft.side_uses & 1)))
     points = draft.points[loose]
+    if len(points) < _FEW and next(close_pairs(points, tolerance), None) is None:
+        return 0
+    from scipy.spatial import KDTree
+
     search = KDTree(points, balanced_tree=False)
     gaps, others = search.query(points, k=_NEAREST, distance_upper_bound=tolerance)
-    if not np.isfinite(gaps[:, 1]).any():
-        return 0
     # A gap as wide as the faces beside it is a feature of the shape, however small.
     reach = np.zeros(len(draft.points))
     longest = draft.side_lengths.max(axis=0)

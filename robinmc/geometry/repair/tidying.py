@@ -5,6 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from robinmc.arrays import Bools, Floats, Ints
+from robinmc.geometry.simplices.box_overlaps import close_pairs
 from robinmc.geometry.simplices.measures import area_vectors, length
 from robinmc.geometry.simplices.topology import (
     components,
@@ -33,11 +34,9 @@ def tidy(points: Floats, faces: Ints, origin: Ints, free: Bools, thin: float) ->
 
 def _merged(points: Floats, faces: Ints, free: Bools, short: float) -> Ints:
     """The faces, with free vertices that are close together made one."""
-    from scipy.spatial import KDTree
-
     vertices = np.unique(faces[free[faces]])
-    close = KDTree(points[vertices]).query_pairs(short, output_type="ndarray")
-    return components(len(points), *vertices[close].T)[faces]
+    close = list(close_pairs(points[vertices], short))
+    return components(len(points), *vertices[np.hstack(close)])[faces] if close else faces
 
 
 def _cancel(faces: Ints, origin: Ints) -> tuple[Ints, Ints]:

@@ -68,6 +68,15 @@ class Overlaps:
             yield from self._descend(level + 1, first, second, queries)
 
 
+def close_pairs(points: Floats, distance: float) -> Iterator[Ints]:
+    """Batches, shaped (2, pairs) and never empty, of the points within `distance` of each other."""
+    for batch in Overlaps(points, points, distance / 2).pairs():
+        pairs = np.stack(batch)
+        close = np.linalg.norm(points[pairs[0]] - points[pairs[1]], axis=1) <= distance
+        if close.any():
+            yield pairs[:, close]
+
+
 def _overlap(first: Floats, second: Floats) -> Bools:
     """Whether boxes overlap, for arrays that end in (lower or upper corner, axis, pair)."""
     ordered = first[..., 0, :, :] <= second[..., 1, :, :]
