@@ -30,7 +30,8 @@ def read_domain(document: Table, top_keys: Collection[str], cap: bool = False) -
     domain: Domain
     capped = "cap" in document and document.typed("cap", bool, "true or false")
     if document.one_of(("mesh", "shape")) == "mesh":
-        domain = rmc.load(document.path("mesh"), cap=cap or capped)
+        size = document.number("facet_size") if "facet_size" in document else None
+        domain = rmc.load(document.path("mesh"), cap=cap or capped, size=size)
     else:
         domain = _read_shape(document.table("shape"), top_keys)
     if "parts" not in document:

@@ -12,6 +12,7 @@ from robinmc.arrays import Bools, Floats, show_point
 from robinmc.cli import report
 from robinmc.cli.problem_file import open_domain
 from robinmc.geometry.domain import Domain, region_of
+from robinmc.geometry.mesh.mesh import Mesh
 from robinmc.geometry.repair.draft import Repair
 from robinmc.io.output import write_csv, write_json, write_vtu
 
@@ -50,15 +51,35 @@ def describe(domain: Domain) -> dict[str, Any]:
         "area": domain.area(),
         "faces": len(region_of(domain).face_areas),
         "bodies": int(region_of(domain).face_bodies.max()) + 1,
-        "parts": {
-            name: {"faces": len(domain.faces_of(name)), "area": domain.area(name)}
-            for name in domain.parts
-        },
+        "parts": {name: _describe_part(domain, name) for name in domain.parts},
         "repairs": [str(repair) for repair in _repairs(domain)],
         "repair_places": [[] if r.places is None else r.places for r in _repairs(domain)],
         "point_inside": region_of(domain).point_inside(),
         **{key: getattr(domain, key) for key in _OF_POROUS_MEDIA if hasattr(domain, key)},
     }
+
+
+def _describe_part(domain: Domain, name: str) -> dict[str, Any]:
+    """A file's parts may have only numbers, and are then known by where they are."""
+    faces = domain.faces_of(name)
+    part = {"faces": len(faces), "area": domain.area(name)}
+    if isinstance(domain, Mesh):
+        corners = domain.vertices[domain.faces[faces]]
+        part |= {"lower": corners.min(axis=(0, 1)), "upper": corners.max(axis=(0, 1))}
+    return part
+
+
+def _spans(record: dict[str, Any], names: list[str]) -> dict[str, list[str]]:
+    """For each axis, the range of each part, or its one value."""
+
+    def span(part: dict[str, Any], axis: int) -> str:
+        decimals = 5 - int(np.floor(np.log10(record["size"][axis])))
+        ends = (round(part[end][axis], decimals) + 0.0 for end in ("lower", "upper"))
+        return " to ".join(dict.fromkeys(f"{end:.12g}" for end in ends))
+
+    parts = [record["parts"][name] for name in names]
+    axes = "xyz"[: len(parts[0].get("lower", ()))]
+    return {letter: [span(part, axis) for part in parts] for axis, letter in enumerate(axes)}
 
 
 def _repairs(domain: Domain) -> list[Repair]:
@@ -82,6 +103,7 @@ def _text(domain: Domain, record: dict[str, Any]) -> str:
         "part": names,
         "faces": [f"{record['parts'][name]['faces']:,}" for name in names],
         area: [f"{record['parts'][name]['area']:.6g}" for name in names],
+        **_spans(record, names),
     }
     lines = [f"{key:<14}{value}" for key, value in facts.items()]
     lines += [line.format(record[key]) for key, line in _OF_POROUS_MEDIA.items() if key in record]
@@ -132,13 +154,19 @@ def _draw(domain: Domain, name: str) -> None:
     """A picture cannot be turned, and in 3D some part is hidden from any one side."""
     from robinmc.plot.canvas import new_figure, save_figure
     from robinmc.plot.domains import mark_places
+    from robinmc.plot.labels import label_parts
 
     if domain.dim == 2:
         axes = [domain.plot(ax=new_figure(name).add_subplot())]
     else:
         axes = new_figure(name, (11.0, 4.8)).subplots(1, 2, subplot_kw={"projection": "3d"})
-        front, back = (domain.plot(ax=ax) for ax in axes)
+        front, back = axes
         back.view_init(-front.elev, front.azim + 180)
+        for ax in axes:
+            domain.plot(ax=ax)
+            if isinstance(domain, Mesh) and len(domain.parts) > 1:
+                parts = {part: domain.faces_of(part) for part in domain.parts}
+                label_parts(ax, domain.vertices, domain.faces, parts)
         front.get_legend().remove()
     mark_places(axes, _places(domain))
     save_figure(axes[0].figure, name)

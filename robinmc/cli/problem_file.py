@@ -11,6 +11,7 @@ from robinmc.cli.document import Table, read_document
 from robinmc.cli.domains import read_domain
 from robinmc.geometry.domain import Domain
 from robinmc.geometry.voxels.arguments import IMAGE_SUFFIXES
+from robinmc.io.load import SUFFIXES
 from robinmc.io.points import read_points
 from robinmc.pde.conditions import Condition
 
@@ -25,7 +26,7 @@ _CONDITIONS = ("robin", "neumann", "dirichlet")
 _NUMBERS = (*ACCURACY_KEYS, "walkers", "time", "width", "size", "max_unknowns", "bin_size")
 _KEYS = (
     *("mesh", "cap", "shape", "parts", "boundary", "source", "decay", "diffusivity", "initial"),
-    *(*_PLACES, "start", "size", "max_unknowns", "bin_size", *SOLVE_KEYS),
+    *(*_PLACES, "start", "size", "max_unknowns", "bin_size", "facet_size", *SOLVE_KEYS),
 )
 
 
@@ -33,7 +34,7 @@ class ProblemFile:
     """A problem file whose top-level keys are known. The rest is read as commands ask for it."""
 
     def __init__(self, name: str, cap: bool = False) -> None:
-        if Path(name).suffix.lower() in (".msh", ".stl", ".obj", ".ply", ".off", ".vtu", ".vtk"):
+        if Path(name).suffix.lower() in SUFFIXES:
             raise rmc.InputError(
                 f"{name} is a mesh, and this command takes a problem file (TOML), which names the"
                 f' mesh in a line mesh = "{Path(name).name}" and gives the conditions'

@@ -40,6 +40,13 @@ def assemble(raw: RawMesh, cap: bool = False) -> Mesh:
     used = np.zeros(len(points), dtype=bool)
     for block in main:
         used[block.nodes] = True
+    limits.check_count(len(raw.point_groups), limits.MAX_PARTS // 10, "sets of nodes")
+    # A set of all nodes names the body, and no part of its boundary.
+    raw.point_groups = {
+        name: members
+        for name, members in raw.point_groups.items()
+        if used[np.unique(members)].sum() < used.sum()
+    }
     if top == 3 and points.shape[1] == 2:
         raise InputError("the mesh has solid cells, but its points have only two coordinates")
     if top < 3:
@@ -201,8 +208,10 @@ def _make(
     raw: RawMesh, points: Floats, faces: Ints, surface: Surface, parts: dict[str, Ints]
 ) -> Mesh:
     """A group of points names the faces that have all their corners in it."""
-    limits.check_count(len(raw.point_groups), limits.MAX_PARTS // 10, "sets of nodes")
     for name, members in raw.point_groups.items():
-        if not len(parts.get(name, ())) and len(np.unique(members)) < len(points):
-            parts[name] = np.flatnonzero(np.isin(faces, members).all(axis=1))
+        chosen = np.flatnonzero(np.isin(faces, members).all(axis=1))
+        if not len(parts.get(name, ())):
+            parts[name] = chosen
+        elif not np.array_equal(np.unique(faces[chosen]), np.unique(faces[parts[name]])):
+            parts[f"nodes:{name}"] = chosen
     return mesh_of(MeshRegion(points, surface, parts), tuple(raw.report.repairs))

@@ -7,12 +7,14 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from robinmc import limits
+from robinmc.data.convert import as_number
 from robinmc.errors import InputError
 from robinmc.files import as_path
 from robinmc.geometry.balls.domains import BallUnion
 from robinmc.geometry.mesh.mesh import Mesh
 from robinmc.io.assemble import assemble
 from robinmc.io.balls import BALL_SUFFIXES, read_balls
+from robinmc.io.formats.signatures import true_kind
 from robinmc.io.raw import RawMesh
 from robinmc.io.text import opened
 
@@ -29,25 +31,46 @@ _READERS = {
     ".vtp": "vtk.xml",
     ".vtk": "vtk.legacy",
     ".mesh": "medit",
-    ".inp": "abaqus",
+    ".inp": "abaqus.deck",
 }
-_CAD_MODELS = (".step", ".stp", ".iges", ".igs", ".brep", ".geo", ".sldprt", ".fcstd", ".blend")
+_CAD = {
+    ".step": "STEP",
+    ".stp": "STEP",
+    ".iges": "IGES",
+    ".igs": "IGES",
+    ".brep": "BREP",
+    ".brp": "BREP",
+}
+SUFFIXES = (*_READERS, *_CAD)
+"""The endings that are read without meshio."""
+_NATIVE_MODELS = (
+    ".geo", ".sldprt", ".sldasm", ".fcstd", ".blend", ".ipt", ".catpart", ".prt", ".f3d", ".x_t",
+    ".sat", ".3dm", ".scad",
+)  # fmt: skip
+_HEAD = 4096
 # For each byte of a file, the readers take up to twice this: all that the memory limit allows for.
 _MEMORY_PER_BYTE = 6
 _REMEDY = "use a coarser mesh"
 
 
-def load(source: str | os.PathLike[str] | Any, *, cap: bool = False) -> Mesh | BallUnion:
-    """Read a volume or surface mesh from a path, a `meshio.Mesh` or a `skfem.Mesh`.
+def load(
+    source: str | os.PathLike[str] | Any, *, cap: bool = False, size: float | None = None
+) -> Mesh | BallUnion:
+    """Read a mesh or a CAD model from a path, or a mesh of meshio, skfem, trimesh or PyVista.
 
     A PQR file, or a table of x, y, z and r (.xyzr, .csv, .tsv, .txt), gives a `BallUnion`.
 
     Tags become parts, and a mesh that lies in a plane is 2D. Safe repairs are made and listed in
     `repairs`; those that are unusual for the format are also given as one MeshWarning. With `cap`,
     holes are closed as the parts "cap0", "cap1", ... by falling area, and "caps" is all of them.
+
+    A STEP, IGES or BREP model gets a part for each face, and facets that keep its volume and areas
+    within 0.1%, or else facets with sides of about `size`.
     """
+    if size is not None:
+        size = _facet_size(size, source)
     if not isinstance(source, str | os.PathLike):
-        from robinmc.io.formats.foreign import from_object
+        from robinmc.io.formats.objects import from_object
 
         raw = from_object(source)
         mesh = assemble(raw, cap)
@@ -56,12 +79,12 @@ def load(source: str | os.PathLike[str] | Any, *, cap: bool = False) -> Mesh | B
     path = as_path(source)
     if path.suffix.lower() in BALL_SUFFIXES:
         return _load_balls(path)
-    with opened(path) as (file, size):
-        _check_size(path, file, size)
+    with opened(path) as (file, length):
+        _check_size(path, file, length)
         file.seek(0)
         data = file.read()
     try:
-        raw = _read(path, data)
+        raw = _read(path, data, size)
         del data
         mesh = assemble(raw, cap)
     except InputError as error:
@@ -80,6 +103,15 @@ def _load_balls(path: Path) -> BallUnion:
         raise InputError(f"{path}: {error}") from None
 
 
+def _facet_size(size: Any, source: Any) -> float:
+    if not isinstance(source, str | os.PathLike) or as_path(source).suffix.lower() not in _CAD:
+        raise InputError("only a STEP, IGES or BREP file takes a size for its facets")
+    length = as_number(size, "the size of the facets")
+    if length <= 0:
+        raise InputError(f"the size of the facets must be positive, not {length:g}")
+    return length
+
+
 def _check_size(path: Path, file: BinaryIO, size: int) -> None:
     """Refuse a file that is too large before it is in memory."""
     if path.suffix.lower() == ".stl":
@@ -95,16 +127,23 @@ def _check_size(path: Path, file: BinaryIO, size: int) -> None:
         limits.check_memory(_MEMORY_PER_BYTE * size, f"{path}: reading it", _REMEDY)
 
 
-def _read(path: Path, data: bytes) -> RawMesh:
+def _read(path: Path, data: bytes, size: float | None) -> RawMesh:
     suffix = path.suffix.lower()
     if not data or data.isspace() or data == codecs.BOM_UTF8:
         raise InputError("the file is empty")
     if data.startswith(b"version https://git-lfs"):
         raise InputError("the file is only a Git LFS pointer to the mesh: run `git lfs pull`")
-    if suffix in _CAD_MODELS:
-        raise InputError("this is a model, not a mesh: mesh it with Gmsh, or export it as STL")
-    if suffix in _READERS:
-        return import_module(f"robinmc.io.formats.{_READERS[suffix]}").read(data)
-    from robinmc.io.formats.foreign import read_with_meshio
+    if suffix in _NATIVE_MODELS:
+        raise InputError("this is a model in its program's own format: export it as STEP or STL")
+    try:
+        if suffix in _CAD:
+            return import_module("robinmc.io.formats.cad.model").read(data, _CAD[suffix], size)
+        if suffix in _READERS:
+            return import_module(f"robinmc.io.formats.{_READERS[suffix]}").read(data)
+        from robinmc.io.formats.foreign import read_with_meshio
 
-    return read_with_meshio(path, own_suffixes=_READERS)
+        return read_with_meshio(path, data[:_HEAD], own_suffixes=SUFFIXES)
+    except InputError as error:
+        if kind := true_kind(data[:_HEAD], suffix):
+            raise InputError(f"{error}. {kind}") from None
+        raise

@@ -1,7 +1,8 @@
 """What a reader found in a mesh file, before any of it is judged."""
 
-from collections import defaultdict
-from collections.abc import Collection, Mapping
+import re
+from collections import Counter, defaultdict
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,8 +18,15 @@ _MOST_TAGS = 1000
 _TAG_NAMES = (
     "gmsh:physical", "cellentityids", "medit:ref", "boundary", "faceid", "marker", "label", "tag",
     "patch", "region", "group", "material", "part", "zone", "ref", "index",
+    "face_id", "face-id", "surface", "side", "physical",
 )  # fmt: skip
-_NOT_TAGS = ("gmsh:", "vtk", "red", "green", "blue", "alpha", "diffuse_", "flags", "skfem:")
+_NOT_TAGS = re.compile(
+    r"(gmsh:(?!physical)|vtk|diffuse_|skfem:).*|red|green|blue|alpha|flags|stl", re.IGNORECASE
+)
+# A name that ends so is that of an array of numbers, and no list of sets.
+_NUMBERS = re.compile(
+    r"-(id|tag|label|marker|index|indice|number|num|no|nr|ref|type|code|flag)s?$", re.IGNORECASE
+)
 _ZERO_IS_NO_TAG = ("gmsh:physical", "medit:ref")
 
 
@@ -85,40 +93,103 @@ class RawMesh:
             else:
                 self.add(kind, nodes, ids[rows])
 
-    def add_tags(self, tags: Ints, ids: Ints, names: Mapping[int, str], prefix: str = "") -> None:
-        """Group elements by a number each. A number without a name is its own name."""
+    def add_tags(
+        self,
+        tags: Ints,
+        ids: Ints,
+        names: Mapping[int, str],
+        prefix: str = "",
+        *,
+        sharing: bool = False,
+    ) -> None:
+        """Group elements by a number each. A number without a name is its own name.
+
+        Numbers with one name are one group, with a warning unless `sharing` is usual.
+        """
         self._reserve(ids)
         order = np.argsort(tags, kind="stable")
         values, starts = np.unique(tags[order], return_index=True)
         limits.check_count(len(values), limits.MAX_PARTS, "parts")
+        uses = Counter(names.values())
         for tag, rows in zip(values.tolist(), np.split(order, starts[1:]), strict=False):
-            self.groups[names.get(tag) or f"{prefix}{tag}"].append(ids[rows])
+            name = f"{prefix}{names.get(tag) or tag}"
+            if not names.get(tag) and name in uses:
+                self.warn(f"{name!r} is the name of another tag, so tag {tag} is 'tag:{tag}'")
+                name = f"tag:{tag}"
+            elif names.get(tag) and uses[name] > 1 and not sharing:
+                self.warn(f"{uses[name]} tags are named {name!r}, and form one part")
+            self.groups[name].append(ids[rows])
 
-    def add_cell_data(self, arrays: Mapping[str, ArrayLike]) -> None:
-        """Make groups from those arrays, with a value for each id, that look like tags.
+    def add_cell_data(
+        self, arrays: Mapping[str, ArrayLike], *, first: int = 0, by_meshio: bool = False
+    ) -> None:
+        """Make groups of the arrays that look like tags. Each has a value for each id from `first`.
 
         The likeliest array gives the groups "1", "2", ..., and any other "its name:1", ...
+        An array of text gives its texts as names.
         """
         ranked = sorted((_rank(name), order, name) for order, name in enumerate(arrays))
-        found = False
+        numbered = any(name.lstrip("-").isdigit() for name in self.groups)
         for rank, _, name in ranked:
-            tags = _as_tags(name, np.asarray(arrays[name]), known=rank < len(_TAG_NAMES))
+            values, known = np.asarray(arrays[name]), rank < len(_TAG_NAMES)
+            names: dict[int, str] = {}
+            if values.dtype.kind in "UO":
+                texts, codes = np.unique(values.astype(str), return_inverse=True)
+                names = dict(enumerate(texts.tolist(), start=1))
+                values = np.where(values == "", -1, codes.reshape(values.shape) + 1)
+            tags = _as_tags(name, values, known)
             if tags is None:
                 continue
-            ids = np.flatnonzero(tags > 0 if name in _ZERO_IS_NO_TAG else tags >= 0)
-            # meshio saves named sets as one array, whose name joins theirs with hyphens.
-            words = name.split("-")
-            names = dict(enumerate(words)) if len(words) == tags.max() + 1 > 1 else {}
-            self.add_tags(tags[ids], ids, names, f"{name}:" if found else "")
-            found = True
+            if by_meshio and not names:
+                names = _joined_sets(name, tags)
+            if name in _ZERO_IS_NO_TAG:
+                ids = np.flatnonzero(tags)
+            else:  # Where no other tag is negative, -1 is the usual mark of none.
+                ids = np.flatnonzero(tags >= (0 if tags.min() == -1 else tags.min()))
+            taken = any(text in self.groups for text in names.values()) if names else numbered
+            self.add_tags(tags[ids], first + ids, names, f"{name}:" if taken else "")
+            numbered |= not names or any(text.isdigit() for text in names.values())
+
+    def include(self, other: "RawMesh", name: str) -> None:
+        """Add the elements and groups of another piece, and a group of them all if it is named."""
+        points, first = len(self.points), self.count
+        self.points = np.concatenate([self.points, other.points])
+        for block in other.blocks:
+            self.add(block.kind, block.nodes + points, block.ids + first)
+        self._reserve(np.array([first + other.count - 1]))
+        self.report.repairs += other.report.repairs
+        self.report.warnings += other.report.warnings
+        if name:
+            self.groups[name].append(first + np.arange(other.count))
+        for own, members in other.groups.items():
+            self.groups[f"{name}:{own}" if name else own] += [first + ids for ids in members]
+
+    def warn(self, what: str) -> None:
+        """Warn of something once."""
+        if what not in self.report.warnings:
+            self.report.warnings.append(what)
+
+
+def listed(names: Sequence[str]) -> str:
+    """The first few names, for a message."""
+    more = f" and {len(names) - 5:,} more" if len(names) > 5 else ""
+    return ", ".join(map(repr, names[:5])) + more
 
 
 def _rank(name: str) -> int:
     return next((k for k, word in enumerate(_TAG_NAMES) if word in name.lower()), len(_TAG_NAMES))
 
 
+def _joined_sets(name: str, tags: Ints) -> dict[int, str]:
+    """meshio saves named sets as one array, whose name joins theirs with hyphens."""
+    words = name.split("-")
+    if len(words) == tags.max() + 1 > 1 and tags.min() >= -1 and not _NUMBERS.search(name):
+        return dict(enumerate(words))
+    return {}
+
+
 def _as_tags(name: str, values: np.ndarray, known: bool) -> Ints | None:
-    if name != "gmsh:physical" and name.lower().startswith(_NOT_TAGS):
+    if _NOT_TAGS.fullmatch(name):
         return None
     if values.size != len(values) or values.dtype.kind not in ("iubf" if known else "iub"):
         return None

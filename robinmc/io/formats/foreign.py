@@ -2,7 +2,7 @@
 
 import pickle
 import re
-import sys
+from collections import defaultdict
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
@@ -27,18 +27,7 @@ with open(sys.argv[3], "wb") as file:
 """
 
 
-def from_object(source: Any) -> RawMesh:
-    """Neither library is imported just to ask: whoever has its mesh has imported it."""
-    for library, convert in (("meshio", _from_meshio), ("skfem", _from_skfem)):
-        if library in sys.modules and isinstance(source, sys.modules[library].Mesh):
-            return convert(source)
-    raise InputError(
-        f"cannot load a {type(source).__name__}: give a path, a meshio.Mesh or a skfem.Mesh. For"
-        " arrays, use Mesh(vertices, faces)"
-    )
-
-
-def read_with_meshio(path: Path, own_suffixes: Collection[str]) -> RawMesh:
+def read_with_meshio(path: Path, head: bytes, own_suffixes: Collection[str]) -> RawMesh:
     """meshio prints, exits, and loops for ever on some cut files, so it gets its own process."""
     import meshio
 
@@ -49,6 +38,8 @@ def read_with_meshio(path: Path, own_suffixes: Collection[str]) -> RawMesh:
             f"the ending {path.suffix!r} is not that of a known mesh format. Use one of"
             f" {', '.join(own_suffixes)}, or another that meshio reads"
         )
+    if formats[0] == "dolfin-xml" and b"<dolfin" not in head:
+        raise InputError("this is not a DOLFIN mesh, the one kind of .xml file that is read")
     seconds = _SECONDS_AT_LEAST + _SECONDS_PER_BYTE * path.stat().st_size
     with Workspace() as workspace:
         result = workspace.folder / "mesh.pickle"
@@ -61,13 +52,15 @@ def read_with_meshio(path: Path, own_suffixes: Collection[str]) -> RawMesh:
         if code:
             cause = complaints.rpartition("\n")[2]
             raise InputError(f"meshio cannot read it as a {formats[0]} file: {cause}")
-        raw = _from_meshio(pickle.loads(result.read_bytes()))
+        raw = from_meshio(pickle.loads(result.read_bytes()))
+    if formats[0] == "exodus":
+        raw.warn("meshio reads the node sets of an Exodus file, but not its side sets")
     if complaints:
         raw.report.warnings.append(f"meshio says: {' '.join(complaints.split())[:300]}")
     return raw
 
 
-def _from_meshio(mesh: Any) -> RawMesh:
+def from_meshio(mesh: Any) -> RawMesh:
     raw = RawMesh([Habit.UNUSED, Habit.WINDING, Habit.REPEATED])
     raw.points = mesh.points
     ids = [_add_block(raw, block.type, block.data) for block in mesh.cells]
@@ -85,6 +78,7 @@ def _from_meshio(mesh: Any) -> RawMesh:
         for name, values in mesh.cell_data.items()
         if kept and len(values) == len(ids) and all(np.size(values[k]) == len(ids[k]) for k in kept)
     }
+    _add_families(raw, mesh, arrays)
     physical = arrays.pop("gmsh:physical", None)
     if physical is not None:
         named = {k: np.ravel(v) for k, v in mesh.field_data.items() if np.size(v) == 2}
@@ -92,9 +86,27 @@ def _from_meshio(mesh: Any) -> RawMesh:
             names = {int(tag): name for name, (tag, dim) in named.items() if dim == block.dim}
             tags = integers(tags.ravel(), "gmsh:physical")
             raw.add_tags(tags[tags > 0], block.ids[tags > 0], names)
-    else:
-        raw.add_cell_data({k: np.concatenate([v.ravel() for v in a]) for k, a in arrays.items()})
+    joined = {name: np.concatenate([v.ravel() for v in some]) for name, some in arrays.items()}
+    raw.add_cell_data(joined, by_meshio=True)
     return raw
+
+
+def _add_families(raw: RawMesh, mesh: Any, arrays: dict[str, list[np.ndarray]]) -> None:
+    """MED gives each cell and node a family, and each family any number of groups."""
+
+    def groups(families: np.ndarray, names: Any) -> dict[str, np.ndarray]:
+        members = defaultdict(list)
+        for family in np.unique(families[families != 0]).tolist():
+            for name in names.get(family) or [str(family)]:
+                members[name].append(family)
+        return {name: np.flatnonzero(np.isin(families, some)) for name, some in members.items()}
+
+    if "cell_tags" in arrays and hasattr(mesh, "cell_tags"):
+        families = np.concatenate(arrays.pop("cell_tags"))
+        for name, ids in groups(families, mesh.cell_tags).items():
+            raw.groups[name].append(ids)
+    if "point_tags" in mesh.point_data and hasattr(mesh, "point_tags"):
+        raw.point_groups |= groups(np.asarray(mesh.point_data["point_tags"]), mesh.point_tags)
 
 
 def _add_block(raw: RawMesh, name: str, nodes: Any) -> np.ndarray:
@@ -117,12 +129,12 @@ def _rows_within(name: str, rows: Any, count: int) -> np.ndarray:
     return numbers
 
 
-def _from_skfem(mesh: Any) -> RawMesh:
+def from_skfem(mesh: Any) -> RawMesh:
     from skfem.io.meshio import TYPE_MESH_MAPPING, to_meshio
 
     if type(mesh) not in TYPE_MESH_MAPPING or mesh.dim() < 2:
         raise InputError(f"a skfem.{type(mesh).__name__} is not supported")
-    raw = _from_meshio(to_meshio(mesh, encode_cell_data=False))
+    raw = from_meshio(to_meshio(mesh, encode_cell_data=False))
     for name, facets in (mesh.boundaries or {}).items():
         corners = mesh.facets[:, _rows_within(name, facets, mesh.facets.shape[1])].T
         raw.groups[str(name)].append(raw.add("line" if mesh.dim() == 2 else "polygon", corners))

@@ -11,9 +11,9 @@ from robinmc.arrays import Ints
 from robinmc.errors import InputError
 from robinmc.geometry.repair.draft import Habit
 from robinmc.geometry.simplices.elements import KINDS
-from robinmc.io.formats.gmsh_elements import element_type, to_vtk_order
-from robinmc.io.raw import RawMesh
-from robinmc.io.scanning import Cursor, LabelIndex, ends_early, integers, numbers, row_starts
+from robinmc.io.formats.gmsh_elements import binary_rows, element_type, text_rows, to_vtk_order
+from robinmc.io.raw import RawMesh, listed
+from robinmc.io.scanning import Cursor, LabelIndex, ends_early, integers, numbers
 from robinmc.io.text import decode, decode_name, wide_encoding
 
 _HEADER = re.compile(rb"\$MeshFormat\s+(\d[\d.]*)[ \t]+([01])[ \t]+(\d+)[ \t\r]*\n?", re.IGNORECASE)
@@ -38,52 +38,79 @@ def read(data: bytes) -> RawMesh:
 
 class _Reader:
     def __init__(self, data: bytes, header: re.Match[bytes]) -> None:
-        self.data, self.binary = data, header[2] == b"1"
-        self.version = header[1].decode().removesuffix(".0")
-        if self.version[0] != "2" and self.version not in ("4", "4.1"):
-            raise InputError(f"Gmsh format {self.version} is not supported: save as 4.1 or 2.2")
-        self.order = ">" if data[header.end() : header.end() + 4] == b"\0\0\0\1" else "<"
-        self.size = "u4" if header[3] == b"4" else "u8"
-        self.label = self.size if self.version == "4.1" else "i4"
+        self.data = data
+        self._set_format(header)
         self.raw = RawMesh([Habit.UNUSED, Habit.WINDING])
         self.raw.advice_if_open = (
             "Once there is a physical group, Gmsh saves only the elements that are in one: give the"
             " volume (in 2D, the surface) a physical group too, and mesh it"
         )
         self.nodes: LabelIndex | None = None
+        self.labels: Ints = np.empty(0, dtype=np.int64)
         self.names: dict[int, dict[int, str]] = defaultdict(dict)
         self.entities: dict[tuple[int, int], list[int]] = {}
         self.meshed: set[tuple[int, int]] = set()
         self.tagged: list[tuple[int, Ints, Ints]] = []
 
-    def read(self) -> RawMesh:
+    def _set_format(self, header: re.Match[bytes]) -> None:
+        self.binary, self.version = header[2] == b"1", header[1].decode().removesuffix(".0")
+        if self.version[0] != "2" and self.version not in ("4", "4.1"):
+            raise InputError(f"Gmsh format {self.version} is not supported: save as 4.1 or 2.2")
+        self.order = ">" if self.data[header.end() : header.end() + 4] == b"\0\0\0\1" else "<"
+        self.size = "u4" if header[3] == b"4" else "u8"
+        self.label = self.size if self.version == "4.1" else "i4"
+
+    def _parser(self, section: str) -> Callable[[Cursor], None] | None:
         old = self.version[0] == "2"
         parsers: dict[str, Callable[[Cursor], None]] = {
             "entities": self._entities,
             "partitionedentities": self._partitioned_entities,
             "nodes": self._old_nodes if old else self._nodes,
+            "parametricnodes": self._old_parametric_nodes if old else self._nodes,
             "elements": self._old_elements if old else self._elements,
         }
-        position, seen = 0, set()
+        return parsers.get(section)
+
+    def read(self) -> RawMesh:
+        """Sections may be repeated: Gmsh saves the mesh again with each view that it appends."""
+        position = 0
+        seen: dict[str, list[memoryview]] = defaultdict(list)
         while section := _SECTION.search(self.data, position):
             name = section[1].decode()
             end = re.compile(rb"\$End" + section[1], re.IGNORECASE).search(self.data, section.end())
             if end is None:
                 raise ends_early(f"${name}")
-            body, position = self.data[section.end() : end.start()], end.end()
-            if name.lower() == "physicalnames":
-                self._names(decode_name(body))
-            elif name.lower() in parsers:
-                if name.lower() in seen:
-                    raise InputError(f"the file has more than one ${name} section")
-                seen.add(name.lower())
-                cursor = self._cursor(body, f"${name}")
-                parsers[name.lower()](cursor)
+            body, position = memoryview(self.data)[section.end() : end.start()], end.end()
+            key = name.lower()
+            if header := _HEADER.match(self.data, section.start()):
+                self._set_format(header)
+            elif key == "physicalnames":
+                self._names(decode_name(bytes(body)))
+            elif (parse := self._parser(key)) and body not in seen[key]:
+                if seen[key]:
+                    self.raw.report.usual.add(Habit.REPEATED)
+                seen[key].append(body)
+                cursor = self._cursor(bytes(body), f"${name}")
+                parse(cursor)
                 cursor.finish()
-        if "elements" not in seen:
+        if not seen["elements"]:
             raise ends_early("the sections before $Elements")
         self._name_groups()
         return self.raw
+
+    def _add_nodes(self, labels: Ints, points: np.ndarray) -> None:
+        """A later section may add nodes, and repeat those that there are."""
+        if self.nodes is not None:
+            known = np.isin(labels, self.labels)
+            moved = (self.raw.points[self.nodes.find(labels[known])] != points[known]).any(axis=1)
+            if moved.any():
+                raise InputError(
+                    f"node {labels[known][moved][0]} is in two places: the file holds two different"
+                    " meshes. Save one of them alone"
+                )
+            labels = np.concatenate([self.labels, labels[~known]])
+            points = np.concatenate([self.raw.points, points[~known]])
+        self.labels, self.nodes, self.raw.points = labels, LabelIndex(labels), points
 
     def _cursor(self, body: bytes, where: str) -> Cursor:
         if self.binary:
@@ -143,7 +170,7 @@ class _Reader:
                 block = self._labelled_points(cursor, count, width)
                 labels.append(block[0])
                 points.append(block[1])
-        self.nodes, self.raw.points = LabelIndex(np.concatenate(labels)), np.concatenate(points)
+        self._add_nodes(np.concatenate(labels), np.concatenate(points))
 
     def _labelled_points(self, cursor: Cursor, count: int, width: int) -> tuple[Ints, np.ndarray]:
         if self.binary:
@@ -179,8 +206,16 @@ class _Reader:
 
     def _old_nodes(self, cursor: Cursor) -> None:
         count = self._old_count(cursor, "nodes", limits.MAX_VERTICES)
-        labels, self.raw.points = self._labelled_points(cursor, count, 3)
-        self.nodes = LabelIndex(labels)
+        self._add_nodes(*self._labelled_points(cursor, count, 3))
+
+    def _old_parametric_nodes(self, cursor: Cursor) -> None:
+        """After a node come its entity's dimension and tag, and its place on a curve or surface."""
+        rows: list[tuple[Ints, np.ndarray]] = [(np.empty(0, dtype=np.int64), np.empty((0, 3)))]
+        for _ in range(self._old_count(cursor, "nodes", limits.MAX_VERTICES)):
+            rows.append(self._labelled_points(cursor, 1, 3))
+            dim = cursor.take("i4", 2)[0]
+            cursor.take("f8", dim if dim in (1, 2) else 0)
+        self._add_nodes(*map(np.concatenate, zip(*rows, strict=True)))
 
     def _old_elements(self, cursor: Cursor) -> None:
         # An element in several groups is saved once for each.
@@ -188,15 +223,18 @@ class _Reader:
         count = self._old_count(cursor, "elements", limits.MAX_CELLS)
         left = len(cursor.source) - cursor.position
         values = cursor.take("i4", left // 4 if self.binary else left)
-        codes, tag_counts, starts = (_binary_rows if self.binary else _text_rows)(values, count)
+        codes, tag_counts, starts = (binary_rows if self.binary else text_rows)(values, count)
+        first = self.raw.count
         for code in np.unique(codes).tolist():
             kind, width = element_type(code)
             if kind == "point":
                 continue
             ids = np.flatnonzero(codes == code)
-            self._add(code, values[(starts + tag_counts)[ids, None] + np.arange(width)], ids)
+            self._add(
+                code, values[(starts + tag_counts)[ids, None] + np.arange(width)], first + ids
+            )
             ids = ids[(tag_counts[ids] > 0) & (values[starts[ids]] != 0)]
-            self.tagged.append((KINDS[kind].dim, np.abs(values[starts[ids]]), ids))
+            self.tagged.append((KINDS[kind].dim, np.abs(values[starts[ids]]), first + ids))
 
     def _name_groups(self) -> None:
         raw = self.raw
@@ -206,9 +244,8 @@ class _Reader:
         empty = [name for name in empty if name not in raw.groups]
         if empty:
             cause = "" if raw.groups else f": {_SAVE_ALL}"
-            listed = ", ".join(map(repr, empty[:5]))
             raw.report.warnings.append(
-                f"no element is tagged with the physical group {listed}{cause}"
+                f"no element is tagged with the physical group {listed(empty)}{cause}"
             )
         raw.is_solid = bool(self.names[3]) or any(dim == 3 for dim, _ in self.entities)
         top = max((block.dim for block in raw.blocks), default=0)
@@ -218,39 +255,3 @@ class _Reader:
                 f"only some {'surfaces' if top == 2 else 'curves'} of the model were saved, and the"
                 f" domain is what they enclose. {raw.advice_if_open}"
             )
-
-
-def _text_rows(values: Ints, count: int) -> tuple[Ints, Ints, Ints]:
-    """The type of each element, how many tags it has, and where they start."""
-    view = values.data
-
-    def width_of(start: int) -> int:
-        if start + 2 >= len(view) or view[start + 2] < 0:
-            return 0
-        return 3 + view[start + 2] + element_type(view[start + 1])[1]
-
-    starts = row_starts(values, count, width_of, "$Elements")
-    if starts[-1] != len(values):
-        raise InputError("the file is damaged: there is more in $Elements than it states")
-    return values[starts[:-1] + 1], values[starts[:-1] + 2], starts[:-1] + 3
-
-
-def _binary_rows(values: Ints, count: int) -> tuple[Ints, Ints, Ints]:
-    """As `_text_rows`, where runs of elements share a header."""
-    view, position = values.data, 0
-    codes: list[int] = []
-    tag_counts: list[int] = []
-    starts: list[int] = []
-    while len(starts) < count:
-        if position + 3 > len(view):
-            raise ends_early("$Elements")
-        code, run, tags = view[position : position + 3]
-        width = 1 + tags + element_type(code)[1]
-        first, position = position + 4, position + 3 + run * width
-        if run < 0 or tags < 0 or position > len(view):
-            raise InputError("the file is damaged in $Elements")
-        codes += [code] * run
-        tag_counts += [tags] * run
-        starts += range(first, position, width)
-    table = np.array([codes, tag_counts, starts], dtype=np.int64)
-    return table[0], table[1], table[2]

@@ -1,7 +1,10 @@
-"""Gmsh's element types."""
+"""Gmsh's element types, and the rows of elements in version 2."""
+
+import numpy as np
 
 from robinmc.arrays import Ints
 from robinmc.errors import InputError
+from robinmc.io.scanning import ends_early, row_starts
 
 # For each kind, Gmsh's codes with their numbers of nodes.
 _CODES = {
@@ -42,3 +45,39 @@ def element_type(code: int) -> tuple[str, int]:
 def to_vtk_order(code: int, nodes: Ints) -> Ints:
     """Gmsh lists the second-order nodes of solids in an order of its own."""
     return nodes[:, _VTK_ORDER[code]] if code in _VTK_ORDER else nodes
+
+
+def text_rows(values: Ints, count: int) -> tuple[Ints, Ints, Ints]:
+    """The type of each element, how many tags it has, and where they start."""
+    view = values.data
+
+    def width_of(start: int) -> int:
+        if start + 2 >= len(view) or view[start + 2] < 0:
+            return 0
+        return 3 + view[start + 2] + element_type(view[start + 1])[1]
+
+    starts = row_starts(values, count, width_of, "$Elements")
+    if starts[-1] != len(values):
+        raise InputError("the file is damaged: there is more in $Elements than it states")
+    return values[starts[:-1] + 1], values[starts[:-1] + 2], starts[:-1] + 3
+
+
+def binary_rows(values: Ints, count: int) -> tuple[Ints, Ints, Ints]:
+    """As `text_rows`, where runs of elements share a header."""
+    view, position = values.data, 0
+    codes: list[int] = []
+    tag_counts: list[int] = []
+    starts: list[int] = []
+    while len(starts) < count:
+        if position + 3 > len(view):
+            raise ends_early("$Elements")
+        code, run, tags = view[position : position + 3]
+        width = 1 + tags + element_type(code)[1]
+        first, position = position + 4, position + 3 + run * width
+        if run < 0 or tags < 0 or position > len(view):
+            raise InputError("the file is damaged in $Elements")
+        codes += [code] * run
+        tag_counts += [tags] * run
+        starts += range(first, position, width)
+    table = np.array([codes, tag_counts, starts], dtype=np.int64)
+    return table[0], table[1], table[2]

@@ -10,10 +10,13 @@ from robinmc.io.raw import RawMesh
 from robinmc.io.scanning import as_count, ends_early, integers, ragged
 from robinmc.io.text import decode
 
-_KEYWORD = re.compile(r"\s*(ST)?C?N?OFF", re.IGNORECASE)
+# The keyword may be left out, and the counts then come first.
+_KEYWORD = re.compile(r"\s*((ST)?C?N?OFF|(?=\d+[ \t]+\d+[ \t]+\d+[ \t]*\n))", re.IGNORECASE)
 
 
 def read(data: bytes) -> RawMesh:
+    if re.match(rb"\s*\w*OFF\s+BINARY", data[:80]):
+        raise InputError("binary OFF files are not supported: save it as text, or as PLY")
     text = re.sub(r"#[^\n]*", "", decode(data))
     if not (keyword := _KEYWORD.match(text)):
         raise InputError("this is not an OFF file in text form: it does not start with OFF")

@@ -9,6 +9,7 @@ import numpy as np
 from robinmc import limits
 from robinmc.arrays import Ints
 from robinmc.errors import InputError
+from robinmc.geometry.repair.draft import Habit
 from robinmc.io.raw import RawMesh
 from robinmc.io.scanning import Cursor, as_count, ends_early, integers, numbers
 from robinmc.io.text import decode, wide_encoding
@@ -173,8 +174,17 @@ def _as_raw(elements: dict[str, _Element]) -> RawMesh:
             starts, ids = np.cumsum(entry.lengths) - entry.lengths, np.arange(len(entry.lengths))
             raw.add_rows("polygon", integers(entry.values, "a face"), starts, entry.lengths, ids)
             raw.add_cell_data(scalars("face"))
+    for entry in elements.get("tristrips", _Element(0)).properties:
+        if entry.name == "vertex_indices":  # -1 ends a strip, as the end of a list does.
+            nodes = np.insert(integers(entry.values, "a strip"), np.cumsum(entry.lengths), -1)
+            stops = np.flatnonzero(nodes == -1)
+            widths = np.diff(stops, prepend=-1) - 1
+            raw.add_rows("strip", nodes, stops - widths, widths, raw.count + np.arange(len(stops)))
+            raw.report.usual.add(Habit.WINDING)
     if {"vertex1", "vertex2"} <= set(edge):
-        raw.add("line", integers(np.column_stack([edge["vertex1"], edge["vertex2"]]), "an edge"))
+        ends, first = np.column_stack([edge.pop("vertex1"), edge.pop("vertex2")]), raw.count
+        raw.add("line", integers(ends, "an edge"))
+        raw.add_cell_data(edge, first=first)
     if not raw.blocks:
         raise InputError("the file has no faces: a point cloud must be made into a surface first")
     return raw

@@ -10,7 +10,7 @@ from robinmc.arrays import Ints
 from robinmc.errors import InputError
 from robinmc.geometry.repair.draft import Habit
 from robinmc.io.formats.vtk.cells import Rows, add_cells, join_polydata
-from robinmc.io.raw import RawMesh
+from robinmc.io.raw import RawMesh, listed
 from robinmc.io.scanning import Cursor, as_count, ends_early, integers, numbers, row_starts
 from robinmc.io.text import decode, decode_name, wide_encoding
 
@@ -36,10 +36,19 @@ _SECTIONS = {
     "polygons": "polys",
     "triangle_strips": "strips",
 }
-_COMPONENTS = {"vectors": 3, "normals": 3, "tensors": 9, "global_ids": 1, "pedigree_ids": 1}
+_COMPONENTS = {
+    "vectors": 3,
+    "normals": 3,
+    "tensors": 9,
+    "tensors6": 6,
+    "global_ids": 1,
+    "pedigree_ids": 1,
+    "edge_flags": 1,
+}
 _HEADER = re.compile(rb"# vtk DataFile[^\n]*\n(?:[^\n]*\n)?\s*(ascii|binary)\b", re.IGNORECASE)
 _LINE = re.compile(rb"\s*([^\n]*)\n?")
-_KEYWORD_LINE = re.compile(rb"\n[ \t]*(?!nan\b|inf\b)[a-z_]", re.IGNORECASE)
+_WORD = re.compile(rb"\s(?!(?:nan|inf|infinity)\b)[a-z_]", re.IGNORECASE)
+_NEXT_LINE = re.compile(rb"([^\n]*)\n?")
 _BLANK_LINE = re.compile(rb"\n[ \t\r]*(\n|$)")
 
 
@@ -48,9 +57,9 @@ def read(data: bytes) -> RawMesh:
         data = decode(data).encode()
     if not (header := _HEADER.search(data, 0, 4096)):
         raise InputError("this is not a legacy VTK file: it does not start with '# vtk DataFile'")
-    if header[1].lower() == b"ascii":
-        return _Reader(decode(data[header.end() :]).encode(), binary=False).read()
-    return _Reader(data[header.end() :], binary=True).read()
+    binary, body = header[1].lower() == b"binary", data[header.end() :]
+    reader = _Reader(body if binary else decode(body).encode(), binary)
+    return reader.read(by_meshio=b"meshio" in header[0])
 
 
 class _Reader:
@@ -63,8 +72,10 @@ class _Reader:
         self.arrays: dict[str, np.ndarray] = {}
         """Where the arrays that follow go, each of `count` tuples."""
         self.count = 0
+        self.width = 3
+        """The components of the last array."""
 
-    def read(self) -> RawMesh:
+    def read(self, by_meshio: bool) -> RawMesh:
         while words := self._line():
             self._section(words[0].lower(), words[1:])
         if "cells" in self.rows:
@@ -74,7 +85,10 @@ class _Reader:
         else:
             codes, rows = join_polydata(self.rows)
         add_cells(self.raw, codes, *rows)
-        self.raw.add_cell_data({k: v for k, v in self.cell_data.items() if len(v) == len(codes)})
+        fitting = {k: v for k, v in self.cell_data.items() if len(v) == len(codes)}
+        if others := [name for name in self.cell_data if name not in fitting]:
+            self.raw.warn(f"left out {listed(others)}, with not one value for each cell")
+        self.raw.add_cell_data(fitting, by_meshio=by_meshio)
         return self.raw
 
     def _line(self) -> list[str]:
@@ -82,11 +96,36 @@ class _Reader:
         assert line is not None
         self.position = line.end()
         words = decode_name(line[1]).split()
-        if words[:1] != ["METADATA"]:
+        if [word.lower() for word in words] != ["metadata"]:
             return words
+        if self._line_if("component_names"):  # One without a name has an empty line.
+            self._whole_lines(self.width, "METADATA")
         blank = _BLANK_LINE.search(self.data, self.position - 1)
         self.position = blank.end() if blank else len(self.data)
         return self._line()
+
+    def _whole_lines(self, count: int, where: str) -> list[bytes]:
+        lines = []
+        for _ in range(count):
+            line = _NEXT_LINE.match(self.data, self.position)
+            if not line or not line[0]:
+                raise ends_early(where)
+            lines.append(line[1])
+            self.position = line.end()
+        return lines
+
+    def _strings(self, count: int, where: str) -> list[str]:
+        if not self.binary:
+            return [unquote(line.decode().strip()) for line in self._whole_lines(count, where)]
+        cursor, strings = Cursor(self.data, where, self.position, ">"), []
+        for _ in range(count):
+            # The first two bits tell how many bytes the length has.
+            first = cursor.take("u1", 1).item()
+            more = cursor.take("u1", (7, 3, 1, 0)[first >> 6]).tolist()
+            size = as_count(int.from_bytes([first & 63, *more]), "bytes", len(self.data))
+            strings.append(decode_name(bytes(cursor.take("u1", size).tolist())))
+        self.position = cursor.position
+        return strings
 
     def _line_if(self, keyword: str) -> list[str]:
         """The next line if it starts with the keyword; otherwise it is left to be read."""
@@ -94,6 +133,13 @@ class _Reader:
         return self._line() if ahead.startswith(keyword.encode()) else []
 
     def _values(self, kind: str, count: int, where: str) -> np.ndarray:
+        if kind.lower() in ("string", "utf8_string"):
+            return np.array(self._strings(count, where), dtype=object)
+        if kind.lower() == "variant":
+            return np.full(len(self._whole_lines(count, where)), np.nan)
+        if kind.lower() == "bit":
+            bits = self._values("unsigned_char", (count + 7) // 8 if self.binary else count, where)
+            return np.unpackbits(bits.astype(np.uint8), count=count) if self.binary else bits
         if kind.lower() not in _TYPES:
             raise InputError(f"the data type {kind[:30]!r}, in {where}, is not supported")
         if self.binary:
@@ -101,8 +147,10 @@ class _Reader:
             values = cursor.take(_TYPES[kind.lower()], count)
             self.position = cursor.position
             return values
-        keyword = _KEYWORD_LINE.search(self.data, self.position - 1)
-        stop = max(keyword.start(), self.position) if keyword else len(self.data)
+        # The numbers end at the next line with a word, which may not be its first: "2nd 1 8 int".
+        word = _WORD.search(self.data, self.position - 1)
+        stop = self.data.rfind(b"\n", 0, word.end()) if word else len(self.data)
+        stop = max(stop, self.position)
         cursor = Cursor(numbers(self.data[self.position : stop].decode(), where), where)
         values, self.position = cursor.take(_TYPES[kind.lower()], count), stop
         cursor.finish()
@@ -114,7 +162,8 @@ class _Reader:
             case "dataset", [kind]:
                 if kind.lower() not in ("unstructured_grid", "polydata"):
                     raise InputError(f"{kind} is not supported: save it as an unstructured grid")
-            case "points", [count, kind]:
+            case "points", [count, kind] if kind.lower() in _TYPES:
+                self.width = 3
                 values = self._values(kind, 3 * as_count(count, "points"), where)
                 self.raw.points = values.reshape(-1, 3)
             case _, [count, size] if keyword == "cells" or keyword in _SECTIONS:
@@ -133,9 +182,9 @@ class _Reader:
                 self._line_if("lookup_table")
                 self._array(name, kind, as_count(more[0], "components") if more else 1, self.count)
             case _, [name, kind] if keyword in _COMPONENTS:
-                self._values(kind, _COMPONENTS[keyword] * self.count, where)
+                self._skip(kind, _COMPONENTS[keyword], where)
             case "texture_coordinates", [_, width, kind]:
-                self._values(kind, as_count(width, "components") * self.count, where)
+                self._skip(kind, as_count(width, "components"), where)
             case "color_scalars" | "lookup_table", [_, size]:
                 total = as_count(size, "colours") * (4 if keyword == "lookup_table" else self.count)
                 self._values("unsigned_char" if self.binary else "float", total, where)
@@ -145,6 +194,7 @@ class _Reader:
                 )
 
     def _rows(self, count: int, size: int, where: str) -> Rows:
+        self.width = 1
         if words := self._line_if("offsets"):  # Version 5 counts the offsets, not the cells.
             offsets = integers(self._values(words[-1], count, where), where)
             if not (words := self._line()):
@@ -165,9 +215,15 @@ class _Reader:
         match self._line():
             case [name, width, count, kind]:
                 self._array(name, kind, as_count(width, "components"), as_count(count, "values"))
+            case ["NULL_ARRAY"]:
+                pass
             case _:
                 raise ends_early("FIELD")
 
+    def _skip(self, kind: str, width: int, where: str) -> None:
+        self._values(kind, width * self.count, where)
+        self.width = width
+
     def _array(self, name: str, kind: str, width: int, count: int) -> None:
         values = self._values(kind, width * count, f"the array {name[:40]!r}")
-        self.arrays[unquote(name)] = values.reshape(count, width)
+        self.arrays[unquote(name)], self.width = values.reshape(count, width), width

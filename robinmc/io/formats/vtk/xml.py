@@ -14,9 +14,9 @@ from robinmc.arrays import Ints
 from robinmc.errors import InputError
 from robinmc.geometry.repair.draft import Habit
 from robinmc.io.formats.vtk.cells import POLYDATA_CODES, Rows, add_cells, join_polydata, join_rows
-from robinmc.io.raw import RawMesh
+from robinmc.io.raw import RawMesh, listed
 from robinmc.io.scanning import Cursor, as_count, ends_early, integers, numbers
-from robinmc.io.text import decode, wide_encoding
+from robinmc.io.text import decode, decode_name, wide_encoding
 
 _TYPE = re.compile(r"U?Int(8|16|32|64)|Float(32|64)")
 _APPENDED = re.compile(rb"<AppendedData([^>]*)>\s*_")
@@ -39,6 +39,8 @@ def read(data: bytes) -> RawMesh:
     for piece in pieces:
         as_count(piece.get("NumberOfCells", "0"), "cells", limits.MAX_CELLS)
         count = as_count(piece.get("NumberOfPoints", "0"), "points")
+        if piece.get("NumberOfPoints") == "0":
+            continue
         coordinates = file.values(piece.find("Points/DataArray"), "Points")
         if len(coordinates) not in (3 * count, 2 * count):
             raise InputError(
@@ -50,10 +52,17 @@ def read(data: bytes) -> RawMesh:
         rows.append((nodes + sum(map(len, points)), starts, widths))
         points.append(np.pad(coordinates, ((0, 0), (0, 3 - coordinates.shape[1]))))
         cell_data.append(_cell_data(file, piece, len(piece_codes)))
+    if not points:
+        return raw
     raw.points = np.concatenate(points)
     add_cells(raw, np.concatenate(codes), *join_rows(rows))
-    shared = [name for name in cell_data[0] if all(name in arrays for arrays in cell_data)]
-    raw.add_cell_data({name: np.concatenate([a[name] for a in cell_data]) for name in shared})
+    filled = [arrays for arrays, own in zip(cell_data, codes, strict=True) if len(own)]
+    names = dict.fromkeys(name for arrays in filled for name in arrays)
+    shared = [name for name in names if all(name in arrays for arrays in filled)]
+    if others := [name for name in names if name not in shared]:
+        raw.warn(f"left out {listed(others)}, which only some pieces have")
+    joined = {name: np.concatenate([arrays[name] for arrays in filled]) for name in shared}
+    raw.add_cell_data(joined, by_meshio=b"meshio" in data[:400])
     return raw
 
 
@@ -68,21 +77,22 @@ def _cells(file: "_File", piece: Element) -> tuple[Ints, Rows]:
 
     if (cells := piece.find("Cells")) is not None:
         return array(cells, "types"), rows(cells)
-    return join_polydata({s.tag.lower(): rows(s) for s in piece if s.tag.lower() in POLYDATA_CODES})
+    sections = [s for s in piece if s.tag.lower() in POLYDATA_CODES and len(s)]
+    return join_polydata({section.tag.lower(): rows(section) for section in sections})
 
 
 def _cell_data(file: "_File", piece: Element, count: int) -> dict[str, np.ndarray]:
     arrays = {}
-    for array in piece.findall("CellData/DataArray"):
-        if _TYPE.fullmatch(array.get("type", "")) and array.get("NumberOfComponents") in (
-            None,
-            "",
-            "1",
-        ):
-            name = array.get("Name", "")
+    for array in piece.findall("CellData/*"):
+        name, kind = array.get("Name", ""), array.get("type", "")
+        if array.get("NumberOfComponents") not in (None, "", "1"):
+            continue
+        if kind == "String":
+            arrays[name] = file.strings(array, f"the array {name!r}")
+        elif _TYPE.fullmatch(kind):
             arrays[name] = file.values(array, f"the array {name!r}")
-            if len(arrays[name]) != count:
-                raise InputError(f"the file is damaged: {name!r} has not one value for each cell")
+        if name in arrays and len(arrays[name]) != count:
+            raise InputError(f"the file is damaged: {name!r} has not one value for each cell")
     return arrays
 
 
@@ -110,7 +120,7 @@ class _File:
         self.compressor = self.root.get("compressor")
         if self.compressor and self.compressor not in _DECOMPRESSORS:
             raise InputError(f"{self.compressor} is not supported: save with ZLib, or uncompressed")
-        stated = [array.get("offset", "0") for array in self.root.iter("DataArray")]
+        stated = [array.get("offset", "0") for array in self.root.iter()]
         self.offsets = sorted(as_count(text, "bytes", limits.MAX_FILE_BYTES) for text in stated)
         self.unpacked = 0
 
@@ -128,6 +138,12 @@ class _File:
         except (binascii.Error, zlib.error, lzma.LZMAError) as error:
             raise InputError(f"the file is damaged in {where}: {error}") from None
         return Cursor(data, where, order=self.order).take(kind, len(data) // kind.itemsize)
+
+    def strings(self, array: Element, where: str) -> np.ndarray:
+        """They are saved as bytes, with a zero after each."""
+        array.set("type", "UInt8")
+        texts = self.values(array, where).astype(np.uint8).tobytes().split(b"\0")[:-1]
+        return np.array([decode_name(text) for text in texts], dtype=object)
 
     def _appended(self, array: Element) -> bytes:
         start = as_count(array.get("offset", "0"), "bytes", limits.MAX_FILE_BYTES)

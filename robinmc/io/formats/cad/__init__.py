@@ -1,0 +1,1 @@
+"""CAD models: STEP, IGES and BREP."""

@@ -1,0 +1,166 @@
+"""STEP, IGES and BREP files, against measures in closed form."""
+
+from math import pi, sqrt
+
+import numpy as np
+import pytest
+
+import robinmc as rmc
+from robinmc.cli import main
+from robinmc.io.formats.cad.units import iges_unit, step_unit
+from tests.helpers.mesh_samples import CORNERS, QUADS, areas, load
+
+occ = pytest.importorskip("netgen.occ")
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def saved(folder, shape, name="model.step"):
+    path = folder / name
+    (shape.WriteBrep if name.endswith("brep") else shape.WriteStep)(str(path))
+    return path
+
+
+def plate(r=0.5):
+    shape = occ.Box((0, 0, 0), (4, 2, 1)) - occ.Cylinder((2, 1, -1), occ.Z, r, 3)
+    return shape, 8 - pi * r**2, [2, 2, 4, 4, 8 - pi * r**2, 8 - pi * r**2, 2 * pi * r]
+
+
+def cylinder(r):
+    shape = occ.Cylinder((5, -3, 2), occ.Dir(1, 2, 3), r, 2)
+    return shape, 2 * pi * r**2, [pi * r**2, pi * r**2, 4 * pi * r]
+
+
+def hollow_ball(r):
+    shape = occ.Sphere((0, 0, 0), 1) - occ.Sphere((0, 0, 0), r)
+    return shape, 4 * pi / 3 * (1 - r**3), [4 * pi, 4 * pi * r**2]
+
+
+def torus(r):
+    disk = occ.WorkPlane(occ.Axes((1, 0, 0), n=occ.Y, h=occ.X)).Circle(r).Face()
+    return occ.Revolve(disk, occ.Axis((0, 0, 0), occ.Z), 360), 2 * pi**2 * r**2, [4 * pi**2 * r]
+
+
+def cone(r):
+    shape = occ.Cone(occ.gp_Ax2((0, 0, 0), occ.Z), r, 0, 1, 2 * pi)
+    return shape, pi * r**2 / 3, [pi * r**2, pi * r * sqrt(1 + r**2)]
+
+
+def rounded_cube(r):
+    box, a = occ.Box((0, 0, 0), (2, 2, 2)), 2 - 2 * r
+    shape = box.MakeFillet(box.edges, r)
+    for number, face in enumerate(shape.faces):
+        face.name = f"face{number}"
+    volume = a**3 + 6 * a**2 * r + 3 * pi * a * r**2 + 4 * pi / 3 * r**3
+    return shape, volume, [a**2] * 6 + [pi * r * a / 2] * 12 + [pi * r**2 / 2] * 8
+
+
+@pytest.mark.parametrize(
+    ("make", "name"),
+    [
+        (plate, "a.step"),
+        (cylinder, "a.brep"),
+        *(
+            pytest.param(m, "a.stp", marks=pytest.mark.slow)
+            for m in (hollow_ball, torus, cone, rounded_cube)
+        ),
+    ],
+)
+def test_the_default_facets_keep_the_volume_and_the_area_of_each_face(tmp_path, make, name):
+    shape, volume, face_areas = make(
+        np.random.default_rng(list(make.__name__.encode())).uniform(0.3, 0.7)
+    )
+    mesh = rmc.load(saved(tmp_path, shape, name))
+    assert mesh.volume == pytest.approx(volume, rel=1e-3)
+    assert sorted(map(mesh.area, mesh.parts)) == pytest.approx(sorted(face_areas), rel=1e-3)
+    assert mesh.repairs == ()
+
+
+def test_names_and_the_unit_of_the_file_are_kept(tmp_path):
+    box = occ.Box((0, 0, 0), (1, 2, 3))
+    box.faces[0].name = box.faces[1].name = "hot ends"
+    box.faces[2].name = "NONE"
+    text = saved(tmp_path, box).read_text().replace(".MILLI.,.METRE.", "$,.METRE.")
+    path = tmp_path / "IN METRES.STP"
+    path.write_bytes(text.replace("\n", "\r\n").encode("utf-8-sig"))
+    mesh = rmc.load(path, size=0.25)
+    assert areas(mesh) == {"hot ends": 12, "3": 3, "4": 3, "5": 2, "6": 2}
+    sides = np.linalg.norm(np.diff(mesh.vertices[mesh.faces], axis=1), axis=2)
+    assert np.median(sides) == pytest.approx(0.25, rel=0.25)
+
+
+def test_the_solids_of_an_assembly_are_united(tmp_path):
+    boxes = [((0, 0, 0), (2, 2, 1)), ((0.5, 0.5, 1), (1, 1, 2)), ((1.5, 0.5, 0.25), (3, 1, 0.75))]
+    solids = [occ.Box(*corners) for corners in boxes]
+    solids[0].faces.Max(occ.Z).name, solids[1].faces.Min(occ.Z).name = "top", "foot"
+    with pytest.warns(rmc.MeshWarning, match="united 3 solids.*'top'"):
+        mesh = rmc.load(saved(tmp_path, occ.Compound(solids)))
+    assert [mesh.volume, mesh.area(), mesh.area("top")] == pytest.approx([4.5, 20, 3.75])
+    with pytest.raises(rmc.InputError, match="'foot' is not on the boundary"):
+        rmc.Problem(mesh, {"foot": rmc.Dirichlet(1)})
+
+
+def test_a_flat_model_is_2d_and_its_edges_are_its_parts(tmp_path):
+    mesh = rmc.load(saved(tmp_path, occ.Rectangle(2, 1).Face() - occ.Circle((1, 0.5), 0.4).Face()))
+    assert (mesh.dim, mesh.volume) == (2, pytest.approx(2 - 0.16 * pi, rel=1e-3))
+    assert sorted(map(mesh.area, mesh.parts)) == pytest.approx([1, 1, 2, 2, 0.8 * pi], rel=1e-3)
+
+
+def iges(quads, unit="1,4HINCH"):
+    """Loose bilinear patches, which are entities of type 128."""
+
+    def section(letter, lines):
+        return [f"{line:<72}{letter}{k:7}" for k, line in enumerate(lines, 1)]
+
+    head = [
+        "1H,,1H;,3Ha,b,5Ha.igs,1Ha,1Ha,32,38,6,308,15,1Ha,1.,",
+        f"{unit},1,1.,15H20200101.000000,1E-7,1.,1Ha,1Ha,11,0;",
+    ]
+    entries, data = [], []
+    for rank, (a, b, c, d) in enumerate(quads):
+        points = [",".join(map(str, point)) + "," for point in (a, b, d, c)]
+        lines = ["128,1,1,1,1,0,0,1,0,0,", "0.,0.,1.,1.," * 2, "1.," * 4, *points, "0.,1.,0.,1.;"]
+        entries.append(("{:8}" * 8).format(128, len(data) + 1, *[0] * 6) + "00000000")
+        entries.append(("{:8}" * 5).format(128, 0, 0, len(lines), 0))
+        data += [f"{line:<64}{2 * rank + 1:8}" for line in lines]
+    end = f"S{1:7}G{len(head):7}D{len(entries):7}P{len(data):7}"
+    sections = zip("SGDPT", (["a cube"], head, entries, data, [end]), strict=True)
+    return "".join(f"{line}\n" for letter, lines in sections for line in section(letter, lines))
+
+
+def test_the_loose_faces_of_an_iges_file_are_sewn(tmp_path):
+    mesh = load(tmp_path, "a.igs", iges((CORNERS * [1, 2, 3])[QUADS]))
+    assert mesh.volume == pytest.approx(6)
+    assert areas(mesh) == {"1": 6, "2": 6, "3": 3, "4": 3, "5": 2, "6": 2}
+
+
+def test_the_unit_is_found():
+    units = """#1=(LENGTH_UNIT() NAMED_UNIT(*) SI_UNIT(.CENTI.,.METRE.));
+        #2 = LENGTH_MEASURE_WITH_UNIT(LENGTH_MEASURE(2.54E+00), #1); /* it's; #1=UNIT */
+        #3 = (CONVERSION_BASED_UNIT('IN;CH', #2) LENGTH_UNIT() NAMED_UNIT(#9));
+        #4 = (NAMED_UNIT(*) PLANE_ANGLE_UNIT() SI_UNIT($,.RADIAN.));
+        #5 = (GLOBAL_UNIT_ASSIGNED_CONTEXT((#4,#3)));"""
+    assert step_unit(units) == pytest.approx(25.4)
+    assert step_unit(units + "#6 = (GLOBAL_UNIT_ASSIGNED_CONTEXT((#1,#4)));") is None
+    assert [iges_unit(iges([], unit)) for unit in ("6,1HM", "3,2HCM", ",")] == [1000, 10, 25.4]
+
+
+def test_what_cannot_be_faceted_is_refused(tmp_path):
+    path = saved(tmp_path, occ.Box((0, 0, 0), (1, 1, 1)))
+    for source, size, cause in (
+        (path, 0, "positive"),
+        (path, 1e-6, "over the limit"),
+        ("a.stl", 1, "only a STEP"),
+    ):
+        with pytest.raises(rmc.InputError, match=cause):
+            rmc.load(source, size=size)
+    with pytest.raises(rmc.InputError, match=r"a\.step: .*(cannot read|no faces)"):
+        load(tmp_path, "a.step", "ISO-10303-21;\nhello\nEND-ISO-10303-21;")
+
+
+def test_info_tells_where_each_face_is(tmp_path, capsys):
+    saved(tmp_path, occ.Box((0, 0, 0), (4, 2, 1)))
+    (tmp_path / "a.toml").write_text('mesh = "model.step"\nfacet_size = 0.5')
+    assert main(["info", str(tmp_path / "a.toml"), "--out", str(tmp_path / "a.png")]) == 0
+    rows = [line.split() for line in capsys.readouterr().out.splitlines()]
+    (row,) = (row for row in rows if row[:1] == ["2"])
+    assert int(row[1]) > 8 and " ".join(row[2:]) == "2 4 0 to 2 0 to 1"
