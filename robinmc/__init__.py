@@ -3,6 +3,8 @@
 from robinmc import exact
 from robinmc.data import FaceValues, VertexValues
 from robinmc.encounters.curves import Survival
+from robinmc.encounters.rates.estimate import reaction_rate
+from robinmc.encounters.rates.result import ReactionRate
 from robinmc.encounters.reactions import ReactionMap, reaction_map
 from robinmc.encounters.survival import survival
 from robinmc.encounters.sweep import Sweep
@@ -63,6 +65,7 @@ __all__ = [
     "Problem",
     "ReactionComparison",
     "ReactionMap",
+    "ReactionRate",
     "Robin",
     "Shell",
     "Slice",
@@ -80,6 +83,7 @@ __all__ = [
     "exact",
     "load",
     "reaction_map",
+    "reaction_rate",
     "simulate",
     "solve",
     "steklov",

@@ -13,11 +13,14 @@ from robinmc.arrays import Bools, Floats, Ints
 from robinmc.compiled.jit import inline
 from robinmc.encounters.tracking.moments import reaction_lead, set_back, survivor_lead
 from robinmc.walk.random import uniform
+from robinmc.walk.walker import ESCAPED
 
 FIELDS = [
     ("live", np.int64),  # for how many values, the first, it still has a chance
     ("cutoff", np.float64),  # the chance at which it loses one
     ("period", np.int64),  # the period of its last loss
+    ("presence", np.float64),  # the chance that it has not escaped, which weighs all its losses
+    ("least_presence", np.float64),  # under which it plays roulette
 ]
 
 
@@ -92,10 +95,18 @@ def lose_steadily(
 
 
 @inline
-def lose_to_infinity(chances: Chances, walker: Any, kept: float) -> None:
-    """Keep only the chance of coming back from far away. The rest is booked nowhere."""
-    for index in range(walker.live - 1, -1, -1):
-        _reduce(chances, walker, index, kept)
+def lose_to_infinity(walker: Any, kept: float) -> None:
+    """Keep only the chance of coming back from far away. The rest is booked nowhere.
+
+    It is a weight of its own: under the floor of the chances, a small q would be seen only rarely.
+    """
+    walker.presence *= kept
+    if walker.steps == 0:
+        walker.least_presence *= kept
+    elif walker.presence < walker.least_presence:
+        if uniform(walker) * walker.least_presence > walker.presence:
+            walker.status = ESCAPED
+        walker.presence = walker.least_presence
 
 
 @inline
@@ -118,7 +129,8 @@ def _reduce(chances: Chances, walker: Any, index: int, factor: float) -> float:
 @inline
 def _book(chances: Chances, walker: Any, index: int, face: int, time: float, loss: float) -> None:
     group = walker.number // chances.group
-    chances.losses[group, index, chances.columns[face], _period(chances, walker, time)] += loss
+    period = _period(chances, walker, time)
+    chances.losses[group, index, chances.columns[face], period] += loss * walker.presence
 
 
 @inline

@@ -200,7 +200,7 @@ class EncounterLedger(NamedTuple):
 
     def stray(self, walker: Any, position: Vector, trip: Trip) -> None:
         if len(position) == 3 and walker.live > 0:
-            lose_to_infinity(self.chances, walker, trip.share)
+            lose_to_infinity(walker, trip.share)
         elif len(position) == 3 and uniform(walker) > trip.share:
             walker.time, walker.status = np.inf, ESCAPED
         if len(self.chances.edges) != 1:

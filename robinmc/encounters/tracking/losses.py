@@ -15,6 +15,7 @@ from robinmc.walk.walker import ABSORBED, LOST, REACTED, RETIRED, WALKING
 
 # Values of q within this ratio share their widths.
 _STAGE_RATIO = 4.0
+_LEAST_PRESENCE = 0.3
 
 
 class Reading(NamedTuple):
@@ -81,6 +82,7 @@ class LossJob:
         batch = stages[0][1].begin(chunk, budgeted=bool(self._by_budget.any()))
         walkers, samples = batch.walkers, chunk.size // request.group
         walkers["live"] = len(values)
+        walkers["presence"], walkers["least_presence"] = 1.0, _LEAST_PRESENCE
         walkers["cutoff"] = self._floor * batch.generator.random(chunk.size)
         periods = len(self._edges)
         chances = Chances(
@@ -104,7 +106,7 @@ class LossJob:
                 batch,
                 chances=chances._replace(fewest=fewest),
                 reactivity=self._by_budget,
-                look_ahead=self._stopping.sweep is None,
+                look_ahead=self._stopping.sweep is None and not self._stopping.region.enclosure,
             )
             if least == np.inf:
                 self._release(job, batch, chances, fewest)
@@ -139,5 +141,5 @@ def _lose_all(batch: Batch, chances: Chances, numbers: Ints, kept: int) -> None:
         loss = counted(chances.left[numbers, index], cutoffs, chances.floor) * (index < live)
         periods = np.searchsorted(chances.edges, times - chances.leads[numbers, index])
         cells = (numbers // chances.group, index, chances.columns[faces], periods)
-        np.add.at(chances.losses, cells, loss)
+        np.add.at(chances.losses, cells, loss * walkers["presence"][numbers])
     walkers["live"][numbers] = np.minimum(live, kept)

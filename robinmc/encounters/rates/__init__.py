@@ -1,0 +1,1 @@
+"""The steady rate at which a body in open space captures particles."""
