@@ -1,4 +1,4 @@
-"""Closed forms for the disk, annulus, ball and shell, to check simulations against.
+"""Closed forms for the disk, annulus, ball and shell, and for the exterior of a disk or ball.
 
 Most are in Ye, Chaigneau and Grebenkov, "Escape-from-a-layer approach for simulating the boundary
 local time in Euclidean domains". Here they hold in any dimension, and at any decay rate.
@@ -19,6 +19,7 @@ __all__ = [
     "LocalTimeLaw",
     "local_time",
     "mean_reaction_time",
+    "reaction_rate",
     "reaction_within_angle",
     "spread_harmonic_measure",
 ]
@@ -72,9 +73,12 @@ def local_time(
 ) -> LocalTimeLaw:
     """The law of the local time on one wall, up to an exponential lifetime of rate `p`.
 
-    `domain` is a Disk, Ball, Annulus or Shell, and its other wall reflects.
+    `domain` is a Disk, Ball, Annulus or Shell, and its other wall reflects. Or it is the Exterior
+    of a Disk or a Ball. Outside a ball every walker escapes in the end, so `p` may be 0.
     """
     dim, wall, other, radius = _radial(domain, start, part)
+    if other == math.inf and dim == 3 and p == 0:
+        return LocalTimeLaw(contact=wall / radius, rate=1 / wall)
     alpha = math.sqrt(_positive(p, "p")) / math.sqrt(_positive(diffusivity, "diffusivity"))
     order = dim / 2 - 1
 
@@ -82,11 +86,15 @@ def local_time(
         """The radial solution that is level at the other wall, times exp(−α|r − other|)."""
         if other == 0:
             return _regular(order, alpha * r, alpha * wall)
+        if other == math.inf:
+            return (wall / r) ** order * _scaled_k(order, alpha * r)
         growing, fading = _terms(order, order + 1, alpha * r, alpha * other, alpha * (r - other))
         return (wall / r) ** order * (growing + fading)
 
     if other == 0:
         slope = _scaled_i(order + 1, alpha * wall)
+    elif other == math.inf:
+        slope = _scaled_k(order + 1, alpha * wall)
     else:
         gap = alpha * (wall - other)
         growing, fading = _terms(order + 1, order + 1, alpha * wall, alpha * other, gap)
@@ -103,6 +111,8 @@ def mean_reaction_time(
     The other wall reflects. `q` may be infinite.
     """
     dim, wall, other, radius = _radial(domain, start, part)
+    if other == math.inf:
+        raise InputError("in unbounded space, the mean reaction time is infinite")
     waiting = abs(wall**dim - other**dim) / wall ** (dim - 1) / _positive(q, "q", infinite=True)
     travelling = (wall**2 - radius**2) / 2
     if other > 0 and dim == 2:
@@ -112,32 +122,43 @@ def mean_reaction_time(
     return (waiting + travelling) / (dim * _positive(diffusivity, "diffusivity"))
 
 
+def reaction_rate(domain: Any, q: float = math.inf, *, diffusivity: float = 1.0) -> float:
+    """Collins and Kimball's steady rate for the Exterior of a Ball: 4πDR·qR/(1 + qR)."""
+    if not hasattr(domain, "body") or domain.dim != 3:
+        raise InputError(f"this closed form needs the Exterior of a Ball in 3D, not {domain!r}")
+    radius = _radial(domain, 2 * domain.bounds[1] - domain.bounds[0], "outer").wall
+    absorbed = 4 * math.pi * _positive(diffusivity, "diffusivity") * radius
+    return absorbed / (1 + 1 / (_positive(q, "q", infinite=True) * radius))
+
+
 def spread_harmonic_measure(domain: Any, start: ArrayLike, q: float, points: ArrayLike) -> Floats:
-    """The density of the reaction's place on a Disk or Ball, per unit area, at `points`.
+    """The density of the reaction's place on a Disk or Ball, or its Exterior, per area at `points`.
 
     Only the points' directions from the centre count, so those of an inscribed mesh will do.
     """
-    dim, wall, _, radius = _radial(domain, start, "outer", whole=True)
-    directions = as_points(points, dim) - domain.center
+    dim, wall, _, radius = shape = _radial(domain, start, "outer", whole=True)
+    center = getattr(domain, "body", domain).center
+    directions = as_points(points, dim) - center
     lengths = np.linalg.norm(directions, axis=1, keepdims=True)
     if not lengths.all():
         raise InputError("points must be on the wall, but one is at the centre")
-    pole = (np.ravel(start) - domain.center) / radius if radius else np.eye(dim)[0]
+    pole = (np.ravel(start) - center) / radius if radius else np.eye(dim)[0]
     chord_squared = ((directions / lengths - pole) ** 2).sum(axis=1)
     area = 2 * math.pi ** (dim / 2) / math.gamma(dim / 2) * wall ** (dim - 1)
 
     def poisson_kernel(depth: float) -> Floats:
         return depth * (2 - depth) / (depth**2 + (1 - depth) * chord_squared) ** (dim / 2)
 
-    return _spread(poisson_kernel, radius, wall, q) / area
+    return _spread(poisson_kernel, shape, q) / area
 
 
 def reaction_within_angle(domain: Any, start: ArrayLike, q: float, angle: ArrayLike) -> Floats:
     """The chance of reacting within `angle` of the start's direction, on a Disk or a 3D Ball.
 
-    Differences of it are the probabilities of bins in angle.
+    Or on its Exterior. Differences of it are the probabilities of bins in angle.
     """
-    dim, wall, _, radius = _radial(domain, start, "outer", whole=True)
+    shape = _radial(domain, start, "outer", whole=True)
+    dim = shape.dim
     if dim > 3:
         raise InputError(f"this closed form is for 2 or 3 dimensions, not {dim}")
     half = np.asarray(angle, dtype=np.float64) / 2
@@ -150,16 +171,23 @@ def reaction_within_angle(domain: Any, start: ArrayLike, q: float, angle: ArrayL
         distance = np.sqrt(depth**2 + 4 * (1 - depth) * np.sin(half) ** 2)
         return 2 * (2 - depth) * np.sin(half) ** 2 / (distance * (distance + depth))
 
-    return _spread(harmonic_measure, radius, wall, q)
+    return _spread(harmonic_measure, shape, q)
 
 
-def _spread(absorbed: Callable[[float], Floats], radius: float, wall: float, q: float) -> Floats:
+def _spread(inside: Callable[[float], Floats], shape: "_Radial", q: float) -> Floats:
     """Turn a result for an absorbing wall, as a function of the start's depth, into one for `q`.
 
     Mode n of the series has the factor rⁿ·q/(q + n), which is the mean of (r·exp(−ℓ))ⁿ over an
     exponential threshold ℓ. Unlike the series, that mean converges for a start on the wall too.
+    Outside, Kelvin's transform puts 1/r for r, and raises n by the dimension less 2.
     """
-    depth = 1 - radius / wall
+    dim, wall, other, radius = shape
+    is_outside = other == math.inf
+    depth = 1 - (wall / radius if is_outside else radius / wall)
+
+    def absorbed(depth: float) -> Floats:
+        return inside(depth) * (1 - depth) ** ((dim - 2) * is_outside)
+
     if _positive(q, "q", infinite=True) == math.inf:
         if depth == 0:
             raise InputError("a walker that starts on an absorbing wall reacts where it starts")
@@ -176,20 +204,21 @@ class _Radial(NamedTuple):
     dim: int
     wall: float
     other: float
-    """The radius of the other wall, or 0 if there is none."""
+    """The radius of the other wall, or 0 if there is none, or infinity outside."""
     start: float
 
 
 def _radial(domain: Any, start: ArrayLike, part: str, whole: bool = False) -> _Radial:
     """Reduce a shape and a start to radii."""
-    if hasattr(domain, "radius") and not domain.caps:
-        inner, outer = 0.0, float(domain.radius)
+    body = getattr(domain, "body", domain)
+    if hasattr(body, "radius") and not body.caps:
+        inner, outer = (0.0, float(body.radius)) if body is domain else (body.radius, math.inf)
     elif hasattr(domain, "inner") and not whole:
         inner, outer = float(domain.inner), float(domain.outer)
     else:
         shapes = "Disk or Ball" if whole else "Disk, Ball, Annulus or Shell"
         raise InputError(
-            f"this closed form needs a {shapes} without caps, not this {type(domain).__name__}"
+            f"this closed form needs a {shapes} without caps, not this {type(body).__name__}"
         )
     domain.faces_of(part)
     points = as_points(start, domain.dim, "start")
@@ -197,8 +226,8 @@ def _radial(domain: Any, start: ArrayLike, part: str, whole: bool = False) -> _R
         raise InputError(f"start must be one point, not {len(points)}")
     if not domain.contains(points)[0]:
         raise InputError(f"start: {show_point(points[0])} is outside the domain")
-    radius = min(max(float(np.linalg.norm(points[0] - domain.center)), inner), outer)
-    wall, other = (outer, inner) if part == "outer" else (inner, outer)
+    radius = min(max(float(np.linalg.norm(points[0] - body.center)), inner), outer)
+    wall, other = (outer, inner) if part == "outer" and body is domain else (inner, outer)
     return _Radial(domain.dim, wall, other, radius)
 
 

@@ -60,7 +60,7 @@ def reaction_rate(
     stopping.set_q(q)
     if not stopping.reactive.any():
         raise InputError("no wall reacts: give one a `q` above 0")
-    start = center + (_START * radius, 0, 0)
+    start = center + _START * radius * np.eye(3)[0]
     totals = _totals(stopping.region, 4 * math.pi * stopping.diffusivity * _START * radius)
     judged = np.arange(1 + len(domain.parts)) == 0
     largest = np.outer(_largest_scores(stopping, radius), np.ones(len(judged)))
