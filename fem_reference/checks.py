@@ -81,6 +81,10 @@ def check_memory(unknowns: float, dim: int, fields: int = 1) -> None:
         )
 
 
+def most_unknowns(dim: int) -> float:
+    return memory() / _BYTES_PER_UNKNOWN[dim]
+
+
 def memory() -> int:
     """The bytes that this process can get: the computer's, or what `ulimit` or a cgroup leaves."""
     room = [psutil.virtual_memory().total]

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from fem_reference import clock
 from fem_reference.checks import Floats, InputError, Ints
 from fem_reference.conditions import Data, Dirichlet, Robin, Sampled, Wall
 from fem_reference.discrete.elements import ELEMENTS, Quadrature
-from fem_reference.discrete.linear import Solver
+from fem_reference.discrete.linear import PRECISION, Solver
 from fem_reference.discrete.space import Space
 
 # Alexander's three-stage method: of third order, and L-stable, so that it damps the jump between
@@ -30,6 +31,7 @@ class Problem:
     decay: float = 0.0
     diffusivity: float = 1.0
     initial: Data | None = None
+    far: float = 0.0
 
 
 class Equation:
@@ -39,17 +41,19 @@ class Equation:
         """The data is first read at `time`."""
         self.space, self.problem, self._time = space, problem, time
         self.fixed = np.zeros(space.unknowns, dtype=bool)
-        self._loads: list[tuple[Quadrature, float, Sampled]] = []
+        self.held_sides: Ints = np.empty(0, dtype=np.int64)
+        """The sides of the Dirichlet walls."""
+        self._source: Sampled | None = None
+        self._inflows: list[tuple[Ints, Quadrature, Sampled]] = []
         self._exchanges: list[tuple[str, Ints, Quadrature, Sampled]] = []
         self._values: list[tuple[Quadrature, Sampled]] = []
         if callable(problem.source) or problem.source != 0:
-            source = Sampled(problem.source, "source", space.interior.points, time=time)
-            self._loads.append((space.interior, 1.0, source))
+            self._source = Sampled(problem.source, "source", space.interior.points, time=time)
         for wall in problem.walls:
             self._add(wall)
         self.matrix_varies = any(entry[-1].varies for entry in self._exchanges)
-        data = [each for *_, each in self._loads] + [each for _, each in self._values]
-        self.varies = self.matrix_varies or any(each.varies for each in data)
+        data = [self._source, *(entry[-1] for entry in (*self._inflows, *self._values))]
+        self.varies = self.matrix_varies or any(each and each.varies for each in data)
 
     def _add(self, wall: Wall) -> None:
         space, condition = self.space, wall.condition
@@ -64,9 +68,10 @@ class Equation:
         g = Sampled(condition.g, f"g on {wall.name!r}", *where, time=self._time)
         if isinstance(condition, Dirichlet):
             self.fixed[quadrature.dofs] = True
+            self.held_sides = np.concatenate([self.held_sides, sides])
             self._values.append((quadrature, g))
             return
-        self._loads.append((quadrature, self.problem.diffusivity, g))
+        self._inflows.append((sides, quadrature, g))
         if isinstance(condition, Robin):
             label = f"q on {wall.name!r}"
             q = Sampled(condition.q, label, *where, time=self._time)
@@ -79,9 +84,15 @@ class Equation:
                 raise InputError(f"{label} must be zero or more, not {values.min():g}")
             yield sides, quadrature, values
 
+    def inflows(self, time: float = 0.0) -> Iterator[tuple[Ints, Quadrature, Floats]]:
+        """The sides of each Robin or Neumann wall, their quadrature, and g at its points."""
+        return ((sides, quadrature, g(time)) for sides, quadrature, g in self._inflows)
+
     def exchange(self, time: float = 0.0) -> sparse.csr_matrix:
-        """The integrals of q u v over the walls."""
-        terms = (quadrature.mass(q) for _, quadrature, q in self.exchanges(time))
+        """The integrals of q u v over the walls, and over an outer sphere."""
+        terms = [quadrature.mass(q) for _, quadrature, q in self.exchanges(time)]
+        if self.space.outside is not None:
+            terms.append(self.space.outside.robin)
         return sum(terms, sparse.csr_matrix((self.space.unknowns,) * 2))
 
     def matrix(self, time: float = 0.0, shift: float = 0.0) -> sparse.csr_matrix:
@@ -91,15 +102,24 @@ class Equation:
         return matrix + rate * self.space.mass if rate else matrix
 
     def load(self, time: float = 0.0) -> Floats:
-        terms = (factor * quadrature.load(data(time)) for quadrature, factor, data in self._loads)
-        return sum(terms, np.zeros(self.space.unknowns))
+        space, load = self.space, np.zeros(self.space.unknowns)
+        for _, quadrature, g in self.inflows(time):
+            load += quadrature.load(g)
+        if space.outside is not None:
+            load += space.outside.robin @ np.full(space.unknowns, self.problem.far)
+        load *= self.problem.diffusivity
+        return load if self._source is None else load + space.interior.load(self._source(time))
+
+    def wall_data(self, time: float = 0.0) -> tuple[Ints, Floats]:
+        """The unknowns of every Dirichlet side, and the data just inside that side."""
+        dofs = np.concatenate([quadrature.dofs.ravel() for quadrature, _ in self._values])
+        return dofs, np.concatenate([data(time).ravel() for _, data in self._values])
 
     def wall_values(self, time: float = 0.0) -> Floats | None:
         """The Dirichlet data at its nodes: the mean, where sides differ."""
         if not self._values:
             return None
-        dofs = np.concatenate([quadrature.dofs.ravel() for quadrature, _ in self._values])
-        values = np.concatenate([data(time).ravel() for _, data in self._values])
+        dofs, values = self.wall_data(time)
         counts = np.bincount(dofs, minlength=self.space.unknowns)
         return np.bincount(dofs, values, self.space.unknowns) / np.maximum(counts, 1)
 
@@ -115,13 +135,20 @@ class Steady:
         self._volumes = space.interior.load() if pins.size else None
         fixed = equation.fixed.copy()
         fixed[pins] = True
-        self._solver = Solver(space, equation.matrix(), fixed, solves=2)
+        scale, outside = math.sqrt(equation.problem.diffusivity), space.outside
+        coupling = None if outside is None else scale * outside.coupling
+        self._solver = Solver(space, equation.matrix(), fixed, solves=2, coupling=coupling)
+        if pins.size and (sphere := space.boundary.sphere):
+            # The plane has no mean, so the level is that far away.
+            self._volumes = space.wall(space.sides_of(sphere.facets)).load()
 
-    def __call__(self, load: Floats, values: Floats | None = None) -> Floats:
+    def __call__(
+        self, load: Floats, values: Floats | None = None, precision: float = PRECISION
+    ) -> Floats:
         if self._volumes is None:
-            return self._solver(load, values)
+            return self._solver(load, values, precision)
         spread = self._over_bodies(load) / self._over_bodies(self._volumes)
-        u = self._solver(load - self.floating * spread * self._volumes, values)
+        u = self._solver(load - self.floating * spread * self._volumes, values, precision)
         mean = self._over_bodies(u * self._volumes) / self._over_bodies(self._volumes)
         return u - self.floating * mean
 
@@ -135,8 +162,8 @@ class Steady:
         return np.bincount(self._space.bodies, values).astype(np.float64)[self._space.bodies]
 
 
-def evolve(equation: Equation, times: Floats, steps: int, halvings: int) -> Floats:
-    """The solution (unknowns, times) at rising times above zero.
+def evolve(equation: Equation, times: Floats, steps: int, halvings: int) -> tuple[Floats, Floats]:
+    """The solution u and M u', each (unknowns, times), at rising times above zero.
 
     On the way to a time t, no step is longer than t / steps; each is then halved `halvings` times.
     """
@@ -147,12 +174,14 @@ def evolve(equation: Equation, times: Floats, steps: int, halvings: int) -> Floa
     content = space.interior.load(initial(0.0))
     constant = None if equation.varies else (equation.load(), equation.wall_values())
     solver, solver_step, results = None, math.nan, []
+    rates = []
     for start, end in zip([0.0, *times[:-1]], times, strict=True):
         count = math.ceil(steps * (end - start) / end) << halvings
         # Steps that nest would all miss a jump in the data by the same amount.
         count += halvings * equation.varies
         step = (end - start) / count
         for now in start + step * np.arange(count):
+            clock.check()
             slopes: list[Floats] = []
             for weights in _STAGES:
                 time = now + step * (sum(weights) + _GAMMA)
@@ -167,4 +196,5 @@ def evolve(equation: Equation, times: Floats, steps: int, halvings: int) -> Floa
                 slopes.append((reached - known) / (_GAMMA * step))
             content = reached
         results.append(u)
-    return np.column_stack(results)
+        rates.append(slopes[-1])
+    return np.column_stack(results), np.column_stack(rates)

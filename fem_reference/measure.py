@@ -57,6 +57,7 @@ def spread_harmonic_measure(
     max_unknowns: int | None = None,
     axisymmetric: bool = False,
     project: Projection | None = None,
+    outer: str | None = None,
 ) -> BoundaryMeasure:
     """Where a particle from `start` reacts, by one direct solve.
 
@@ -64,7 +65,9 @@ def spread_harmonic_measure(
     With several points, each is as likely a start as any other. The mesh is used as it is, or with
     `max_unknowns` refined up to that many. The other arguments are as in `solve`.
     """
-    space = Space.on(mesh, axisymmetric, project)
+    decay = check_number(decay, "decay")
+    diffusivity = check_number(diffusivity, "diffusivity", positive=True)
+    space = Space.on(mesh, axisymmetric, project, outer, decay / diffusivity)
     budget = 0 if max_unknowns is None else check_count(max_unknowns, "max_unknowns")
     check_memory(budget, space.dim)
     points = check_points(start, space.dim)
@@ -72,11 +75,7 @@ def spread_harmonic_measure(
         walls = resolve_walls(space.boundary, {name: reactive(each) for name, each in q.items()})
     else:
         walls = resolve_walls(space.boundary, reactive(q))
-    problem = Problem(
-        walls,
-        decay=check_number(decay, "decay"),
-        diffusivity=check_number(diffusivity, "diffusivity", positive=True),
-    )
+    problem = Problem(walls, decay=decay, diffusivity=diffusivity)
     while True:
         equation, load = Equation(space, problem), point_load(space, points)
         inverse = Steady(equation)
@@ -121,18 +120,19 @@ def reactions(equation: Equation, green: Floats, load: Floats) -> Floats:
 def on_sides(
     space: Space, probability: Floats, truncation: Floats | None = None
 ) -> BoundaryMeasure:
-    quadrature = space.wall(np.arange(len(probability)))
+    walls = space.sides_of(space.boundary.facets)
+    quadrature = space.wall(walls)
     areas = quadrature.weights.sum(axis=1)
     centers = np.einsum("sp,spi->si", quadrature.weights, quadrature.points) / areas[:, None]
     parts = space.boundary.parts
     by_part = {name: float(probability[space.sides_of(parts[name])].sum()) for name in parts}
     return BoundaryMeasure(
-        probability,
-        np.zeros_like(probability) if truncation is None else np.abs(truncation),
+        probability[walls],
+        np.zeros(len(walls)) if truncation is None else np.abs(truncation[walls]),
         areas,
         centers,
-        space.outward_corners(),
-        space.side_facets,
+        space.outward_corners()[walls],
+        space.side_facets[walls],
         by_part,
         space.unknowns,
     )

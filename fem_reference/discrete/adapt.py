@@ -5,11 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from fem_reference.checks import Floats, Ints
-from fem_reference.discrete.elements import ELEMENTS, determinants, shape_functions, tangents
+from fem_reference.checks import Floats, Ints, most_unknowns
+from fem_reference.discrete.elements import (
+    ELEMENTS,
+    determinants,
+    inverses,
+    shape_functions,
+    tangents,
+)
 from fem_reference.discrete.space import Space
 
 DEFAULT_UNKNOWNS = {2: 150_000, 3: 100_000}
+_LEAST_DEFAULT_GROWTH = 6
 GROWTH = 2.0
 """The factor by which a refinement is meant to multiply the unknowns."""
 _ASKED_GROWTH = {2: 0.8, 3: 0.45}
@@ -17,6 +24,12 @@ _ASKED_GROWTH = {2: 0.8, 3: 0.45}
 _LARGEST_SHARE = 0.05
 _HALVINGS_OF_ERROR_PER_BISECTION = 2.0
 _SAFETY = 1.5
+
+
+def default_budget(unknowns: int, dim: int, scale: float = 1.0) -> int:
+    """The unknowns to refine a mesh up to: enough for two refinements, where memory allows."""
+    wanted = max(scale * DEFAULT_UNKNOWNS[dim], _LEAST_DEFAULT_GROWTH * unknowns)
+    return int(max(min(wanted, most_unknowns(dim) / 3), DEFAULT_UNKNOWNS[dim]))
 
 
 class Roughness:
@@ -29,7 +42,7 @@ class Roughness:
         self._space = space
         corners = ELEMENTS[space.dim].doflocs[: space.dim + 1]
         maps = tangents(space.nodes[space.dofs], corners)
-        self._inverses = np.linalg.inv(maps)
+        self._inverses = inverses(maps)
         self._gradients = shape_functions(corners)[1]
         self._volumes = np.abs(determinants(maps)).mean(axis=1)
         vertices = space.cells.simplices.ravel()
@@ -44,9 +57,16 @@ class Roughness:
         jumps = gradients - smooth[self._space.cells.simplices]
         return np.sqrt((jumps**2).sum(axis=2).mean(axis=1))
 
+    def energy(self, function: Floats) -> float:
+        """About the integral of the squared error of the gradient."""
+        return float(self.harm(function, function).sum())
+
     def harm(self, function: Floats, influence: Floats) -> Floats:
         """Each cell's share in the error of a quantity whose adjoint solution is `influence`."""
-        harm = self._volumes * self.slopes(function) * self.slopes(influence)
+        slopes = self.slopes(function)
+        harm = (
+            self._volumes * slopes * (slopes if influence is function else self.slopes(influence))
+        )
         if self._space.boundary.axisymmetric:
             harm *= self._space.nodes[self._space.dofs, 0].mean(axis=1)
         return harm

@@ -71,6 +71,17 @@ def shrink(cells: Cells, size: float) -> tuple[Cells, Ints]:
     return cells, parents
 
 
+def number_nodes(cells: Cells, weights: Floats) -> Ints:
+    """The corners and then the edges of each cell, numbered as scikit-fem does, but faster.
+
+    `weights` are the barycentric coordinates of a cell's nodes.
+    """
+    pairs = np.nonzero(weights[cells.simplices.shape[1] :])[1].reshape(-1, 2)
+    keys = _edge_keys(cells.simplices.astype(np.int64), pairs)
+    edges = np.unique(keys, return_inverse=True)[1].reshape(keys.shape)
+    return np.hstack([cells.simplices, len(cells.points) + edges]).astype(np.int32)
+
+
 def _edge_keys(simplices: Ints, pairs: Ints) -> Ints:
     first, second = simplices[:, pairs[:, 0]], simplices[:, pairs[:, 1]]
     return (np.minimum(first, second) << _KEY_SHIFT) + np.maximum(first, second)

@@ -49,6 +49,38 @@ def determinants(matrices: Floats) -> Floats:
     return (_perpendicular(rows[1:]) * rows[0]).sum(axis=-1)
 
 
+def inverses(matrices: Floats) -> Floats:
+    """Much faster than LAPACK for matrices of size 2 and 3."""
+    rows = np.moveaxis(matrices, -2, 0)
+    if len(rows) == 2:
+        columns = [_perpendicular(rows[1:]), -_perpendicular(rows[:1])]
+    else:
+        columns = [np.cross(rows[axis - 2], rows[axis - 1]) for axis in range(3)]
+    return np.stack(columns, axis=-1) / (columns[0] * rows[0]).sum(axis=-1)[..., None, None]
+
+
+def stiffness(nodes: Floats, dofs: Ints, bent: bool, axisymmetric: bool) -> sparse.csr_matrix:
+    """The integrals of ∇u·∇v: each cell's metric, times products that all cells share."""
+    local, weights = get_quadrature(ELEMENTS[nodes.shape[1]].refdom, MASS_ORDER)
+    shapes, gradients = shape_functions(local.T)
+    products = np.einsum("p,pia,pjb->pabij", weights, gradients, gradients)
+    if not (bent or axisymmetric):
+        local, products = local[:, :1], products.sum(axis=0)
+    maps = tangents(nodes[dofs], local.T)
+    stretch, back = np.abs(determinants(maps)), inverses(maps)
+    if axisymmetric:
+        stretch *= 2 * np.pi * nodes[dofs, 0] @ shapes.T
+    metric = stretch[..., None, None] * np.einsum("cpia,cpib->cpab", back, back)
+    entries = metric.reshape(len(dofs), -1) @ products.reshape(-1, dofs.shape[1] ** 2)
+    return _assembled(entries, dofs, len(nodes))
+
+
+def _assembled(entries: Floats, dofs: Ints, unknowns: int) -> sparse.csr_matrix:
+    rows, columns = np.repeat(dofs, dofs.shape[1], axis=1), np.tile(dofs, dofs.shape[1])
+    places = rows.ravel(), columns.ravel()
+    return sparse.csr_matrix((entries.ravel(), places), shape=(unknowns, unknowns))
+
+
 def _perpendicular(vectors: Floats) -> Floats:
     if len(vectors) == 1:
         return np.stack([vectors[0, ..., 1], -vectors[0, ..., 0]], axis=-1)
@@ -102,7 +134,4 @@ class Quadrature:
         """The integral of the data times each pair of basis functions."""
         count = self.dofs.shape[1]
         products = (self.shapes[:, :, None] * self.shapes[:, None, :]).reshape(-1, count**2)
-        local = (data * self.weights) @ products
-        rows, columns = np.repeat(self.dofs, count, axis=1), np.tile(self.dofs, count)
-        shape = (len(self._nodes),) * 2
-        return sparse.csr_matrix((local.ravel(), (rows.ravel(), columns.ravel())), shape=shape)
+        return _assembled((data * self.weights) @ products, self.dofs, len(self._nodes))

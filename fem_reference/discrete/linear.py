@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from fem_reference import clock
 from fem_reference.checks import Bools, Floats, InputError, memory
 from fem_reference.discrete.space import Space
 
@@ -20,28 +21,41 @@ _ALWAYS_FACTORISED, _FACTORISED_PER_SOLVE = 3000, 700
 
 
 class Solver:
-    """Solves `matrix @ u = load` for the unknowns that are not `fixed`."""
+    """Solves `(matrix + coupling @ coupling.T) @ u = load`, but for the `fixed` unknowns."""
 
     def __init__(
-        self, space: Space, matrix: sparse.csr_matrix, fixed: Bools, *, solves: int = 1
+        self,
+        space: Space,
+        matrix: sparse.csr_matrix,
+        fixed: Bools,
+        *,
+        solves: int = 1,
+        coupling: sparse.csc_matrix | None = None,
     ) -> None:
         """`solves` is about how many loads will follow."""
         self.matrix, self.fixed = matrix, fixed
         self._free = np.flatnonzero(~fixed)
         inner = matrix[self._free][:, self._free] if fixed.any() else matrix
+        coupling = None if coupling is None else coupling[self._free]
+        self._inverse: Callable[[Floats, float], Floats]
         if space.dim == 2 or _worth_factorising(len(self._free), solves):
-            self._inverse = _factorise(inner)
+            exact = _factorise(inner) if coupling is None else _updated(_factorise(inner), coupling)
+            self._inverse = lambda load, _: exact(load)
         else:
             vertices = self._free[self._free < len(space.cells.points)]
-            self._inverse = _Multigrid(inner, space.from_vertices[self._free][:, vertices])
+            self._inverse = _Multigrid(
+                inner, space.from_vertices[self._free][:, vertices], coupling
+            )
 
-    def __call__(self, load: Floats, values: Floats | None = None) -> Floats:
+    def __call__(
+        self, load: Floats, values: Floats | None = None, precision: float = PRECISION
+    ) -> Floats:
         """The solution that equals `values`, or zero, at the fixed unknowns."""
         u = np.zeros(len(load))
         if values is not None:
             u[self.fixed] = values[self.fixed]
             load = load - self.matrix @ u
-        u[self._free] = self._inverse(load[self._free])
+        u[self._free] = self._inverse(load[self._free], precision)
         return u
 
 
@@ -67,15 +81,33 @@ def _factorise(matrix: sparse.csr_matrix) -> _Inverse:
         ) from None
 
 
+def _updated(inverse: _Inverse, coupling: sparse.csc_matrix) -> _Inverse:
+    """Woodbury's formula: the inverse once `coupling @ coupling.T` has been added."""
+    responses = inverse(coupling.toarray())
+    small = np.linalg.inv(np.eye(coupling.shape[1]) + coupling.T @ responses)
+
+    def solve(load: Floats) -> Floats:
+        u = inverse(load)
+        return u - responses @ (small @ (coupling.T @ u))
+
+    return solve
+
+
 class _Multigrid:
     """Conjugate gradients, preconditioned by smoothing and a correction in linear elements.
 
     Algebraic multigrid alone does poorly on quadratic elements, and well on linear ones.
     """
 
-    def __init__(self, matrix: sparse.csr_matrix, from_vertices: sparse.csr_matrix) -> None:
+    def __init__(
+        self,
+        matrix: sparse.csr_matrix,
+        from_vertices: sparse.csr_matrix,
+        coupling: sparse.csc_matrix | None,
+    ) -> None:
         import pyamg
 
+        self._coupling = coupling
         self._matrix, self._up, self._down = matrix, from_vertices, from_vertices.T.tocsr()
         self._smooth = pyamg.relaxation.relaxation.gauss_seidel
         coarse = self._down @ matrix @ self._up
@@ -97,17 +129,20 @@ class _Multigrid:
         self._smooth(self._matrix, step, residual, sweep="backward")
         return step
 
-    def __call__(self, load: Floats) -> Floats:
+    def __call__(self, load: Floats, precision: float) -> Floats:
         # SciPy's cg stops on the residual, which a wall with a large q dominates. The
         # preconditioned residual estimates the error itself.
         u, residual, direction, previous = np.zeros_like(load), load.copy(), 0 * load, 1.0
         for _ in range(_MOST_ITERATIONS):
+            clock.check()
             step = self._cycle(residual)
-            if np.abs(step).max() <= PRECISION * np.abs(u).max():
+            if np.abs(step).max() <= precision * np.abs(u).max():
                 return u
             product = float(residual @ step)
             direction = step + product / previous * direction
             image = self._matrix @ direction
+            if self._coupling is not None:
+                image += self._coupling @ (self._coupling.T @ direction)
             length = product / (direction @ image)
             u += length * direction
             residual -= length * image

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from fem_reference.checks import Floats, InputError
+from fem_reference.checks import Floats, InputError, Ints
+from fem_reference.discrete.elements import determinants, node_weights
 from fem_reference.discrete.space import Space
 
 _QUARTERS = np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]])
@@ -21,8 +22,17 @@ def write_vtu(path: str | Path, space: Space, functions: Mapping[str, Floats]) -
     if Path(path).suffix.lower() != ".vtu":
         raise InputError(f"cannot write {str(path)!r}: the name must end in .vtu")
     points = np.pad(space.nodes, ((0, 0), (0, 3 - space.dim)))
-    cells = [("triangle6" if space.dim == 2 else "tetra10", space.dofs)]
+    cells = [("triangle6" if space.dim == 2 else "tetra10", _upright(space))]
     meshio.vtu.write(path, meshio.Mesh(points, cells, point_data=dict(functions)))
+
+
+def _upright(space: Space) -> Ints:
+    """The cells' nodes, with inverted cells mirrored: ParaView gives those a negative volume."""
+    corners, weights = space.cells.points[space.cells.simplices], node_weights(space.dim)
+    inverted = determinants(corners[:, 1:] - corners[:, :1]) < 0
+    swapped = weights[:, [1, 0, *range(2, space.dim + 1)]]
+    mirrored = (swapped[:, None] == weights).all(axis=2).argmax(axis=1)
+    return np.where(inverted[:, None], space.dofs[:, mirrored], space.dofs)
 
 
 def draw(space: Space, functions: Mapping[str, Floats], path: str | Path | None) -> Any:
@@ -56,7 +66,7 @@ def _draw_plane(ax: Any, space: Space, function: Floats, colours: Any) -> None:
     triangles = space.dofs[:, _QUARTERS].reshape(-1, 3)
     style = {"cmap": colours.cmap, "norm": colours.norm, "rasterized": True}
     ax.tripcolor(*space.nodes.T, triangles, function, shading="gouraud", **style)
-    outline = space.nodes[space.side_dofs[:, [0, 2, 1]]]
+    outline = space.nodes[space.side_dofs[space.sides_of(space.boundary.facets)][:, [0, 2, 1]]]
     ax.add_collection(LineCollection(list(outline), colors="black", linewidths=0.7))
     ax.set_aspect("equal")
     ax.margins(0.02)
@@ -65,12 +75,12 @@ def _draw_plane(ax: Any, space: Space, function: Floats, colours: Any) -> None:
 def _draw_surface(ax: Any, space: Space, function: Floats, colours: Any) -> None:
     from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-    triangles = space.side_dofs[:, _QUARTERS].reshape(-1, 3)
+    triangles = space.side_dofs[space.sides_of(space.boundary.facets)][:, _QUARTERS].reshape(-1, 3)
     corners = space.nodes[triangles]
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     facing = np.abs(normals @ [0.3, -0.5, 0.81]) / np.linalg.norm(normals, axis=1)
     paint = colours.to_rgba(function[triangles].mean(axis=1))[:, :3] * (0.7 + 0.3 * facing[:, None])
     ax.add_collection3d(Poly3DCollection(corners, facecolors=paint, antialiased=False, lw=0))
-    lower, upper = space.nodes.min(axis=0), space.nodes.max(axis=0)
+    lower, upper = corners.min(axis=(0, 1)), corners.max(axis=(0, 1))
     ax.set(xlim=(lower[0], upper[0]), ylim=(lower[1], upper[1]), zlim=(lower[2], upper[2]))
     ax.set_box_aspect(upper - lower, zoom=1.1)

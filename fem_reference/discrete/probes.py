@@ -1,9 +1,11 @@
 """Values of finite-element functions at any points, those on the boundary included."""
 
 from itertools import chain
+from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import aslinearoperator
 from scipy.spatial import KDTree
 
 from fem_reference.checks import Floats, InputError, Ints, show_point
@@ -20,19 +22,30 @@ _CURVED_SLACK = 0.05
 
 
 class Probes:
-    """`matrix @ function` is the function at the points; `cells` holds the cell of each."""
+    """`matrix @ function` is the function at the points; `cells` holds the cell of each.
+
+    For the points `beyond` an outer sphere it sums the series, and their cell means nothing.
+    """
 
     def __init__(self, space: Space, points: Floats) -> None:
-        search = _Search(space)
-        chunks = np.array_split(points, len(points) // _POINTS_AT_ONCE + 1)
-        found = [search.locate(chunk) for chunk in chunks]
-        self.cells, local = (np.concatenate(column) for column in zip(*found, strict=True))
-        dofs = space.dofs[self.cells]
-        rows = np.repeat(np.arange(len(points)), dofs.shape[1])
-        self.matrix = sparse.csr_matrix(
-            (shape_functions(local)[0].ravel(), (rows, dofs.ravel())),
-            shape=(len(points), space.unknowns),
-        )
+        sphere = space.boundary.sphere
+        self.beyond = np.zeros(len(points), bool) if sphere is None else sphere.is_beyond(points)
+        near, self.cells = np.flatnonzero(~self.beyond), np.zeros(len(points), np.int64)
+        self.matrix: Any = sparse.csr_matrix((len(points), space.unknowns))
+        if near.size:
+            search = _Search(space)
+            chunks = np.array_split(points[near], len(near) // _POINTS_AT_ONCE + 1)
+            found = [search.locate(chunk) for chunk in chunks]
+            self.cells[near], local = (np.concatenate(each) for each in zip(*found, strict=True))
+            dofs = space.dofs[self.cells[near]]
+            places = np.repeat(near, dofs.shape[1]), dofs.ravel()
+            values = shape_functions(local)[0].ravel()
+            self.matrix = sparse.csr_matrix((values, places), shape=self.matrix.shape)
+        if space.outside is not None and self.beyond.any():
+            terms = np.zeros((len(points), space.outside.coefficients.shape[0]))
+            terms[self.beyond] = space.outside.terms(points[self.beyond])
+            series = aslinearoperator(terms) @ aslinearoperator(space.outside.coefficients)
+            self.matrix = aslinearoperator(self.matrix) + series
 
 
 class _Search:

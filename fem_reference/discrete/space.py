@@ -10,26 +10,25 @@ import numpy as np
 import skfem
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from skfem.assembly import Dofs
 
 from fem_reference.checks import Bools, Floats, InputError, Ints, check_memory, show_point
-from fem_reference.discrete.cells import INTERIOR, Cells, bisect
+from fem_reference.discrete.cells import INTERIOR, Cells, bisect, number_nodes
 from fem_reference.discrete.elements import (
     ELEMENTS,
-    MASS_ORDER,
     Quadrature,
     determinants,
     node_weights,
     shape_functions,
     side_nodes,
+    stiffness,
     tangents,
 )
+from fem_reference.discrete.outside import Outside, Sphere
 
 Projection: TypeAlias = Callable[[Floats, Ints], Floats]
 Parts: TypeAlias = str | Iterable[str]
 
 UNKNOWNS_PER_CELL = {2: 2.0, 3: 1.5}
-_STRAIGHT_MESHES = {2: skfem.MeshTri1, 3: skfem.MeshTet1}
 _CURVED_MESHES = {2: skfem.MeshTri2, 3: skfem.MeshTet2}
 _CELLS_AT_ONCE = 50_000
 _LEAST_JACOBIAN_RATIO = 0.1
@@ -44,6 +43,22 @@ class Boundary:
     """Every facet that is a wall. The axis of a body of revolution is none."""
     axisymmetric: bool
     project: Projection | None
+    sphere: Sphere | None = None
+
+    @property
+    def is_curved(self) -> bool:
+        return self.project is not None or self.sphere is not None
+
+    def nearest(self, points: Floats, facets: Ints) -> Floats:
+        """The nearest points of the true boundary."""
+        moved = points.copy()
+        outer = np.zeros(len(points), dtype=bool)
+        if self.sphere is not None:
+            outer = np.isin(facets, self.sphere.facets)
+            moved[outer] = self.sphere.project(points[outer])
+        if self.project is not None:
+            moved[~outer] = self.project(points[~outer], facets[~outer])
+        return moved
 
     def facets_of(self, parts: Parts | None) -> Ints:
         """The facets of one part or several; None is the whole boundary."""
@@ -71,11 +86,8 @@ class Space:
     def __init__(self, cells: Cells, boundary: Boundary, cell_nodes: Floats | None = None) -> None:
         """`cell_nodes` (cells, nodes, dim) bends the cells."""
         self.cells, self.boundary, self.dim = cells, boundary, cells.points.shape[1]
-        self._arrays = np.ascontiguousarray(cells.points.T), np.ascontiguousarray(cells.simplices.T)
-        self._straight = _STRAIGHT_MESHES[self.dim](*self._arrays, sort_t=False, validate=False)
-        self._numbering = Dofs(self._straight, ELEMENTS[self.dim]())
-        self.dofs: Ints = np.ascontiguousarray(np.asarray(self._numbering.element_dofs).T)
-        self.unknowns = int(self._numbering.N)
+        self.dofs: Ints = number_nodes(cells, node_weights(self.dim))
+        self.unknowns = int(self.dofs.max()) + 1
 
         self.side_cells, self._side_corners = np.nonzero(cells.walls != INTERIOR)
         self.side_facets: Ints = cells.walls[self.side_cells, self._side_corners]
@@ -83,17 +95,22 @@ class Space:
             self.side_cells[:, None], side_nodes(self.dim)[self._side_corners]
         ]
 
-        self.is_curved = cell_nodes is not None or boundary.project is not None
+        self.is_curved = cell_nodes is not None or boundary.is_curved
         self.nodes: Floats = np.empty((self.unknowns, self.dim))
         self.nodes[self.dofs] = self._straight_nodes() if cell_nodes is None else cell_nodes
-        if boundary.project is not None:
-            self._snap(boundary.project)
+        if boundary.is_curved:
+            self._snap(boundary.nearest)
 
     @classmethod
     def on(
-        cls, mesh: Any, axisymmetric: bool = False, project: Projection | None = None
+        cls,
+        mesh: Any,
+        axisymmetric: bool = False,
+        project: Projection | None = None,
+        outer: str | None = None,
+        rate: float = 0.0,
     ) -> "Space":
-        """The space on a user's mesh."""
+        """The space on a user's mesh. Beyond the boundary `outer`, Δu = rate·u."""
         if not isinstance(mesh, skfem.MeshTri1 | skfem.MeshTet1):
             raise InputError(
                 f"the mesh must be a skfem mesh of triangles or tetrahedra, not a"
@@ -113,7 +130,15 @@ class Space:
         parts = {str(name): np.asarray(part) for name, part in (mesh.boundaries or {}).items()}
         bent = isinstance(mesh, _CURVED_MESHES[dim])
         cell_nodes = mesh.p.T[mesh.dofs.element_dofs.T] if bent else None
-        return cls(cells, Boundary(parts, facets, axisymmetric, project), cell_nodes)
+        boundary = Boundary(parts, facets, axisymmetric, project)
+        if outer is not None:
+            if axisymmetric:
+                raise InputError("the axisymmetric form cannot have an `outer` sphere")
+            own = boundary.facets_of(outer)
+            sphere = Sphere.through(mesh.p.T[np.unique(mesh.facets[:, own])], own, rate)
+            del parts[outer]
+            boundary = Boundary(parts, np.setdiff1d(facets, own), False, project, sphere)
+        return cls(cells, boundary, cell_nodes)
 
     def refined(self, times: Ints) -> "Space":
         """The space on the same shape, with each cell halved the given number of times."""
@@ -130,8 +155,13 @@ class Space:
     @cached_property
     def mesh(self) -> Any:
         """The scikit-fem mesh of second order, whose nodes are the unknowns."""
-        nodes = np.ascontiguousarray(self.nodes.T)
-        return _CURVED_MESHES[self.dim](nodes, self._arrays[1], validate=False)
+        arrays = map(np.ascontiguousarray, (self.nodes.T, self.cells.simplices.T))
+        return _CURVED_MESHES[self.dim](*arrays, validate=False)
+
+    @cached_property
+    def outside(self) -> Outside | None:
+        sphere = self.boundary.sphere
+        return None if sphere is None else Outside(sphere, self.wall(self.sides_of(sphere.facets)))
 
     @cached_property
     def size(self) -> float:
@@ -164,27 +194,23 @@ class Space:
         """For each side, the corner of its cell that is not on it."""
         return self.nodes[self.dofs[self.side_cells[sides], self._side_corners[sides]]]
 
+    def normal_slopes(self, sides: Ints, wall: Quadrature) -> Floats:
+        """∂/∂n of the basis functions of each side's cell: (sides, points of `wall`, nodes)."""
+        on_side = ELEMENTS[self.dim].doflocs[side_nodes(self.dim)[self._side_corners[sides]]]
+        gradients = shape_functions((wall.shapes @ on_side).reshape(-1, self.dim))[1]
+        gradients = gradients.reshape(len(sides), len(wall.shapes), -1, self.dim)
+        maps = np.einsum("ski,spka->spia", self.nodes[self.dofs[self.side_cells[sides]]], gradients)
+        along = np.linalg.solve(maps, wall.normals(self.behind(sides))[..., None])
+        return (gradients @ along)[..., 0]
+
     @cached_property
     def stiffness(self) -> sparse.csr_matrix:
         axisymmetric = self.boundary.axisymmetric
-
-        def laplace(u: Any, v: Any, w: Any) -> Any:
-            product = np.einsum("i...,i...", u.grad, v.grad)
-            return 2 * np.pi * w.x[0] * product if axisymmetric else product
-
         total = sparse.csr_matrix((self.unknowns, self.unknowns))
         for bent in np.unique(self.bent):
-            chosen = np.flatnonzero(self.bent == bent)
-            for chunk in np.array_split(chosen, len(chosen) // _CELLS_AT_ONCE + 1):
-                basis = skfem.Basis(
-                    self.mesh if bent else self._straight,
-                    ELEMENTS[self.dim](),
-                    intorder=MASS_ORDER if bent or axisymmetric else 2,
-                    elements=chunk,
-                    dofs=self._numbering,
-                    disable_doflocs=True,
-                )
-                total += skfem.BilinearForm(laplace).assemble(basis)
+            dofs = self.dofs[self.bent == bent]
+            for chunk in np.array_split(dofs, len(dofs) // _CELLS_AT_ONCE + 1):
+                total += stiffness(self.nodes, chunk, bent, axisymmetric)
         return total
 
     @cached_property
@@ -197,7 +223,7 @@ class Space:
         if not self.is_curved:
             return np.zeros(len(self.dofs), dtype=bool)
         shift = np.abs(self.nodes[self.dofs] - self._straight_nodes()).max(axis=(1, 2))
-        return shift > 1e-14 * np.abs(self.cells.points).max()
+        return shift > 1e-13 * np.abs(self.cells.points).max()
 
     @cached_property
     def from_vertices(self) -> sparse.csr_matrix:

@@ -29,18 +29,19 @@ def steklov(
     max_unknowns: int | None = None,
     axisymmetric: bool = False,
     project: Projection | None = None,
+    outer: str | None = None,
 ) -> Spectrum:
     """The lowest eigenvalues μ, and their eigenfunctions, of a mesh with named boundaries.
 
     ∂V/∂n = μV holds on `parts`, by default every wall that is not `absorbing`; V = 0 on those that
     are, and the rest reflect. The mesh is used as it is, or with `max_unknowns` refined up to about
-    that many, most along the parts and at corners. `axisymmetric` and `project` are as in
-    `solve`; the axisymmetric form has only the modes that do not depend on the angle.
+    that many, most along the parts and at corners. `axisymmetric`, `project` and `outer` are as
+    in `solve`; the axisymmetric form has only the modes that do not depend on the angle.
     """
     p, modes = check_number(p, "p"), check_count(modes, "modes")
     diffusivity = check_number(diffusivity, "diffusivity", positive=True)
     budget = 0 if max_unknowns is None else check_count(max_unknowns, "max_unknowns")
-    space = Space.on(mesh, axisymmetric, project)
+    space = Space.on(mesh, axisymmetric, project, outer, p / diffusivity)
     sinks, facets = space.boundary.facets_of(absorbing), space.boundary.facets_of(parts)
     if parts is None:
         facets = np.setdiff1d(facets, sinks)

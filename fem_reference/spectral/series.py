@@ -57,7 +57,7 @@ class Terms:
 def tail(
     remainder: Floats,
     modes: Floats,
-    energy: sparse.csr_matrix,
+    energy: Callable[[Floats], Floats],
     wall_mass: sparse.csr_matrix,
     inverse: Callable[[Floats], Floats],
 ) -> tuple[Terms, Terms]:
@@ -81,7 +81,7 @@ def tail(
     krylov = basis[:, modes.shape[1] :]
 
     def ritz(vectors: Floats) -> Terms:
-        rates, mixtures = linalg.eigh(vectors.T @ (energy @ vectors))
+        rates, mixtures = linalg.eigh(vectors.T @ energy(vectors))
         functions = vectors @ mixtures
         return Terms(rates, functions * (functions.T @ (wall_mass @ remainder)))
 

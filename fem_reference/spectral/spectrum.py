@@ -23,6 +23,7 @@ from fem_reference.discrete.output import draw, write_vtu
 from fem_reference.discrete.probes import Probes
 from fem_reference.equation import Equation, Problem, Steady
 from fem_reference.measure import BoundaryMeasure, on_sides, point_load, reactions, reactive
+from fem_reference.spectral.accuracy import eigenvalue_errors
 from fem_reference.spectral.pencil import Pencil
 from fem_reference.spectral.series import Expansion, Kernel, Terms, tail
 
@@ -48,6 +49,11 @@ class Spectrum:
 
     def __repr__(self) -> str:
         return f"Spectrum(p={self.p:g}, eigenvalues={np.array2string(self.eigenvalues)})"
+
+    @cached_property
+    def error(self) -> Floats:
+        """How far the mesh may have put each eigenvalue off."""
+        return eigenvalue_errors(self._pencil, self.eigenvalues, self._functions)
 
     @property
     def mesh(self) -> Any:

@@ -1,0 +1,180 @@
+"""What is wanted of a solution: its values at points, or its means and fluxes."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from fem_reference.checks import Bools, Floats, InputError, show_point
+from fem_reference.conditions import Sampled
+from fem_reference.discrete.adapt import Roughness
+from fem_reference.discrete.linear import PRECISION
+from fem_reference.discrete.probes import Probes
+from fem_reference.discrete.space import Parts
+from fem_reference.equation import Equation
+
+Adjoint: TypeAlias = Callable[[Floats], Floats]
+
+_WITHIN_CELL = 0.1
+"""The error of a value in a cell is at most about this × the cell's size × its gradient's error."""
+_MOST_ADJOINTS = 3
+_JUMP = 0.01
+"""Dirichlet data jumps where two sides differ by this share of its range."""
+
+
+class Total(NamedTuple):
+    """The flux −D ∮ ∂u/∂n through `parts`, or else the mean over them or, if None, the volume."""
+
+    flux: bool
+    parts: Parts | None
+
+
+@dataclass(frozen=True)
+class States:
+    """The solution u and M ∂u/∂t, with a column for each time."""
+
+    nodal: Floats
+    rates: Floats
+    times: Floats
+
+
+class Gauge(ABC):
+    """Reads the wanted quantities on one mesh. Results have a row for each, and a column a time."""
+
+    @abstractmethod
+    def read(self, states: States) -> Floats: ...
+
+    @abstractmethod
+    def influences(self, adjoint: Adjoint, urgency: Floats) -> Iterator[tuple[float, Floats]]:
+        """Adjoint solutions, which say where errors harm the quantities, each with its weight."""
+
+    def spans(self, states: States, values: Floats) -> Floats:
+        """The size that an error is small or large beside."""
+        return np.full(values.shape, np.ptp(states.nodal))
+
+    def rounding(self, states: States) -> Floats | float:
+        return 10 * PRECISION * float(np.abs(states.nodal).max())
+
+    def hidden_error(self, states: States, roughness: Roughness) -> Floats | float:
+        """The error that a change of mesh may not show."""
+        return 0.0
+
+
+class PointGauge(Gauge):
+    def __init__(self, equation: Equation, points: Floats) -> None:
+        self._space, self._problem, self._points = equation.space, equation.problem, points
+        self._probes = Probes(equation.space, points)
+
+    def read(self, states: States) -> Floats:
+        far, initial = self._problem.far, self._problem.initial
+        values = self._probes.matrix @ (states.nodal - far) + far
+        if initial is not None and (at_start := states.times == 0).any():
+            values[:, at_start] = Sampled(initial, "initial", self._points[:, None])(0)
+        return values
+
+    def influences(self, adjoint: Adjoint, urgency: Floats) -> Iterator[tuple[float, Floats]]:
+        yield 1.0, adjoint(self._probes.matrix.T @ np.sqrt(urgency / urgency.max()))
+
+    def hidden_error(self, states: States, roughness: Roughness) -> Floats:
+        # Two meshes that share the cell around a point share its error there too.
+        cells = self._probes.cells
+        slopes = np.column_stack([roughness.slopes(u)[cells] for u in states.nodal.T])
+        sizes = self._space.cells.longest_edges()[cells] * ~self._probes.beyond
+        return _WITHIN_CELL * sizes[:, None] * slopes * self._is_solved(states)
+
+    def _is_solved(self, states: States) -> Bools:
+        return (states.times > 0) | (self._problem.initial is None)
+
+
+class TotalGauge(Gauge):
+    """Each total is row·u + offset − share·M ∂u/∂t.
+
+    The flux through a Dirichlet wall is what the equations of its unknowns lack. That converges as
+    fast as the energy does, where the gradient at the wall would take half the order.
+    """
+
+    def __init__(self, equation: Equation, totals: Sequence[Total]) -> None:
+        self._equation, self._totals, space = equation, totals, equation.space
+        self._is_flux = np.array([total.flux for total in totals])
+        self._sides = [
+            np.isin(space.side_facets, space.boundary.facets_of(total.parts)) for total in totals
+        ]
+        held = equation.held_sides
+        counts = np.bincount(space.side_dofs[held].ravel(), minlength=space.unknowns)
+        self._shares = np.zeros((len(totals), space.unknowns))
+        """Of the Dirichlet sides round each unknown, the share that a flux is taken over."""
+        for row in np.flatnonzero(self._is_flux):
+            own = space.side_dofs[held[self._sides[row][held]]].ravel()
+            self._shares[row] = np.bincount(own, minlength=space.unknowns) / np.maximum(counts, 1)
+        self._rows = np.zeros_like(self._shares)
+
+    def read(self, states: States) -> Floats:
+        transient, columns = self._equation.problem.initial is not None, []
+        for u, rate, time in zip(states.nodal.T, states.rates.T, states.times, strict=True):
+            if transient and time == 0 and self._shares.any():
+                raise InputError("the flux through a Dirichlet wall needs a time above 0")
+            self._refuse_infinite_flux(time)
+            self._rows, offsets = self._linear(time)
+            columns.append(self._rows @ u + offsets - self._shares @ rate)
+        return np.column_stack(columns)
+
+    def influences(self, adjoint: Adjoint, urgency: Floats) -> Iterator[tuple[float, Floats]]:
+        # One by one, since the adjoints of what flows in and what flows out would cancel.
+        for row in np.argsort(-urgency, kind="stable")[:_MOST_ADJOINTS]:
+            yield urgency[row], adjoint(self._rows[row]) + self._shares[row]
+
+    def spans(self, states: States, values: Floats) -> Floats:
+        equation, span = self._equation, np.ptp(states.nodal)
+        varying = states.nodal - states.nodal.mean(axis=0)
+        energy = (varying * (equation.space.stiffness @ varying)).sum(axis=0)
+        flow = equation.problem.diffusivity * energy / max(span, 1e-300)
+        return np.where(self._is_flux[:, None], np.maximum(np.abs(values), flow), span)
+
+    def rounding(self, states: States) -> Floats:
+        return super().rounding(states) * np.abs(self._rows).sum(axis=1, keepdims=True)
+
+    def _linear(self, time: float) -> tuple[Floats, Floats]:
+        equation, space = self._equation, self._equation.space
+        diffusivity = equation.problem.diffusivity
+        rows, offsets = np.zeros_like(self._shares), np.zeros(len(self._totals))
+        if self._shares.any():
+            rows -= (equation.matrix(time) @ self._shares.T).T
+            offsets += self._shares @ equation.load(time)
+        for row, (total, own) in enumerate(zip(self._totals, self._sides, strict=True)):
+            if not total.flux:
+                over = space.interior if total.parts is None else space.wall(np.flatnonzero(own))
+                rows[row] = over.load() / over.weights.sum()
+                continue
+            for sides, quadrature, q in equation.exchanges(time):
+                rows[row] += diffusivity * quadrature.load(q * own[sides, None])
+            for sides, quadrature, g in equation.inflows(time):
+                offsets[row] -= diffusivity * (g * quadrature.weights)[own[sides]].sum()
+            rows[row] -= diffusivity * self._spill(own, self._shares[row])
+        return rows, offsets
+
+    def _spill(self, own: Bools, share: Floats) -> Floats | float:
+        """The row of ∮ (1 on `own` − share) ∂u/∂n: it sorts out what two Dirichlet parts share."""
+        space, held = self._equation.space, self._equation.held_sides
+        sides = held[(share[space.side_dofs[held]] != own[held, None]).any(axis=1)]
+        if not sides.size:
+            return 0.0
+        wall = space.wall(sides)
+        weights = wall.weights * (own[sides, None] - wall.values(share))
+        local = np.einsum("sp,spk->sk", weights, space.normal_slopes(sides, wall))
+        dofs = space.dofs[space.side_cells[sides]]
+        return np.bincount(dofs.ravel(), local.ravel(), space.unknowns).astype(np.float64)
+
+    def _refuse_infinite_flux(self, time: float) -> None:
+        on_border = ((self._shares > 0) & (self._shares < 1)).any(axis=0)
+        if not on_border.any():
+            return
+        dofs, values = self._equation.wall_data(time)
+        gaps = np.abs(values - self._equation.wall_values(time)[dofs]) * on_border[dofs]  # type: ignore[index]
+        if gaps.max() > _JUMP * np.ptp(values) + PRECISION * np.abs(values).max():
+            where = show_point(self._equation.space.nodes[dofs[gaps.argmax()]])
+            raise InputError(
+                f"the flux is infinite: two Dirichlet values meet at {where}, on the border of its"
+                " part. Leave a gap between them, or make one a Robin wall"
+            )
