@@ -29,6 +29,8 @@ class Total(NamedTuple):
 
     flux: bool
     parts: Parts | None
+    weights: Floats | None = None
+    """For a mean over parts, what the area of each facet of the mesh counts for."""
 
 
 @dataclass(frozen=True)
@@ -145,7 +147,9 @@ class TotalGauge(Gauge):
         for row, (total, own) in enumerate(zip(self._totals, self._sides, strict=True)):
             if not total.flux:
                 over = space.interior if total.parts is None else space.wall(np.flatnonzero(own))
-                rows[row] = over.load() / over.weights.sum()
+                plain = total.parts is None or total.weights is None
+                rows[row] = over.load(1.0 if plain else total.weights[space.side_facets[own], None])  # type: ignore[index]
+                rows[row] /= rows[row].sum()
                 continue
             for sides, quadrature, q in equation.exchanges(time):
                 rows[row] += diffusivity * quadrature.load(q * own[sides, None])

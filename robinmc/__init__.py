@@ -34,6 +34,7 @@ from robinmc.reference import (
     compare,
     compare_local_time,
     compare_reaction_map,
+    solve_fem,
     steklov,
 )
 from robinmc.run import Interrupted
@@ -86,6 +87,7 @@ __all__ = [
     "reaction_rate",
     "simulate",
     "solve",
+    "solve_fem",
     "steklov",
     "survival",
 ]

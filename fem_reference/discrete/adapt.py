@@ -57,10 +57,6 @@ class Roughness:
         jumps = gradients - smooth[self._space.cells.simplices]
         return np.sqrt((jumps**2).sum(axis=2).mean(axis=1))
 
-    def energy(self, function: Floats) -> float:
-        """About the integral of the squared error of the gradient."""
-        return float(self.harm(function, function).sum())
-
     def harm(self, function: Floats, influence: Floats) -> Floats:
         """Each cell's share in the error of a quantity whose adjoint solution is `influence`."""
         slopes = self.slopes(function)

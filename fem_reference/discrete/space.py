@@ -17,6 +17,7 @@ from fem_reference.discrete.elements import (
     ELEMENTS,
     Quadrature,
     determinants,
+    inverses,
     node_weights,
     shape_functions,
     side_nodes,
@@ -83,6 +84,9 @@ class Boundary:
 class Space:
     """Continuous piecewise quadratics. The unknowns are the vertices, then the edges."""
 
+    parents: Ints
+    """If it was refined, the coarser cell that holds each cell."""
+
     def __init__(self, cells: Cells, boundary: Boundary, cell_nodes: Floats | None = None) -> None:
         """`cell_nodes` (cells, nodes, dim) bends the cells."""
         self.cells, self.boundary, self.dim = cells, boundary, cells.points.shape[1]
@@ -143,14 +147,29 @@ class Space:
     def refined(self, times: Ints) -> "Space":
         """The space on the same shape, with each cell halved the given number of times."""
         cells, parents = bisect(self.cells, times)
-        if not self.is_curved:
-            return Space(cells, self.boundary)
+        cell_nodes = None
+        if self.is_curved:
+            cell_nodes = self._shapes_in(cells, parents) @ self.nodes[self.dofs[parents]]
+        finer = Space(cells, self.boundary, cell_nodes)
+        finer.parents = parents
+        return finer
+
+    def inherit(self, coarser: "Space", functions: Floats) -> Floats:
+        """Columns of values on the space that this one was refined from, at this one's nodes."""
+        holders = np.empty(self.unknowns, dtype=np.int64)
+        holders[self.dofs.ravel()] = np.arange(self.dofs.size)
+        cell, node = np.divmod(holders, self.dofs.shape[1])
+        shapes = coarser._shapes_in(self.cells, self.parents)[cell, node]
+        rows = np.repeat(np.arange(self.unknowns), self.dofs.shape[1])
+        places = rows, coarser.dofs[self.parents[cell]].ravel()
+        return sparse.csr_matrix((shapes.ravel(), places)) @ functions
+
+    def _shapes_in(self, cells: Cells, parents: Ints) -> Floats:
+        """The basis functions of each parent at the nodes of its piece: (cells, nodes, basis)."""
         corners = self.cells.points[self.cells.simplices[parents]]
         offsets = cells.points[cells.simplices] - corners[:, :1]
-        local = node_weights(self.dim) @ offsets @ np.linalg.inv(corners[:, 1:] - corners[:, :1])
-        shapes = shape_functions(local.reshape(-1, self.dim))[0]
-        cell_nodes = shapes.reshape(*local.shape[:2], -1) @ self.nodes[self.dofs[parents]]
-        return Space(cells, self.boundary, cell_nodes)
+        local = node_weights(self.dim) @ offsets @ inverses(corners[:, 1:] - corners[:, :1])
+        return shape_functions(local.reshape(-1, self.dim))[0].reshape(*local.shape[:2], -1)
 
     @cached_property
     def mesh(self) -> Any:

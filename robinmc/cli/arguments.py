@@ -26,6 +26,13 @@ def build_parser() -> argparse.ArgumentParser:
     solve.add_argument("--gradient", action="store_const", const=True, help="add the gradient")
     _walk_options(solve)
 
+    elements = _command(group, "fem", commands.solve_fem, "finite elements alone", problem)
+    _accuracy_options(elements, walkers=False)
+    _element_options(elements)
+    elements.add_argument(
+        "--progress", action=argparse.BooleanOptionalAction, help="a progress bar (in a terminal)"
+    )
+
     compare = _command(
         group, "compare", commands.compare, "Monte Carlo beside finite elements", problem
     )
@@ -72,11 +79,12 @@ def _command(
     return command
 
 
-def _accuracy_options(command: argparse.ArgumentParser) -> None:
+def _accuracy_options(command: argparse.ArgumentParser, walkers: bool = True) -> None:
     either = command.add_mutually_exclusive_group()
     either.add_argument("--tol", type=float, help="the error to reach, in the solution's unit")
     command.add_argument("--rtol", type=float, help="the error to reach, as a share of the value")
-    either.add_argument("--walkers", type=float, metavar="N", help="the walkers for each point")
+    if walkers:
+        either.add_argument("--walkers", type=float, metavar="N", help="the walkers for each point")
     command.add_argument(
         "--time-limit", type=float, metavar="SECONDS", help="stop then, with the answer so far"
     )

@@ -9,7 +9,14 @@ from typing import Any
 
 import robinmc as rmc
 from robinmc.cli import report, results
-from robinmc.cli.problem_file import COMPARE_KEYS, MAP_KEYS, SOLVE_KEYS, ProblemFile, open_domain
+from robinmc.cli.problem_file import (
+    COMPARE_KEYS,
+    FEM_KEYS,
+    MAP_KEYS,
+    SOLVE_KEYS,
+    ProblemFile,
+    open_domain,
+)
 from robinmc.pde.fields import Layout
 from robinmc.pde.problem import checked
 from robinmc.pde.solution import record_of
@@ -29,6 +36,16 @@ def solve(arguments: argparse.Namespace) -> None:
     with _connected(settings), _shown_if_interrupted(show):
         solution = rmc.solve(problem, places, **settings)
     show(solution)
+
+
+def solve_fem(arguments: argparse.Namespace) -> None:
+    file = ProblemFile(arguments.file)
+    settings = file.settings(FEM_KEYS, arguments)
+    problem, places = file.problem(), file.places()
+    _check_solution_outputs(arguments, places, problem.domain.dim, file.files)
+    solution = rmc.solve_fem(problem, places, **settings)
+    text = f"{solution}\n\n{solution.unknowns:,} unknowns"
+    report.deliver(arguments, lambda: text, lambda: record_of(solution), solution.save)
 
 
 def _check_solution_outputs(

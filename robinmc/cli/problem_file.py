@@ -19,6 +19,7 @@ WALK_KEYS = ("walkers", "method", "width", "seed", "workers", "executor", "progr
 ACCURACY_KEYS = ("tol", "rtol", "time_limit")
 SOLVE_KEYS = (*ACCURACY_KEYS, "time", "gradient", "control_variates", *WALK_KEYS)
 COMPARE_KEYS = (*ACCURACY_KEYS, "time", "size", "max_unknowns", "control_variates", *WALK_KEYS)
+FEM_KEYS = (*ACCURACY_KEYS, "time", "size", "max_unknowns", "progress")
 MAP_KEYS = ("bin_size", *WALK_KEYS)
 
 _PLACES = ("points", "grid", "line", "slice")

@@ -156,6 +156,10 @@ class Field(Solution):
             self.plot(path)
 
 
+def lay_out(layout: Layout, domain: Domain) -> Lattice:
+    return layout._lay_out(domain)
+
+
 def as_field(solution: Solution, lattice: Lattice) -> Field:
     """Spread a solution at the points inside over the whole lattice."""
     members = {field.name: getattr(solution, field.name) for field in fields(solution)}

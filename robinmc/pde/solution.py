@@ -40,6 +40,8 @@ class Solution(Tabular):
     """Of all walkers together, pilots included."""
     seed: int
     """Passing this to `solve` repeats the run."""
+    unknowns: int | None = None
+    """Of the last mesh, from `solve_fem`. Then `error` is an estimate, and there is no noise."""
 
     def save(self, path: str | Path) -> None:
         """Write a .csv or .json file or, for points, a .vtu file."""
@@ -74,7 +76,7 @@ class Solution(Tabular):
         """The error bars of a picture, and what they are."""
         if self.error is None:
             return self.stderr, "standard error"
-        return self.error, "error (95% bound)"
+        return self.error, "error (95% bound)" if self.unknowns is None else "estimated error"
 
     def _names(self, rows: Ints) -> list[str]:
         if self.totals:
@@ -94,6 +96,8 @@ class Solution(Tabular):
         return list("xyz"[:dim]) if dim <= 3 else [f"x{axis + 1}" for axis in range(dim)]
 
     def _results(self) -> dict[str, Any]:
+        if self.unknowns is not None:
+            return {"value": self.value, "error": self.error}
         names = ["value", "stderr", "error", "walkers"]
         names += ["gradient", "gradient_stderr", "gradient_error"]
         return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
@@ -101,6 +105,8 @@ class Solution(Tabular):
     def _record(self) -> dict[str, Any]:
         """Everything, as it is written to JSON."""
         settings = {"time": self.time, "tol": self.tol, "steps": self.steps, "seed": self.seed}
+        if self.unknowns is not None:
+            settings = {"time": self.time, "tol": self.tol, "unknowns": self.unknowns}
         return {
             **({"totals": list(map(str, self.totals))} if self.totals else {"points": self.points}),
             **self._results(),

@@ -33,7 +33,7 @@ from robinmc.walk.walker import report_lost
 
 _REMEDIES = (
     "loosen tol or rtol, ask for fewer points, set time_limit, use more workers, or use finite"
-    " elements, as `compare` does"
+    " elements, with `solve_fem`"
 )
 
 Part = tuple[Ints, int, Estimate | TotalEstimate]
@@ -77,7 +77,7 @@ def solve(
         _flag(control_variates, "control_variates"),
         share_walks=isinstance(points, Layout),
     )
-    times = _check_times(posed, time)
+    times = check_times(posed, time)
     choose_method(region_of(domain), method, width)
     layout = points._lay_out(domain) if isinstance(points, Layout) else None
     if totals := as_totals(points, posed.region):
@@ -122,7 +122,7 @@ def _flag(value: Any, name: str) -> bool:
     return bool(value)
 
 
-def _check_times(problem: CheckedProblem, time: Any) -> list[float | None]:
+def check_times(problem: CheckedProblem, time: Any) -> list[float | None]:
     if time is None:
         if problem.initial is not None:
             raise InputError(

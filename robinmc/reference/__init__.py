@@ -6,6 +6,7 @@ The modules imported here import the others, and so scikit-fem, only when they a
 from robinmc.reference.local_time import LocalTimeComparison, compare_local_time
 from robinmc.reference.points import Comparison, compare
 from robinmc.reference.reactions import ReactionComparison, compare_reaction_map
+from robinmc.reference.solving import solve_fem
 from robinmc.reference.spectrum import Spectrum, steklov
 
 __all__ = [
@@ -16,5 +17,6 @@ __all__ = [
     "compare",
     "compare_local_time",
     "compare_reaction_map",
+    "solve_fem",
     "steklov",
 ]

@@ -1,17 +1,19 @@
 """robinmc's data, conditions and errors in fem_reference's terms."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 import fem_reference as fem
+from fem_reference.goals import Total as FemTotal
 from robinmc.arrays import Floats, Ints
 from robinmc.data import Data
 from robinmc.errors import InputError
 from robinmc.pde.problem import Problem, checked
-from robinmc.reference.meshing.filling import Meshed
+from robinmc.pde.totals.quantities import Flux, Total, faces_under
+from robinmc.reference.meshing.meshed import Meshed
 
 
 @contextmanager
@@ -38,13 +40,20 @@ def fem_data(data: Data, meshed: Meshed, transient: bool = False) -> Any:
     return values
 
 
+def per_area(data: Any, meshed: Meshed) -> Any:
+    """A wall's q or g, as `fem_data` gave it, on facets that count for less than their area."""
+    if (factors := meshed.factors) is None:
+        return data
+    return lambda place: factors[place.facets] * (data(place) if callable(data) else data)
+
+
 def wall_faces(problem: Problem) -> dict[str, Ints]:
     """The faces of each condition, by number: two walls may have the same name."""
     return {str(number): wall.faces for number, wall in enumerate(checked(problem).walls)}
 
 
 def solve_directly(
-    problem: Problem, meshed: Meshed, points: Floats | None, **options: Any
+    problem: Problem, meshed: Meshed, points: Floats | Sequence[Total] | None, **options: Any
 ) -> fem.Solution:
     """`fem_reference.solve` on a mesh of the problem's domain."""
 
@@ -56,11 +65,23 @@ def solve_directly(
     conditions: dict[str, Any] = {}
     for name, wall in zip(wall_faces(problem), posed.walls, strict=True):
         g = convert(wall.g)
-        conditions[name] = fem.Dirichlet(g) if wall.dirichlet else fem.Robin(convert(wall.q), g)
+        if wall.dirichlet:
+            conditions[name] = fem.Dirichlet(g)
+        else:
+            conditions[name] = fem.Robin(per_area(convert(wall.q), meshed), per_area(g, meshed))
+    parts, goals = wall_faces(problem), points
+    if isinstance(points, Sequence):
+        under = {f"total {n}": faces_under(total, posed.region) for n, total in enumerate(points)}
+        parts |= {name: faces for name, faces in under.items() if faces is not None}
+        goals = [  # type: ignore[assignment]
+            FemTotal(isinstance(total, Flux), name if name in parts else None, meshed.factors)
+            for name, total in zip(under, points, strict=True)
+        ]
     return fem.solve(
-        meshed.named(wall_faces(problem)),
+        meshed.named(parts),
         conditions,
-        points,
+        goals,  # type: ignore[arg-type]
+        far=problem.far if meshed.is_open else 0.0,
         source=convert(posed.source),
         decay=problem.decay,
         diffusivity=problem.diffusivity,

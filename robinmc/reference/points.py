@@ -1,5 +1,6 @@
-"""`compare`: point values by walks and by finite elements."""
+"""`compare`: point values or totals, by walks and by finite elements."""
 
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,21 +10,28 @@ from numpy.typing import ArrayLike
 
 from robinmc.arrays import Floats
 from robinmc.encounters.results import coordinate_columns
-from robinmc.errors import InputError
+from robinmc.errors import AccuracyWarning, InputError
+from robinmc.estimation.accuracy import check_accuracy, start_clock
 from robinmc.geometry.domain import region_of
 from robinmc.io.output import check_writable, write_vtu
+from robinmc.pde.fields import Layout
 from robinmc.pde.problem import Problem, checked
 from robinmc.pde.solve import solve
+from robinmc.pde.totals.quantities import Flux, Total, as_totals
+from robinmc.reference.solving import checked_time
 from robinmc.reference.table import LAYER_BIAS, TWO_SIGMA, Stopwatch, Table, sigmas
 
 _FEM_SHARE = 0.25
 """The finite elements aim at this share of the walks' error, so as to blunt the check little."""
 _WALL_NODES = 2000
+_MESHING_TIME, _WALKING_TIME = 0.7, 0.4
+"""The most that each may take of the time that is left when it starts."""
+_LEAST_SECONDS = 1e-3
 
 
 def compare(
     problem: Problem,
-    points: ArrayLike,
+    points: ArrayLike | Any,
     *,
     tol: float | None = None,
     rtol: float | None = None,
@@ -44,26 +52,32 @@ def compare(
 
     The finite elements start from the domain's own volume mesh, or from a new one with edges of
     about `size`. They refine it until their error is well under that of the walks, or they reach
-    about `max_unknowns`. The other arguments are those of `solve`.
+    about `max_unknowns`. `time_limit` is for all of it. The other arguments are those of `solve`.
     """
-    from robinmc.reference.bridge import solve_directly, translated_errors
-    from robinmc.reference.meshing.filling import mesh_domain
+    from robinmc.reference.elements import Elements
 
+    deadline = start_clock(time_limit)
     if not isinstance(problem, Problem):
         raise InputError(f"compare needs a Problem, not a {type(problem).__name__}")
-    array, watch = region_of(problem.domain).checked_points(points), Stopwatch()
-    with watch.timing("meshing"), translated_errors():
-        meshed = mesh_domain(problem.domain, size)
-        budget = meshed.budget(max_unknowns, fields=1 if time is None else 3 * np.size(time))
+    if isinstance(points, Layout):
+        raise InputError("compare takes points or totals. For a field, use solve or solve_fem")
+    check_accuracy(walkers, tol, rtol)
+    region, moments, watch = region_of(problem.domain), checked_time(problem, time), Stopwatch()
+    totals = as_totals(points, region)
+    wanted: Any = totals or region.checked_points(points)
+    with watch.timing("meshing"):
+        elements = Elements(problem, wanted, moments, size, deadline.share(_MESHING_TIME), progress)
+        budget = elements.budget(max_unknowns)
+    seconds = max(deadline.share(_WALKING_TIME if elements.has_mesh else 1).left(), _LEAST_SECONDS)
     with watch.timing("monte_carlo"):
         walked = solve(
             problem,
-            array,
+            wanted,
             tol=tol,
             rtol=rtol,
             walkers=walkers,
             time=time,
-            time_limit=time_limit,
+            time_limit=None if time_limit is None else seconds,
             method=method,
             width=width,
             seed=seed,
@@ -73,33 +87,33 @@ def compare(
             control_variates=control_variates,
         )
     error = TWO_SIGMA * walked.stderr if walked.error is None else walked.error
-    aim = np.maximum(error, walked.tol or 0).reshape(len(array), -1).min(axis=1)
-    with watch.timing("fem"), translated_errors():
-        fem = solve_directly(
-            problem,
-            meshed,
-            array,
-            time=time,
-            tol=_FEM_SHARE * np.nan_to_num(aim),
-            rtol=_FEM_SHARE * LAYER_BIAS if walked.error is None else 0,
-            max_unknowns=budget,
+    aim = np.nan_to_num(np.maximum(error, walked.tol or 0), posinf=0).reshape(len(wanted), -1)
+    with watch.timing("fem"):
+        of_span = _FEM_SHARE * LAYER_BIAS if walked.error is None else 0
+        fem = elements.solve(_FEM_SHARE * aim.min(axis=1), of_span, budget, deadline)
+    if not np.isfinite(fem.error).all():
+        warnings.warn(
+            f"time_limit = {time_limit:g} s passed before the finite elements had an error to give,"
+            " so nothing was checked: raise it, or give a larger `size`",
+            AccuracyWarning,
+            stacklevel=2,
         )
-    assert fem.value is not None and fem.error is not None
-    value, fem_error = fem.value.reshape(error.shape), fem.error.reshape(error.shape)
 
-    allowed = error * sigmas(error.size) / TWO_SIGMA + fem_error
+    allowed = error * sigmas(error.size) / TWO_SIGMA + fem.error
     if walked.error is None:
-        level = _resting_level(problem, None if time is None else float(np.max(np.asarray(time))))
-        rise = 0.0 if level is None else np.abs(value - level)
-        allowed += LAYER_BIAS * np.maximum(np.ptp(fem.nodal), rise)
+        level = _resting_level(problem, None if moments is None else float(moments.max()))
+        rise = np.zeros(error.shape) if level is None else np.abs(fem.value - level)
+        rise[[row for row, total in enumerate(totals or ()) if isinstance(total, Flux)]] = 0
+        allowed += LAYER_BIAS * np.maximum(fem.span, rise)
     return Comparison(
-        points=array,
-        time=None if time is None else np.array(time, dtype=np.float64),
+        points=walked.points,
+        totals=totals,
+        time=moments,
         monte_carlo=walked.value,
         stderr=walked.stderr,
         monte_carlo_error=error,
-        fem=value,
-        fem_error=fem_error,
+        fem=fem.value,
+        fem_error=fem.error,
         allowed=allowed,
         seconds=watch.seconds,
         unknowns=fem.unknowns,
@@ -114,6 +128,8 @@ def _resting_level(problem: Problem, time: float | None) -> float | None:
     must be judged as strictly as one in °C.
     """
     domain: Any = problem.domain
+    if not region_of(domain).has_finite_volume:
+        return None  # the range of the solution has the level far away in it
     points, normals, faces, weights = region_of(domain).boundary_rule(_WALL_NODES)
     pull, pulled_to = problem.decay * domain.volume / problem.diffusivity, 0.0
     for wall in checked(problem).walls:
@@ -129,12 +145,14 @@ def _resting_level(problem: Problem, time: float | None) -> float | None:
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class Comparison(Table):
-    """Point values by both methods, with one column for each time if there are several.
+    """Point values or totals by both methods, with one column for each time if there are several.
 
     It prints as a table.
     """
 
     points: Floats
+    """NaN for totals."""
+    totals: tuple[Total, ...] | None = None
     time: Floats | None
 
     suffixes = (*Table.suffixes, ".vtu")
@@ -149,7 +167,10 @@ class Comparison(Table):
 
     def save(self, path: str | Path) -> None:
         """Write the table (.csv, .json), the points for ParaView (.vtu), or the picture."""
-        if check_writable(path, self.suffixes).suffix.lower() != ".vtu":
+        if (
+            check_writable(path, Table.suffixes if self.totals else self.suffixes).suffix.lower()
+            != ".vtu"
+        ):
             return super().save(path)
         data = {name: getattr(self, name) for name in self._NUMBERS}
         if self.time is not None and self.fem.ndim == 2:
@@ -162,9 +183,13 @@ class Comparison(Table):
 
     def _labels(self) -> dict[str, Any]:
         columns = coordinate_columns(np.repeat(self.points, self.fem[0].size, axis=0))
+        if self.totals:
+            columns = {"total": np.repeat(list(map(str, self.totals)), self.fem[0].size)}
         if self.time is None:
             return columns
         return columns | {"t": np.tile(self.time, len(self.points))}
 
     def _described(self) -> dict[str, Any]:
+        if self.totals:
+            return {"totals": list(map(str, self.totals)), "time": self.time}
         return {"points": self.points, "time": self.time}

@@ -19,7 +19,7 @@ from robinmc.reference.table import LAYER_BIAS, TWO_SIGMA, Stopwatch, Table, cou
 
 if TYPE_CHECKING:
     import fem_reference as fem
-    from robinmc.reference.meshing.filling import Meshed
+    from robinmc.reference.meshing.meshed import Meshed
 
 _UNKNOWNS = 60_000
 _PATCH_HALVINGS = 5

@@ -16,11 +16,12 @@ from robinmc.errors import InputError
 from robinmc.files import atomic_path, check_writable
 from robinmc.geometry.domain import Domain, region_of
 from robinmc.io.output import plain, write_csv, write_json
+from robinmc.io.tables import Tabular
 from robinmc.reference.table import PICTURES, aligned
 
 if TYPE_CHECKING:
     import fem_reference as fem
-    from robinmc.reference.meshing.filling import Meshed
+    from robinmc.reference.meshing.meshed import Meshed
 
 Parts: TypeAlias = Iterable[str | int] | str | int | None
 
@@ -104,7 +105,7 @@ class Walls:
         return Spectrum(self.domain, meshed, spectrum)
 
 
-class Spectrum:
+class Spectrum(Tabular):
     """Steklov eigenvalues μ, rising, with eigenfunctions V that are orthonormal on their parts.
 
     The local time ℓ is that on the same parts, of a walker from x0 that lives until it decays, at
@@ -121,10 +122,22 @@ class Spectrum:
         self.p, self.unknowns = spectrum.p, spectrum.unknowns
         self._domain, self._meshed, self._spectrum = domain, meshed, spectrum
 
+    @property
+    def error(self) -> Floats:
+        """An estimate of how far the mesh has put each eigenvalue off."""
+        return self._spectrum.error
+
     def __repr__(self) -> str:
-        modes = [str(mode) for mode in range(len(self.eigenvalues))]
-        table = aligned({"mode": modes, "eigenvalue": [f"{mu:#.7g}" for mu in self.eigenvalues]})
-        return f"{table}\n\np = {self.p:g}, with {self.unknowns:,} unknowns."
+        table = {
+            "mode": [str(mode) for mode in range(len(self.eigenvalues))],
+            "eigenvalue": [f"{mu:#.7g}" for mu in self.eigenvalues],
+            "error": [f"{error:.2g}" for error in self.error],
+        }
+        return f"{aligned(table)}\n\np = {self.p:g}, with {self.unknowns:,} unknowns."
+
+    def _columns(self) -> dict[str, Any]:
+        modes = np.arange(len(self.eigenvalues))
+        return {"mode": modes, "eigenvalue": self.eigenvalues, "error": self.error}
 
     def eigenfunctions(self, points: ArrayLike) -> Floats:
         """The eigenfunctions at points, with shape (n, modes)."""
@@ -192,13 +205,15 @@ class Spectrum:
 
     def as_dict(self) -> dict[str, Any]:
         """The eigenvalues as plain lists and numbers, fit for JSON."""
-        return plain({"eigenvalues": self.eigenvalues, "p": self.p, "unknowns": self.unknowns})
+        return plain(
+            {name: getattr(self, name) for name in ("eigenvalues", "error", "p", "unknowns")}
+        )
 
     def save(self, path: str | Path) -> None:
         """Write the eigenvalues (.csv, .json), or the eigenfunctions (.vtu or a picture)."""
         suffix = check_writable(path, self.suffixes).suffix.lower()
         if suffix == ".csv":
-            write_csv(path, {"mode": range(len(self.eigenvalues)), "eigenvalue": self.eigenvalues})
+            write_csv(path, self._columns())
         elif suffix == ".json":
             write_json(path, self.as_dict())
         elif suffix == ".vtu":

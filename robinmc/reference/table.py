@@ -1,8 +1,9 @@
 """Monte Carlo beside finite elements: when they agree, and how that is shown and saved."""
 
+import html
 import math
 import time
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from numba.core.event import install_timer
 
 from robinmc.arrays import Bools, Floats
 from robinmc.io.output import check_writable, plain, write_csv, write_json
+from robinmc.io.tables import Tabular
 
 FALSE_ALARMS = 1e-3
 """The chance that noise alone makes any row of a table disagree."""
@@ -54,7 +56,7 @@ class Stopwatch:
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class Table(ABC):
+class Table(Tabular):
     """Quantities found by both methods. Every array has one entry for each quantity."""
 
     monte_carlo: Floats
@@ -85,7 +87,7 @@ class Table(ABC):
 
     @property
     def agree(self) -> Bools:
-        return np.abs(self.monte_carlo - self.fem) <= self.allowed
+        return (np.abs(self.monte_carlo - self.fem) <= self.allowed) & np.isfinite(self.allowed)
 
     def as_dict(self) -> dict[str, Any]:
         """Everything as plain lists and numbers, fit for JSON."""
@@ -98,8 +100,7 @@ class Table(ABC):
         if suffix == ".json":
             write_json(path, self.as_dict())
         elif suffix == ".csv":
-            numbers = {name: np.ravel(getattr(self, name)) for name in self._NUMBERS}
-            write_csv(path, self._labels() | numbers)
+            write_csv(path, self._columns())
         else:
             self.plot(path)
 
@@ -128,6 +129,12 @@ class Table(ABC):
             lines.append(f"... and {len(agree) - len(rows):,} more {self._ROWS}{verdict}")
         return "\n".join([*lines, "", *self._summary()])
 
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(repr(self))}</pre>"
+
+    def _columns(self) -> dict[str, Any]:
+        return self._labels() | {name: np.ravel(getattr(self, name)) for name in self._NUMBERS}
+
     def _rows_shown(self) -> Any:
         """The first rows, and of a long table those that disagree before all."""
         return np.sort(np.argsort(self.agree.ravel(), kind="stable")[:_ROWS_SHOWN])
@@ -144,7 +151,9 @@ class Table(ABC):
             if failures
             else "They agree.",
         ]
-        if (self.fem_error > 0.75 * self.allowed)[self.fem_error > 1e-6 * np.abs(self.fem)].any():
+        if not np.isfinite(self.allowed).all():
+            lines[-1] = "NOT CHECKED: time ran out before both methods had an error to give."
+        elif (self.fem_error > 0.75 * self.allowed)[self.fem_error > 1e-6 * np.abs(self.fem)].any():
             lines.append(
                 "The finite elements limit this check: raise `max_unknowns` to sharpen it."
             )

@@ -18,11 +18,12 @@ class Progress:
         self._shown_from = time.monotonic() + (0.0 if wanted else _QUIET_SECONDS)
         self._bar: Any = None
 
-    def report(self, done: float, total: float, error: float | None) -> None:
+    def report(self, done: float, total: float, error: float | None, doing: str = "") -> None:
         if not self._enabled or time.monotonic() < self._shown_from:
             return
         total = max(total, done)
         note = f"error {error:.2g}" if error is not None and math.isfinite(error) else ""
+        note = ", ".join(filter(None, (doing, note)))
         if self._bar is None:
             self._bar = _open_bar(done, total, note)
         self._bar.total = total

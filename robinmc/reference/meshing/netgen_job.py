@@ -33,7 +33,8 @@ def plane(job: Any) -> dict[str, Any]:
         geometry.AppendPoint(*point)
     for number, (start, control, end) in enumerate(job["curves"].tolist(), start=1):
         curve = ["line", start, end] if control < 0 else ["spline3", start, control, end]
-        geometry.Append(curve, bc=number, leftdomain=1, rightdomain=0)
+        size = job["curve_sizes"][number - 1] if "curve_sizes" in job else job["size"]
+        geometry.Append(curve, bc=number, leftdomain=1, rightdomain=0, maxh=float(size))
     mesh = geometry.GenerateMesh(mp=_parameters(job))
     segments = mesh.Elements1D()
     return {
@@ -56,7 +57,7 @@ def surface(job: Any) -> dict[str, Any]:
     return _solid_arrays(mesh)
 
 
-def solid(job: Any) -> dict[str, Any]:
+def solid(job: Any, **options: Any) -> dict[str, Any]:
     """Mesh a `torus`, a `box` or a `ball` with circles drawn on it (`rims`), less some `holes`."""
     from netgen import occ
 
@@ -75,8 +76,15 @@ def solid(job: Any) -> dict[str, Any]:
     rims = [occ.Circle(occ.Pnt(*r[:3]), occ.Dir(*r[3:6]), r[6]) for r in job.get("rims", ())]
     if rims:
         shape = occ.Glue([shape, *rims]).solids[0]
-    mesh = occ.OCCGeometry(shape).GenerateMesh(mp=_parameters(job, optsteps3d=1))
+    mesh = occ.OCCGeometry(shape).GenerateMesh(mp=_parameters(job, optsteps3d=1, **options))
     return _solid_arrays(mesh)
+
+
+def skin(job: Any) -> dict[str, Any]:
+    """The outward triangles of a solid, and no cells."""
+    from netgen.meshing import MeshingStep
+
+    return solid(job, perfstepsend=MeshingStep.MESHSURFACE)
 
 
 def _solid_arrays(mesh: Any) -> dict[str, Any]:
@@ -93,5 +101,5 @@ def _corners(elements: Any, count: int) -> Any:
 
 if __name__ == "__main__":
     given = dict(np.load(sys.argv[1]))
-    mesher = {"plane": plane, "surface": surface, "solid": solid}[str(given["kind"])]
+    mesher = {"plane": plane, "surface": surface, "solid": solid, "skin": skin}[str(given["kind"])]
     np.savez(sys.argv[2], **mesher(given))

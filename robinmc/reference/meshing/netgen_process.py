@@ -1,6 +1,11 @@
 """Run netgen where it can do no harm, on a domain moved and scaled to suit it."""
 
 import importlib.util
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +15,15 @@ from robinmc.arrays import Floats
 from robinmc.errors import InputError
 from robinmc.geometry.domain import Domain
 from robinmc.io.guarded import Workspace
+from robinmc.run.deadline import NEVER, Deadline, OutOfTime
+from robinmc.run.progress import Progress
 
 _JOB = Path(__file__).with_name("netgen_job.py")
 # netgen is stopped after some thirty times what a mesh of this many cells should take.
 _SECONDS, _SECONDS_PER_CELL = 30.0, 3e-3
+_USUAL_SHARE = 0.1
+_TICK = 0.25
+_TERMS: ContextVar[tuple[Deadline, bool | None]] = ContextVar("terms", default=(NEVER, None))
 
 
 class MeshingFailed(Exception):
@@ -39,6 +49,36 @@ class Frame:
         return np.column_stack([self.inward(centers), radii / self.unit])
 
 
+@contextmanager
+def supervised(deadline: Deadline, progress: bool | None) -> Iterator[None]:
+    """Within this, a mesher is stopped at the deadline with `OutOfTime`, and shows its progress."""
+    token = _TERMS.set((deadline, progress))
+    try:
+        yield
+    finally:
+        _TERMS.reset(token)
+
+
+@contextmanager
+def _ticking(progress: Progress, expected: float, note: str) -> Iterator[None]:
+    """A mesher does not say how far it is, so the bar shows the time against what is usual."""
+    start, done = time.monotonic(), threading.Event()
+
+    def tick() -> None:
+        while not done.wait(_TICK):
+            taken = time.monotonic() - start
+            progress.report(taken, max(expected, 1.1 * taken), None, note)
+
+    thread = threading.Thread(target=tick, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
+        progress.close()
+
+
 def run_netgen(kind: str, cells: float, **job: Any) -> dict[str, Any]:
     """Call the function `kind` of netgen_job.py, which should make about `cells` cells."""
     if importlib.util.find_spec("netgen") is None:
@@ -47,9 +87,16 @@ def run_netgen(kind: str, cells: float, **job: Any) -> dict[str, Any]:
             " (it has no build for Linux or Windows on ARM). Install it, or load a volume mesh"
         )
     seconds = _SECONDS + _SECONDS_PER_CELL * cells
-    with Workspace() as workspace:
+    deadline, wanted = _TERMS.get()
+    if deadline.has_passed():
+        raise OutOfTime
+    note = f"meshing about {cells:,.0f} cells"
+    with Workspace() as workspace, _ticking(Progress(wanted), _USUAL_SHARE * seconds, note):
         np.savez(workspace.folder / "job.npz", kind=kind, **job)
-        code, complaints = workspace.run_python([str(_JOB), "job.npz", "mesh.npz"], seconds)
+        allowed = max(min(seconds, deadline.left()), 0)
+        code, complaints = workspace.run_python([str(_JOB), "job.npz", "mesh.npz"], allowed)
+        if code is None and allowed < seconds:
+            raise OutOfTime
         if code is None:
             raise MeshingFailed(f"netgen did not finish in {seconds:.0f} s")
         if code:

@@ -1,0 +1,144 @@
+"""A problem on a mesh, solved within a time limit. It serves `solve_fem` and `compare`."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+import fem_reference as fem
+from fem_reference import clock
+from fem_reference.discrete.adapt import GROWTH
+from robinmc.arrays import Floats
+from robinmc.errors import InputError
+from robinmc.geometry.unit_sphere import sample_between
+from robinmc.pde.problem import Problem, checked
+from robinmc.pde.totals.quantities import Total
+from robinmc.reference.bridge import solve_directly, translated_errors
+from robinmc.reference.meshing.filling import mesh_domain
+from robinmc.reference.meshing.meshed import Meshed
+from robinmc.reference.meshing.netgen_process import supervised
+from robinmc.run.deadline import Deadline, OutOfTime
+from robinmc.run.progress import Progress
+
+_DIFFUSION_LENGTHS = 6.0
+"""Nothing diffuses this many times √(Dt) to the end of the mesh and back."""
+_DECAY_LENGTHS = 12.0
+_RADII = 2 ** np.arange(0.5, 20, 0.25)
+_DIRECTIONS = 2000
+_NEGLIGIBLE = 1e-5
+
+
+@dataclass(frozen=True)
+class Found:
+    """Arrays have a row for each point or total. Without a result, errors are infinite."""
+
+    value: Floats
+    error: Floats
+    span: Floats
+    """The solution's range or, for a flux, the size of the flow."""
+    unknowns: int
+
+
+class Elements:
+    """Meshes at once, so that what cannot be done is refused before anything else is."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        wanted: Floats | Sequence[Total],
+        time: Any,
+        size: float | None,
+        deadline: Deadline,
+        progress: bool | None,
+    ) -> None:
+        self._problem, self._wanted, self._time, self._progress = problem, wanted, time, progress
+        self._meshed: Meshed | None = None
+        try:
+            with translated_errors(), supervised(deadline, progress):
+                meshed = mesh_domain(problem.domain, size, reach=_reach(problem, wanted, time))
+        except OutOfTime:
+            return
+        self._meshed = meshed if time is None else replace(meshed, is_open=False)
+
+    @property
+    def has_mesh(self) -> bool:
+        return self._meshed is not None
+
+    def budget(self, max_unknowns: int | None, scale: float = 1.0) -> int:
+        """The unknowns to refine up to: by default, `scale` times the usual number."""
+        fields = 1 if self._time is None else 6 * np.size(self._time)
+        with translated_errors():
+            return 0 if self._meshed is None else self._meshed.budget(max_unknowns, fields, scale)
+
+    def solve(
+        self,
+        tol: Floats | Callable[[Floats], Floats],
+        of_span: float,
+        budget: int,
+        deadline: Deadline,
+    ) -> Found:
+        shape, progress = (len(self._wanted), *np.shape(self._time)), Progress(self._progress)
+        nothing = Found(np.full(shape, np.nan), np.full(shape, np.inf), np.full(shape, np.nan), 0)
+        if self._meshed is None or deadline.has_passed():
+            return nothing
+
+        def report(solution: fem.Solution) -> None:
+            error, doing = float(np.max(solution.error)), f"{solution.unknowns:,} unknowns"  # type: ignore[arg-type]
+            progress.report(
+                solution.unknowns, max(budget, GROWTH * solution.unknowns), error, doing
+            )
+
+        try:
+            with translated_errors():
+                solution = solve_directly(
+                    self._problem,
+                    self._meshed,
+                    self._wanted,
+                    time=self._time,
+                    tol=tol,
+                    rtol=of_span,
+                    max_unknowns=budget,
+                    time_limit=None if deadline.moment == math.inf else max(deadline.left(), 0),
+                    report=report,
+                )
+        except clock.OutOfTime:
+            return nothing
+        finally:
+            progress.close()
+        assert not (solution.value is None or solution.error is None or solution.span is None)
+        return Found(solution.value, solution.error, solution.span, solution.unknowns)
+
+
+def _reach(problem: Problem, wanted: Floats | Sequence[Total], time: Any) -> float:
+    """How far from the centre of an exterior the mesh must go, for what is beyond to be known."""
+    posed = checked(problem)
+    if posed.region.enclosure is None:
+        return 0.0
+    center, radius = posed.region.enclosure
+    farthest = radius
+    if not isinstance(wanted, Sequence):
+        farthest = max(radius, float(np.linalg.norm(wanted - center, axis=1).max()))
+    reach = math.inf
+    if posed.decay:
+        reach = farthest + _DECAY_LENGTHS * math.sqrt(posed.diffusivity / posed.decay)
+    if time is not None:
+        reach = min(
+            reach, farthest + _DIFFUSION_LENGTHS * math.sqrt(posed.diffusivity * np.max(time))
+        )
+    elif posed.source.constant is not None:
+        return 0.0
+    else:
+        ways = sample_between(1, 1, _DIRECTIONS, len(center), np.random.default_rng(0))
+        level = posed.decay * problem.far
+        rests = [posed.source.evaluate(center + radius * each * ways) - level for each in _RADII]
+        shares = np.abs(rests).max(axis=1) * _RADII**2
+        last = np.flatnonzero(shares > _NEGLIGIBLE * shares.max()).max(initial=0)
+        reach = min(reach, math.inf if last == len(_RADII) - 1 else 1.5 * radius * _RADII[last])
+    if reach > 2 * radius * _RADII[-1]:
+        raise InputError(
+            "finite elements would have to mesh out to over a million times the size of the body,"
+            " to hold the source or to go as far as the diffusion reaches: use walks"
+        )
+    return reach

@@ -1,0 +1,113 @@
+"""A mesh of the space between a body and a sphere around it."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import ConvexHull
+
+from robinmc.arrays import Floats, Ints
+from robinmc.geometry.domain import Domain, region_of
+from robinmc.geometry.exterior.exterior import Exterior
+from robinmc.geometry.mesh.region import MeshRegion
+from robinmc.geometry.shapes.ball import Ball
+from robinmc.geometry.shapes.concentric import Concentric
+from robinmc.geometry.shapes.perforated import Perforated
+from robinmc.geometry.shapes.torus import Torus
+from robinmc.reference.meshing.meshed import OUTER, Meshed, assemble
+from robinmc.reference.meshing.netgen_process import Frame, MeshingFailed, run_netgen
+from robinmc.reference.meshing.shapes import Outline, Spheres, Tube
+from robinmc.reference.meshing.sizing import plan
+from robinmc.reference.meshing.walls import Filled, fill_outline, fill_triangles, split_walls
+
+_ROOM = 2.5
+"""The sphere's radius over the body's. The harmonics that its map leaves out die on the way."""
+_ON_SPHERE = {2: 48, 3: 200}
+_LAYER = {2: 1.2, 3: 1.4}
+"""The ratio of the radii of a further layer of cells."""
+
+
+def fill_exterior(domain: Exterior, size: float | None, reach: float) -> Meshed:
+    region, body, frame = region_of(domain), _sealed(domain.body), Frame(domain)
+    assert region.enclosure is not None
+    center, radius = region.enclosure.center, _ROOM * region.enclosure.radius
+    size, cells = plan(body, size)
+    ways, outer = _unit_sphere(domain.dim)
+    sphere = center + radius * ways
+    largest = float(np.linalg.norm(sphere[outer[:, 0]] - sphere[outer[:, 1]], axis=1).mean())
+    project = None
+    if isinstance(region, MeshRegion):
+        walls = region.vertices, region.faces, np.arange(len(region.faces))
+    else:
+        shape = Tube(body) if isinstance(body, Torus) else Spheres(body)
+        project = shape.project
+    if domain.dim == 2:
+        if isinstance(region, MeshRegion):
+            outline = Outline(walls[0], np.insert(walls[1], 1, -1, axis=1), walls[2])
+        else:
+            assert isinstance(shape, Spheres)
+            outline = shape.outline()
+            outline = replace(outline, curves=outline.curves[:, ::-1])
+        rim = np.insert(outer + len(outline.points), 1, -1, axis=1)
+        whole = Outline(
+            np.concatenate([outline.points, sphere]),
+            np.concatenate([outline.curves, rim]),
+            np.append(outline.faces, np.full(len(rim), OUTER)),
+        )
+        sizes = np.where(whole.faces == OUTER, 2 * largest, size) / frame.unit
+        filled = fill_outline(whole, frame, max(2 * largest, size), cells, curve_sizes=sizes)
+        on_rim = np.unique(filled.sides[filled.faces == OUTER])
+        offsets = filled.points[on_rim] - center
+        filled.points[on_rim] = center + radius * offsets / np.hypot(*offsets.T)[:, None]
+    else:
+        if isinstance(region, MeshRegion):
+            points, triangles, faces = split_walls(walls[0], walls[1], frame, size)
+        else:
+            made = run_netgen("skin", cells, size=size / frame.unit, **shape.solid(frame))
+            points, triangles = frame.outward(made["points"]), made["sides"][:, ::-1]
+            faces = shape.faces_at(points[triangles])
+        filled = fill_triangles(
+            np.concatenate([points, sphere]),
+            np.concatenate([triangles, outer + len(points)]),
+            np.append(faces, np.full(len(outer), OUTER)),
+            frame,
+            max(largest, size),
+            4 * cells,
+        )
+    if not np.isin(np.flatnonzero(region.face_areas), filled.faces).all() and project is not None:
+        raise MeshingFailed("netgen lost a small part of the boundary")
+    while radius < reach:
+        filled, radius = _with_layer(filled, center), radius * _LAYER[domain.dim]
+    return Meshed(*assemble(*filled), project, is_open=True)
+
+
+def _sealed(body: Domain) -> Domain:
+    """The body without its cavities."""
+    if isinstance(body, Concentric):
+        return Ball(body.outer, body.center)
+    return body.outer if isinstance(body, Perforated) else body
+
+
+def _unit_sphere(dim: int) -> tuple[Floats, Ints]:
+    """Evenly spread points, and the segments or triangles between them, wound outwards."""
+    count = _ON_SPHERE[dim]
+    numbers = np.arange(count)
+    angles = numbers * (2 * np.pi / count if dim == 2 else np.pi * (3 - np.sqrt(5)))
+    ways = np.column_stack([np.cos(angles), np.sin(angles)])
+    if dim == 3:
+        heights = 1 - (2 * numbers + 1) / count
+        ways = np.column_stack([ways * np.sqrt(1 - heights**2)[:, None], heights])
+    sides = ConvexHull(ways).simplices.astype(np.int64)
+    return ways, np.where(np.linalg.det(ways[sides])[:, None] < 0, sides[:, ::-1], sides)
+
+
+def _with_layer(filled: Filled, center: Floats) -> Filled:
+    """One more layer of prisms, cut by the order of their corners so that neighbours match."""
+    on_sphere, dim = filled.faces == OUTER, len(center)
+    inner = np.sort(filled.sides[on_sphere], axis=1)
+    used, places = np.unique(inner, return_inverse=True)
+    outer = len(filled.points) + places.reshape(inner.shape)
+    cuts = [np.hstack([inner[:, : corner + 1], outer[:, corner:]]) for corner in range(dim)]
+    sides = filled.sides.copy()
+    sides[on_sphere] = outer
+    points = np.concatenate([filled.points, center + _LAYER[dim] * (filled.points[used] - center)])
+    return Filled(points, np.concatenate([filled.cells, *cuts]), sides, filled.faces)

@@ -1,0 +1,101 @@
+"""`solve_fem`: finite elements alone."""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from robinmc.arrays import Floats
+from robinmc.errors import AccuracyWarning, InputError
+from robinmc.estimation.accuracy import check_accuracy, start_clock
+from robinmc.limits import MAX_POINTS, check_count
+from robinmc.pde.fields import Layout, as_field, lay_out
+from robinmc.pde.problem import Problem, checked
+from robinmc.pde.solution import Solution
+from robinmc.pde.solve import check_times
+from robinmc.pde.totals.quantities import as_totals
+
+_DEFAULT_SHARE = 1e-3
+"""With no tolerance given, the share of the solution's range that is aimed at."""
+_MORE_UNKNOWNS = 4
+"""A tolerance that is asked for is worth this many times the unknowns of a check."""
+_ROUNDING = 1e-7
+
+
+def solve_fem(
+    problem: Problem,
+    points: ArrayLike | Layout | Any,
+    *,
+    tol: float | None = None,
+    rtol: float | None = None,
+    time: ArrayLike | None = None,
+    time_limit: float | None = None,
+    size: float | None = None,
+    max_unknowns: int | None = None,
+    progress: bool | None = None,
+    walkers: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+) -> Solution:
+    """The solution by finite elements: at points, as `Mean` and `Flux`, or on a field.
+
+    The mesh is refined until the estimated `error` is under `tol` or under `rtol` times the value,
+    whichever is more; with neither, under 0.1% of the solution's range. At about `max_unknowns`, or
+    after `time_limit` seconds, the answer so far is returned with a warning. The first mesh has
+    edges of about `size`. `walkers`, `seed`, `workers` and `executor` change nothing: they are
+    taken so that this can stand in for `solve`.
+    """
+    from robinmc.reference.elements import Elements
+
+    deadline = start_clock(time_limit)
+    if not isinstance(problem, Problem):
+        raise InputError(f"the first argument must be a Problem, not a {type(problem).__name__}")
+    region, accuracy = checked(problem).region, check_accuracy(None, tol, rtol)
+    moments = checked_time(problem, time)
+    lattice = lay_out(points, problem.domain) if isinstance(points, Layout) else None
+    totals = None if lattice else as_totals(points, region)
+    if totals:
+        places = np.full((len(totals), region.dim), np.nan)
+    else:
+        places = lattice.points[lattice.inside] if lattice else region.checked_points(points)  # type: ignore[arg-type]
+    check_count(len(places), MAX_POINTS, "points")
+
+    elements = Elements(problem, totals or places, moments, size, deadline, progress)
+    budget = elements.budget(max_unknowns, 1 if accuracy.is_open else _MORE_UNKNOWNS)
+    share = _DEFAULT_SHARE if accuracy.is_open else _ROUNDING
+    found = elements.solve(accuracy.allowed, share, budget, deadline)
+
+    allowed = np.fmax(accuracy.allowed(found.value), share * found.span)
+    if (short := ~(found.error <= np.fmax(allowed, _ROUNDING * np.abs(found.value)))).any():
+        limit = "time_limit" if time_limit and 2 * found.unknowns <= budget else "max_unknowns"
+        warnings.warn(
+            f"the finite elements stopped at {found.unknowns:,} unknowns, with {short.sum():,} of"
+            f" {short.size:,} values short of {str(accuracy) or 'the default tol'} (errors up to"
+            f" {found.error[short].max():.2g}). Raise {limit}, or loosen tol or rtol",
+            AccuracyWarning,
+            stacklevel=2,
+        )
+    solution = Solution(
+        points=places,
+        totals=totals,
+        value=found.value,
+        stderr=np.zeros(found.value.shape),
+        error=found.error,
+        walkers=np.zeros(found.value.shape, np.int64),
+        gradient=None,
+        gradient_stderr=None,
+        time=moments if moments is None or moments.ndim else float(moments),
+        tol=float(allowed.max()) if accuracy.is_open and found.unknowns else accuracy.tol,
+        steps=0,
+        seed=0,
+    )
+    return replace(as_field(solution, lattice) if lattice else solution, unknowns=found.unknowns)
+
+
+def checked_time(problem: Problem, time: Any) -> Floats | None:
+    """One time or a list of them, in the shape that was given."""
+    times = check_times(checked(problem), time)
+    return None if time is None else np.array(times, dtype=np.float64).reshape(np.shape(time))
