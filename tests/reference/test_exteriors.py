@@ -17,7 +17,7 @@ def covers(u, truth):
 
 @pytest.mark.parametrize("p", [0, pytest.param(0.5, marks=pytest.mark.slow)])
 def test_the_spectrum_outside_a_ball(p):
-    spectrum, x = rmc.steklov(BALL, p=p, modes=4, size=0.7), 2 * np.sqrt(p)
+    spectrum, x = rmc.steklov(BALL, p=p, modes=4, max_unknowns=15_000), 2 * np.sqrt(p)
     truth = np.repeat([1 + x, 2 + x**2 / (1 + x)], [1, 3]) / 2
     assert (np.abs(spectrum.eigenvalues - truth) <= spectrum.error).all()
     assert spectrum.eigenvalues == pytest.approx(truth, rel=0.01)
@@ -26,7 +26,7 @@ def test_the_spectrum_outside_a_ball(p):
 
 
 def test_the_spectrum_outside_a_disk():
-    spectrum = rmc.steklov(DISK, modes=7, size=0.1)
+    spectrum = rmc.steklov(DISK, modes=7, max_unknowns=5000)
     assert (np.abs(spectrum.eigenvalues - [0, 1, 1, 2, 2, 3, 3]) <= spectrum.error).all()
     assert spectrum.error.max() < 0.01
 

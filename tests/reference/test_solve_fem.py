@@ -116,7 +116,7 @@ def test_the_command(tmp_path, capsys):
 def test_steklov_errors_cover_the_truth_and_modes_are_saved_upright(tmp_path):
     disk = rmc.steklov(rmc.Disk(), modes=9, size=0.25)
     misses = np.abs(disk.eigenvalues - [0, 1, 1, 2, 2, 3, 3, 4, 4])
-    assert (misses <= disk.error).all() and disk.error.max() < 20 * misses.max()
+    assert (misses <= disk.error).all() and disk.error.max() < 4 * misses.max()
     assert list(disk.to_pandas()) == ["mode", "eigenvalue", "error"]
     rmc.steklov(block(1, 2, 1), modes=2).save(tmp_path / "modes.vtu")
     saved = meshio.read(tmp_path / "modes.vtu")
