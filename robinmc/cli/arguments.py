@@ -6,6 +6,7 @@ from typing import Any
 
 from robinmc.cli import commands
 from robinmc.cli.info import info
+from robinmc.cli.rates import rate
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -46,6 +47,14 @@ def build_parser() -> argparse.ArgumentParser:
     reactions.add_argument("--walkers", type=float, metavar="N", help="the number of walkers")
     reactions.add_argument("--bin-size", type=float, help="cut the walls into bins of this size")
     _walk_options(reactions)
+
+    capture = _command(group, "rate", rate, "the reaction rate of a body in open space", domain)
+    capture.add_argument(
+        "--q", type=float, nargs="+", help="q on every wall that reacts; several make a sweep"
+    )
+    capture.add_argument("--diffusivity", type=float, metavar="D", help="D (1)")
+    _accuracy_options(capture)
+    _walk_options(capture)
 
     steklov = _command(group, "steklov", commands.steklov, "Steklov eigenvalues", domain)
     parts: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "PART"}

@@ -20,6 +20,7 @@ ACCURACY_KEYS = ("tol", "rtol", "time_limit")
 SOLVE_KEYS = (*ACCURACY_KEYS, "time", "gradient", "control_variates", *WALK_KEYS)
 COMPARE_KEYS = (*ACCURACY_KEYS, "time", "size", "max_unknowns", "control_variates", *WALK_KEYS)
 FEM_KEYS = (*ACCURACY_KEYS, "time", "size", "max_unknowns", "progress")
+RATE_KEYS = (*ACCURACY_KEYS, *WALK_KEYS)
 MAP_KEYS = ("bin_size", *WALK_KEYS)
 
 _PLACES = ("points", "grid", "line", "slice")
@@ -28,13 +29,15 @@ _NUMBERS = (*ACCURACY_KEYS, "walkers", "time", "width", "size", "max_unknowns", 
 _KEYS = (
     *("mesh", "cap", "shape", "parts", "boundary", "source", "decay", "diffusivity", "initial"),
     *(*_PLACES, "start", "size", "max_unknowns", "bin_size", "facet_size", *SOLVE_KEYS),
+    *("exterior", "far"),
 )
 
 
 class ProblemFile:
     """A problem file whose top-level keys are known. The rest is read as commands ask for it."""
 
-    def __init__(self, name: str, cap: bool = False) -> None:
+    def __init__(self, name: str, cap: bool = False, outside: bool = False) -> None:
+        """`outside` is the value of the key `exterior`, if the file does not give it."""
         if Path(name).suffix.lower() in SUFFIXES:
             raise rmc.InputError(
                 f"{name} is a mesh, and this command takes a problem file (TOML), which names the"
@@ -45,7 +48,7 @@ class ProblemFile:
                 f"{name} is an image, and this command takes a problem file (TOML), which names it"
                 f' under [shape], with type = "voxels" and image = "{Path(name).name}"'
             )
-        self._cap = cap
+        self._cap, self._outside = cap, outside
         self._document = read_document(name)
         self._document.allow(_KEYS)
 
@@ -56,13 +59,20 @@ class ProblemFile:
 
     @cached_property
     def domain(self) -> Domain:
-        return read_domain(self._document, _KEYS, self._cap)
+        document = self._document
+        body = read_domain(document, _KEYS, self._cap)
+        is_outside = self._outside
+        if "exterior" in document:
+            is_outside = document.typed("exterior", bool, "true or false")
+        return rmc.Exterior(body) if is_outside else body
 
     def problem(self) -> rmc.Problem:
         document = self._document
         conditions = _read_boundary(document.table("boundary")) if "boundary" in document else {}
         data = {key: document[key] for key in ("source", "initial") if key in document}
-        rates = {key: document.number(key) for key in ("decay", "diffusivity") if key in document}
+        rates = {
+            key: document.number(key) for key in ("decay", "diffusivity", "far") if key in document
+        }
         return rmc.Problem(self.domain, conditions, **data, **rates)
 
     def places(self) -> Any:
@@ -86,7 +96,8 @@ class ProblemFile:
             raise rmc.InputError(
                 'a reaction map needs the key start: a point, a file of points, or "uniform"'
             )
-        return "uniform" if self._document["start"] == "uniform" else self._points("start")
+        start = self._document["start"]
+        return start if start in ("uniform", "infinity") else self._points("start")
 
     def settings(self, keys: Iterable[str], arguments: argparse.Namespace) -> dict[str, Any]:
         """Those of `keys` that are set, by the file or, first, by an option."""

@@ -73,6 +73,8 @@ class Region(ABC):
     """Whether it repeats along every axis, with the sides of `bounds` as its periods."""
     enclosure: Enclosure | None = None
     """For the outside of a body, a tight sphere around its walls."""
+    sealed_parts: frozenset[str] = frozenset()
+    """For the outside of a body, the parts that only line its cavities."""
     takes_controls: bool = True
     """Whether a smooth function of the position, with its normal derivative, can be a control."""
     has_exact_moments: bool = True
@@ -92,6 +94,10 @@ class Region(ABC):
         name = str(part)
         if name in self.part_faces:
             return self.part_faces[name]
+        if name in self.sealed_parts:
+            raise InputError(
+                f"{name!r} is sealed within the body, so it is no wall of the exterior"
+            )
         listed = ", ".join(map(repr, self.parts[:_PARTS_LISTED]))
         if len(self.parts) > _PARTS_LISTED:
             listed += f" and {len(self.parts) - _PARTS_LISTED} more"

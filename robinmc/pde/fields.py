@@ -76,7 +76,7 @@ class Grid(Layout):
             raise InputError(f"a grid needs 2 or 3 dimensions, not {domain.dim}: use a Line")
         lower, upper = (
             default if given is None else _one_point(given, domain, "a corner of the grid")
-            for given, default in zip((self.lower, self.upper), domain.bounds, strict=True)
+            for given, default in zip((self.lower, self.upper), _frame(domain), strict=True)
         )
         counts = _counts(self.shape, domain.dim, "shape")
         ticks: dict[str, Floats] = dict(
@@ -111,7 +111,7 @@ class Slice(Layout):
         counts = iter(_counts(self.shape, 2, "shape"))
         axes = {
             name: np.array([fixed[name]]) if name in fixed else np.linspace(low, high, next(counts))
-            for name, low, high in zip("xyz", *domain.bounds, strict=True)
+            for name, low, high in zip("xyz", *_frame(domain), strict=True)
         }
         return _product(list(axes.values())), {k: v for k, v in axes.items() if k not in fixed}
 
@@ -176,6 +176,13 @@ def _one_point(point: ArrayLike, domain: Domain, label: str) -> Floats:
     if len(points) > 1:
         raise InputError(f"{label} must be one point, not {len(points)}")
     return points[0]
+
+
+def _frame(domain: Domain) -> tuple[Floats, Floats]:
+    """The bounding box, with some of the space around it if that is the domain."""
+    lower, upper = domain.bounds
+    margin = (upper - lower).max() / 2 if region_of(domain).enclosure else 0.0
+    return lower - margin, upper + margin
 
 
 def _counts(shape: Any, axes: int, label: str) -> list[int]:

@@ -31,7 +31,9 @@ class Exterior(Domain):
         if body.dim > 3:
             raise InputError(f"an exterior needs 2 or 3 dimensions, not {body.dim}")
         self.body = body
-        super().__init__(_outside(region))
+        outside = _outside(region)
+        outside.sealed_parts = frozenset(region.part_faces.keys() - outside.part_faces.keys())
+        super().__init__(outside)
 
     def __repr__(self) -> str:
         return f"Exterior({self.body!r})"

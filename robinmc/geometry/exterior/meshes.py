@@ -80,8 +80,8 @@ class MeshOutside(MeshRegion):
         self.volume, self.volume_mesh = math.inf, None
         parts = {name: numbers[faces[kept[faces]]] for name, faces in body.part_faces.items()}
         self.part_faces = {name: faces for name, faces in parts.items() if faces.size}
-        self._inner_parts += tuple(parts.keys() - self.part_faces.keys())
-        self._freeze()
+        for faces in self.part_faces.values():
+            faces.flags.writeable = False
 
     def point_inside(self) -> Floats:
         center, radius = self.enclosure
@@ -113,6 +113,6 @@ def _outermost(body: MeshRegion, enclosure: Enclosure) -> tuple[Bools, Ints, Int
     walls = len(body.vertices) + np.array(list(combinations(range(dim + 1), dim)))
     vertices, faces = np.concatenate([body.vertices, corners]), np.concatenate([body.faces, walls])
     _, neighbours, shells, bodies = orient(
-        Draft(vertices, faces, np.ones(len(vertices), bool), Report())
+        Draft(vertices, faces, np.ones(len(vertices), bool), Report()), united=True
     )
     return bodies[:count] == bodies[-1], neighbours[:count], shells[:count]

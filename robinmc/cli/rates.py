@@ -1,0 +1,77 @@
+"""`robinmc rate`."""
+
+import argparse
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import robinmc as rmc
+from robinmc.cli import report
+from robinmc.cli.commands import _connected, _shown_if_interrupted
+from robinmc.cli.problem_file import RATE_KEYS, ProblemFile, open_domain
+from robinmc.pde.problem import checked
+
+_PARTS_SHOWN = 30
+
+
+def rate(arguments: argparse.Namespace) -> None:
+    if Path(arguments.file).suffix.lower() == ".toml":
+        file = ProblemFile(arguments.file, arguments.cap, outside=True)
+        problem, settings = file.problem(), file.settings(RATE_KEYS, arguments)
+        inputs = file.files
+    else:
+        body, inputs = open_domain(arguments.file, arguments.cap)
+        problem = rmc.Problem(rmc.Exterior(body))
+        settings = {key: vars(arguments)[key] for key in RATE_KEYS}
+    if problem.decay:
+        raise rmc.InputError("with a decay, nothing arrives from far away: leave it out for a rate")
+    report.check_outputs(arguments, rmc.ReactionRate.suffixes, inputs)
+    q = _reactivity(problem, arguments.q)
+    diffusivity = problem.diffusivity if arguments.diffusivity is None else arguments.diffusivity
+
+    def show(found: rmc.ReactionRate) -> None:
+        report.deliver(arguments, lambda: _text(found), found.as_dict, found.save)
+
+    with _connected(settings), _shown_if_interrupted(show):
+        found = rmc.reaction_rate(problem.domain, q, diffusivity, **settings)
+    show(found)
+
+
+def _reactivity(problem: rmc.Problem, values: list[float] | None) -> Any:
+    """q of the problem's walls, or `values` in its place. With no conditions, all walls react."""
+    given = values and (values[0] if len(values) == 1 else rmc.Sweep(values))
+    if not problem.conditions:
+        return math.inf if given is None else given
+    reactive = {
+        wall.name: given if given is not None else math.inf if wall.dirichlet else wall.q
+        for wall in checked(problem).walls
+        if wall.dirichlet or wall.q.constant != 0
+    }
+    if not reactive:
+        raise rmc.InputError("no wall reacts: give one a `robin` or a `dirichlet` condition")
+    for_all_walls = isinstance(problem.conditions, rmc.Robin | rmc.Dirichlet)
+    return reactive.popitem()[1] if for_all_walls else reactive
+
+
+def _text(found: rmc.ReactionRate) -> str:
+    def measures(name: str, values: Any, noise: Any, errors: Any) -> dict[str, list[str]]:
+        values, noise = np.atleast_1d(values, noise)
+        columns = {name: list(map(report.measured, values, noise))}
+        columns["stderr"] = [f"{each:.2g}" for each in noise]
+        if errors is not None:
+            columns["error (95%)"] = [f"{each:.2g}" for each in np.atleast_1d(errors)]
+        return columns
+
+    swept = {} if found.q is None else {"q": [f"{q:g}" for q in found.q]}
+    whole = swept | measures("rate", found.value, found.stderr, found.error)
+    lengths = np.atleast_1d(found.capacitance, found.capacitance_stderr)
+    blocks = [report.table(whole | {"capacitance": list(map(report.measured, *lengths))})]
+    if found.q is None and len(found.by_part) > 1:
+        names = sorted(found.by_part, key=lambda name: -found.by_part[name])[:_PARTS_SHOWN]
+        tables = (found.by_part, found.by_part_stderr, found.by_part_error)
+        by_part = measures("rate", *(own and [own[name] for name in names] for own in tables))
+        blocks.append(report.table({"part": names} | by_part, labelled=True))
+    walkers = int(np.max(found.walkers))
+    return "\n\n".join([*blocks, f"{walkers:,} walkers, {found.steps:,} steps, seed {found.seed}"])
