@@ -209,7 +209,7 @@ def test_ply_strips_and_tagged_edges(tmp_path):
     content = head.format(8) + solid + lines("", CORNERS) + lines("29 ", [strips])
     assert load(tmp_path, "a.ply", content).volume == pytest.approx(1)
     edges = "element edge 4\nproperty int vertex1\nproperty int vertex2\n"
-    edges += "property int label\nend_header\n"
+    edges += "property int étagère\nend_header\n"
     content = head.format(4) + edges + lines("", SQUARE) + "0 1 7\n1 2 8\n2 3 8\n3 0 8\n"
     assert areas(load(tmp_path, "a.ply", content)) == {"7": 1, "8": 3}
 

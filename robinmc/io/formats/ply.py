@@ -12,7 +12,7 @@ from robinmc.errors import InputError
 from robinmc.geometry.repair.draft import Habit
 from robinmc.io.raw import RawMesh
 from robinmc.io.scanning import Cursor, as_count, ends_early, integers, numbers
-from robinmc.io.text import decode, wide_encoding
+from robinmc.io.text import decode, decode_name, wide_encoding
 
 _TYPES = {
     name: code
@@ -57,7 +57,7 @@ def read(data: bytes) -> RawMesh:
         raise InputError("this is not a PLY file: it does not start with 'ply'")
     if not (end := _END_OF_HEADER.search(data)):
         raise ends_early("its header")
-    form, elements = _header(data[: end.start()].decode("latin-1").lower())
+    form, elements = _header(decode_name(data[: end.start()]).lower())
     if form == "ascii":
         cursor = Cursor(numbers(decode(data[end.end() :]), "its data"), "its data")
     else:
