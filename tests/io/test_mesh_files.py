@@ -219,7 +219,7 @@ BROKEN = {
     "page.stl": ("<!DOCTYPE html><html></html>", "a web page"),
     "binary.off": (b"OFF BINARY\n\0\0\0\x08", "binary OFF"),
     "two_meshes.msh": (gmsh() + gmsh(points=2 * CORNERS), "two different meshes"),
-    "notes.txt": ("hello", "known mesh format"),
+    "notes.doc": ("hello", "known mesh format"),
     "garbled.meshb": ("hello", "meshio cannot read"),
 }
 
