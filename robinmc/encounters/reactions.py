@@ -10,18 +10,21 @@ from numpy.typing import ArrayLike
 
 from robinmc.arrays import Bools, Floats, Ints
 from robinmc.data import as_number
+from robinmc.encounters.by_part import PartRefinement, PartShares, counted_shares
 from robinmc.encounters.results import ByPart, coordinate_columns
 from robinmc.encounters.starts import check_starts
 from robinmc.encounters.stopping import Stopping
 from robinmc.encounters.tracking.batches import run_walkers
-from robinmc.encounters.tracking.job import Job, Outcome
+from robinmc.encounters.tracking.job import Ends, Job, Outcome
 from robinmc.errors import InputError
+from robinmc.estimation.account import Account
+from robinmc.estimation.accuracy import check_accuracy, start_clock
 from robinmc.geometry.bins import Bins
 from robinmc.geometry.domain import Domain, region_of
 from robinmc.geometry.walk_plan import choose_method
 from robinmc.io.output import check_writable, write_csv, write_json, write_vtu
-from robinmc.run import Runner, resolve_seed
-from robinmc.walk.walker import ABSORBED, REACTED
+from robinmc.io.tables import Tabular
+from robinmc.run import Interrupted, Runner, resolve_seed
 
 _SUFFIXES = (".vtu", ".csv", ".json", ".png", ".pdf", ".svg")
 
@@ -36,6 +39,9 @@ def reaction_map(
     decay: float = 0.0,
     diffusivity: float = 1.0,
     bin_size: float | None = None,
+    tol: float | None = None,
+    rtol: float | None = None,
+    time_limit: float | None = None,
     method: str = "auto",
     width: float | None = None,
     seed: int | None = None,
@@ -51,7 +57,12 @@ def reaction_map(
 
     Reactions are counted on the faces of a mesh, and in small bins on a built-in shape.
     `bin_size` cuts either into bins with sides of at most about that length.
+
+    In the place of `walkers`, `tol` and `rtol` bound the error of `by_part`, bias included.
     """
+    deadline = start_clock(time_limit)
+    is_counted = tol is None and rtol is None
+    accuracy = check_accuracy(None if is_counted else walkers, tol, rtol)
     starts, count = check_starts(domain, start, walkers)
     method, seed = choose_method(region_of(domain), method, width), resolve_seed(seed)
     runner = Runner(workers, executor, progress)
@@ -65,16 +76,37 @@ def reaction_map(
     stopping.set_thresholds(threshold)
     stopping.refuse_endless(starts, count, "give a wall a larger `q`, or give a `decay`")
     bins = make_bins(domain, bin_size)
-    job = Job(stopping, method, width, seed)
-    return run_walkers(
-        job, starts, count, runner, lambda outcome: ReactionMap(job, starts, bins, outcome)
-    )
+
+    def job_at(scale: float) -> Job:
+        return Job(stopping, method, width, seed, scale=scale)
+
+    def counted(outcome: Outcome) -> ReactionMap:
+        shares = counted_shares(domain, outcome.ends)
+        return ReactionMap(stopping, starts, bins, outcome.ends, shares, outcome.steps, seed)
+
+    if is_counted:
+        return run_walkers(job_at(1.0), starts, count, runner, counted, deadline)
+    account = Account(runner, seed, deadline)
+    parts = PartRefinement(job_at, starts, account)
+
+    def refined() -> ReactionMap:
+        return ReactionMap(
+            stopping, starts, bins, parts.ends(), parts.shares(), account.steps, seed
+        )
+
+    try:
+        with runner:
+            parts.run(accuracy, time_limit)
+    except KeyboardInterrupt:
+        raise Interrupted(refined() if parts.has_walks else None) from None
+    return refined()
 
 
-class ReactionMap:
+class ReactionMap(Tabular):
     """Where and when the walkers of `reaction_map` reacted.
 
-    Probabilities are shares of all walkers, so with decay they add up to less than 1.
+    Probabilities are shares of all walkers, so with decay they add up to less than 1. As a table,
+    it shows its parts, and `to_pandas` gives its bins.
     """
 
     positions: Floats
@@ -87,6 +119,8 @@ class ReactionMap:
     """The probability of reacting anywhere."""
     by_part: Mapping[str, float]
     by_part_stderr: Mapping[str, float]
+    by_part_error: Mapping[str, float] | None
+    """The 95% bound on noise and bias together, if a tolerance was given."""
     bins: Bins
     probability: Floats
     """For each bin, as are `stderr` and `density`."""
@@ -98,28 +132,29 @@ class ReactionMap:
     """Of all walkers together."""
     seed: int
 
-    def __init__(self, job: Job, starts: Floats | None, bins: Bins, outcome: Outcome) -> None:
-        ends = outcome.ends
-        self._domain, self._reactive = job.stopping.domain, job.stopping.reactive
-        self._start = starts[0] if starts is not None and len(starts) == 1 else None
-        hit = (ends.status == REACTED) | (ends.status == ABSORBED)
+    def __init__(
+        self,
+        stopping: Stopping,
+        starts: Any,
+        bins: Bins,
+        ends: Ends,
+        shares: PartShares,
+        steps: int,
+        seed: int,
+    ) -> None:
+        domain, hit = stopping.domain, ends.face >= 0
+        self._domain, self._reactive = domain, stopping.reactive
+        self._start = starts[0] if isinstance(starts, np.ndarray) and len(starts) == 1 else None
         self.positions, self.times, self.faces = ends.position[hit], ends.time[hit], ends.face[hit]
-        self.walkers, self.steps, self.seed = len(hit), outcome.steps, job.seed
-        self.reacted = len(self.faces) / self.walkers
+        self.walkers, self.steps, self.seed = len(hit), steps, seed
 
-        counts = np.bincount(self.faces, minlength=len(self._reactive))
-        names = self._domain.parts
-        shares = np.array([counts[self._domain.faces_of(name)].sum() for name in names]) / len(hit)
-        self.by_part = ByPart(self._domain, zip(names, shares.tolist(), strict=True))
-        errors = self._stderr_of(shares).tolist()
-        self.by_part_stderr = ByPart(self._domain, zip(names, errors, strict=True))
+        def named(values: Floats) -> ByPart:
+            return ByPart(domain, zip(domain.parts, values[:-1].tolist(), strict=True))
+
+        self.reacted = float(shares.value[-1])
+        self.by_part, self.by_part_stderr = named(shares.value), named(shares.stderr)
+        self.by_part_error = None if shares.error is None else named(shares.error)
         self._count_in(bins)
-
-    def __repr__(self) -> str:
-        return (
-            f"<reaction map of {self.walkers:,} walkers in {len(self.bins):,} bins;"
-            f" {self.reacted:.2%} reacted>"
-        )
 
     def rebinned(self, bin_size: float | None) -> Self:
         """The same reactions in other bins, with no new walks."""
@@ -159,13 +194,11 @@ class ReactionMap:
     def save(self, path: str | Path) -> None:
         """Write the bins and their values: .vtu for ParaView, .csv, .json, or a picture."""
         suffix = check_writable(path, _SUFFIXES).suffix.lower()
-        bins = self.bins
-        values = {"probability": self.probability, "stderr": self.stderr, "density": self.density}
-        columns = {**values, "area": bins.areas, "face": bins.faces}
+        bins, columns = self.bins, self._by_bin()
         if suffix == ".csv":
-            write_csv(path, {**coordinate_columns(bins.centers), **columns})
+            write_csv(path, self._columns())
         elif suffix == ".json":
-            totals = ("walkers", "seed", "reacted", "by_part", "by_part_stderr")
+            totals = ("walkers", "seed", "reacted", "by_part", "by_part_stderr", "by_part_error")
             summary = {name: getattr(self, name) for name in totals}
             write_json(path, {**summary, "center": bins.centers, **columns})
         elif self._domain.dim > 3:
@@ -174,6 +207,26 @@ class ReactionMap:
             write_vtu(path, bins.vertices, bins.facets, cell_data=columns)
         else:
             self.plot(path)
+
+    def _by_bin(self) -> dict[str, Any]:
+        values = {"probability": self.probability, "stderr": self.stderr, "density": self.density}
+        return {**values, "area": self.bins.areas, "face": self.bins.faces}
+
+    def _columns(self) -> dict[str, Any]:
+        return {**coordinate_columns(self.bins.centers), **self._by_bin()}
+
+    def _summary(self) -> tuple[dict[str, Any], str]:
+        names = sorted(self.by_part, key=lambda name: -self.by_part[name])
+        columns = {
+            "probability": self.by_part,
+            "stderr": self.by_part_stderr,
+            "error": self.by_part_error,
+        }
+        table = {key: [own[name] for name in names] for key, own in columns.items() if own}
+        return {"part": names, **table}, (
+            f"reaction map of {self.walkers:,} walkers in {len(self.bins):,} bins;"
+            f" {self.reacted:.2%} reacted"
+        )
 
     def _count_in(self, bins: Bins) -> None:
         self.bins = bins

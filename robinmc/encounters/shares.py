@@ -29,8 +29,7 @@ WALKERS_IN_CHUNK = 16_384
 _GROUP = 32
 _FEWEST_GROUPS = 64
 _CELLS_IN_CHUNK = 2_000_000
-# Small chances are worth following only where small values are wanted to a share of themselves.
-_FLOOR, _FLOOR_FOR_RTOL = 0.2, 0.01
+_FLOORS, _FLOOR_FOR_RTOL = (0.2, 0.7), 0.01
 
 
 @dataclass
@@ -111,11 +110,21 @@ class Shares:
 
     def _job(self, scale: float) -> LossJob:
         if scale not in self._jobs:
-            floor = _FLOOR if self.accuracy.rtol is None else _FLOOR_FOR_RTOL
-            reading = self.reading(scale)
-            job = LossJob(self.stopping, self.method, self.width, reading, floor, scale)
+            reading, floors = self.reading(scale), self._floors()
+            job = LossJob(self.stopping, self.method, self.width, reading, floors, scale)
             self._jobs[scale] = job
         return self._jobs[scale]
+
+    def _floors(self) -> Floats:
+        """For each q, how far a chance is followed down."""
+        stopping, domain = self.stopping, self.stopping.domain
+        q = np.maximum(stopping.swept_values, stopping.reactivity.max())
+        if self.accuracy.rtol is not None:
+            return np.full(len(q), _FLOOR_FOR_RTOL)
+        # Where diffusion limits the reaction, chances are mostly near 0 or 1, and floors add little
+        # to their noise.
+        length = min(domain.dim * domain.volume / domain.area(), stopping.size)
+        return np.clip(_FLOORS[0] * np.sqrt(q * length), *_FLOORS)
 
     def _draw(self, tally: Tally, rows: Ints, wanted: Ints, scale: float) -> None:
         job, account, refinement = self._job(scale), self.account, self._refinement
@@ -140,7 +149,10 @@ class Shares:
             own = rows[missing > done]
             walkers = min(STEPS_IN_CHUNK / self._steps_per_walk[own[0]], WALKERS_IN_CHUNK)
             fitting = _CELLS_IN_CHUNK / (len(own) * (job.cells + 2 * self._group))
-            samples = max(int(min(walkers / self._group, fitting, most - done)), 1)
+            full = min(walkers / self._group, fitting)
+            # A row that is nearly done gets some spare walks, rather than a tiny chunk.
+            nearest = max(missing[missing > done].min() - done, full / 5)
+            samples = max(int(min(full, nearest, most - done)), 1)
             chunk = Chunk(done * self._group, samples * self._group, self.starts, key)
             yield Request(chunk, own, self._group)
             done += samples

@@ -20,6 +20,7 @@ from robinmc.errors import InputError
 from robinmc.geometry.domain import Domain, region_of
 from robinmc.geometry.walk_plan import choose_method
 from robinmc.io.output import check_writable, write_csv, write_json, write_vtu
+from robinmc.io.tables import Tabular
 from robinmc.run import Runner, resolve_seed
 from robinmc.walk.walker import ABSORBED, ESCAPED, EXPIRED, LOST, REACTED
 
@@ -116,7 +117,7 @@ class Snapshots:
     """Of shape (walkers, times)."""
 
 
-class Walks:
+class Walks(Tabular):
     """How each walker of `simulate` ended. Every array has one row for each walker."""
 
     time: Floats
@@ -163,16 +164,6 @@ class Walks:
     def __len__(self) -> int:
         return len(self.time)
 
-    def __repr__(self) -> str:
-        counts = np.bincount(self._status, minlength=max(_CAUSES) + 1)
-        causes = ", ".join(
-            f"{name} {counts[key]:,}" for key, name in _CAUSES.items() if counts[key]
-        )
-        return (
-            f"<{len(self):,} walks, stopped by: {causes}; mean time {self.time.mean():.4g},"
-            f" mean local time {self.total_local_time.mean():.4g}>"
-        )
-
     def plot(self, path: str | Path | None = None, *, ax: Any = None) -> Any:
         """Draw the recorded trajectories or, if there are none, where walkers stopped.
 
@@ -191,14 +182,14 @@ class Walks:
     def save(self, path: str | Path) -> None:
         """Write a row (.csv), an entry (.json) or a point (.vtu) for each walker."""
         suffix = check_writable(path, (".csv", ".json", ".vtu")).suffix.lower()
-        shared = {"time": self.time, "face": self.face, "total_local_time": self.total_local_time}
-        by_part = {f"local_time[{name}]": values for name, values in self.local_time.items()}
+        shared, by_part = self._numbers(), self._by_part()
         if suffix == ".csv":
-            columns = coordinate_columns(self.position)
-            write_csv(path, {**columns, "stopped_by": self.stopped_by, **shared, **by_part})
+            write_csv(path, self._columns())
         elif suffix == ".json":
             rest = {"stopped_by": self.stopped_by, "local_time": self.local_time, "seed": self.seed}
-            write_json(path, {"position": self.position, **shared, **rest})
+            taken = {"snapshots": vars(self.snapshots)} if len(self.snapshots.times) else {}
+            places = {"position": self.position, "start": self.start}
+            write_json(path, {**places, **shared, **rest, **taken})
         elif self._domain.dim > 3:
             raise InputError(f"a .vtu file cannot hold {self._domain.dim} dimensions: use .csv")
         else:
@@ -209,3 +200,25 @@ class Walks:
             }
             cells = np.arange(len(self))[:, None]
             write_vtu(path, self.position, cells, point_data={**shared, **causes, **by_part})
+
+    def _numbers(self) -> dict[str, Any]:
+        return {"time": self.time, "face": self.face, "total_local_time": self.total_local_time}
+
+    def _by_part(self) -> dict[str, Floats]:
+        return {f"local_time[{name}]": values for name, values in self.local_time.items()}
+
+    def _columns(self) -> dict[str, Any]:
+        ends = {**coordinate_columns(self.position), "stopped_by": self.stopped_by}
+        starts = {f"start_{axis}": own for axis, own in coordinate_columns(self.start).items()}
+        return {**ends, **self._numbers(), **self._by_part(), **starts}
+
+    def _summary(self) -> tuple[dict[str, Any], str]:
+        groups = {name: self._status == key for key, name in _CAUSES.items()}
+        groups = {name: own for name, own in groups.items() if own.any()}
+        table = {
+            "stopped_by": list(groups),
+            "walks": [int(own.sum()) for own in groups.values()],
+            "mean time": [self.time[own].mean() for own in groups.values()],
+            "mean local time": [self.total_local_time[own].mean() for own in groups.values()],
+        }
+        return table, f"{len(self):,} walks, seed {self.seed}"

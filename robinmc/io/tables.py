@@ -22,6 +22,10 @@ class Tabular(ABC):
         """Some rows of the table, as they are printed."""
         return {name: np.asarray(column)[rows] for name, column in self._columns().items()}
 
+    def _summary(self) -> tuple[Mapping[str, ArrayLike], str] | None:
+        """A table to print in its place, if its rows say little one by one, and a last line."""
+        return None
+
     def to_pandas(self) -> Any:
         """The table as a `pandas.DataFrame`."""
         return to_pandas(self._columns())
@@ -39,11 +43,17 @@ class Tabular(ABC):
 
     def _cells(self) -> tuple[list[list[str]], list[str]]:
         """The heading and the first rows, and a line on the rest if there is any."""
-        shown = self._shown(slice(_ROWS_SHOWN))
+        if summary := self._summary():
+            columns, notes = summary[0], [summary[1]]
+            shown: Mapping[str, ArrayLike] = {
+                name: np.asarray(column)[:_ROWS_SHOWN] for name, column in columns.items()
+            }
+        else:
+            columns, notes, shown = self._columns(), [], self._shown(slice(_ROWS_SHOWN))
         texts = [[_show(name, v) for v in np.asarray(shown[name]).tolist()] for name in shown]
-        hidden = np.size(next(iter(self._columns().values()))) - _ROWS_SHOWN
+        hidden = np.size(next(iter(columns.values()))) - _ROWS_SHOWN
         table = [list(shown), *map(list, zip(*texts, strict=True))]
-        return table, [f"... and {hidden} more"] * (hidden > 0)
+        return table, [f"... and {hidden} more"] * (hidden > 0) + notes
 
 
 def to_pandas(columns: Mapping[str, ArrayLike]) -> Any:

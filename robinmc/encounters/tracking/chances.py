@@ -17,7 +17,7 @@ from robinmc.walk.walker import ESCAPED
 
 FIELDS = [
     ("live", np.int64),  # for how many values, the first, it still has a chance
-    ("cutoff", np.float64),  # the chance at which it loses one
+    ("cutoff", np.float64),  # the share of its floor at which a chance counts as 0
     ("period", np.int64),  # the period of its last loss
     ("presence", np.float64),  # the chance that it has not escaped, which weighs all its losses
     ("least_presence", np.float64),  # under which it plays roulette
@@ -30,7 +30,8 @@ class Chances(NamedTuple):
     swept: Bools
     fixed: Floats
     """q on the other faces."""
-    floor: float
+    floors: Floats
+    """For each value. They must not fall as it rises."""
     fewest: int
     """A walker retires when no more than this many values are live."""
     left: Floats
@@ -50,13 +51,7 @@ def no_chances() -> Chances:
     """One of the same compiled type that keeps nothing."""
     flat, table = np.zeros(0), np.zeros((0, 0))
     swept, columns, losses = np.zeros(0, bool), np.zeros(0, np.int64), np.zeros((0, 0, 0, 0))
-    return Chances(flat, swept, flat, 1.0, -1, table, table, 1, columns, flat, losses)
-
-
-@inline
-def counted(chance: Any, cutoff: Any, floor: float) -> Any:
-    """What a chance counts as."""
-    return np.maximum(chance, floor) * (chance > cutoff)
+    return Chances(flat, swept, flat, flat, -1, table, table, 1, columns, flat, losses)
 
 
 @inline
@@ -117,13 +112,13 @@ def _takes_part(chances: Chances, walker: Any, face: int, local_time: float) -> 
 @inline
 def _reduce(chances: Chances, walker: Any, index: int, factor: float) -> float:
     """Multiply one chance, and return what it has lost."""
-    before = chances.left[walker.number, index]
+    before, floor = chances.left[walker.number, index], chances.floors[index]
     after = before * factor
     chances.left[walker.number, index] = after
-    if after > walker.cutoff:
-        return max(before, chances.floor) - max(after, chances.floor)
+    if after > walker.cutoff * floor:
+        return max(before, floor) - max(after, floor)
     walker.live = index
-    return max(before, chances.floor)
+    return max(before, floor)
 
 
 @inline

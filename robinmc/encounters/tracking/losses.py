@@ -7,14 +7,14 @@ import numpy as np
 
 from robinmc.arrays import Floats, Ints
 from robinmc.encounters.stopping import Stopping
-from robinmc.encounters.tracking.chances import Chances, counted
+from robinmc.encounters.tracking.chances import Chances
 from robinmc.encounters.tracking.job import Batch, Chunk, Job
 from robinmc.estimation.account import Outcome
 from robinmc.estimation.tally import Tally
 from robinmc.walk.walker import ABSORBED, LOST, REACTED, RETIRED, WALKING
 
-# Values of q within this ratio share their widths.
-_STAGE_RATIO = 4.0
+# Values of q within a ratio share their widths: a larger one where widths are dear to make.
+_STAGE_RATIO, _STAGE_RATIO_OF_LARGE, _LARGE = 2.0, 5.0, 50_000
 _LEAST_PRESENCE = 0.3
 
 
@@ -51,18 +51,19 @@ class LossJob:
         method: str,
         width: float | None,
         reading: Reading,
-        floor: float,
+        floors: Floats,
         scale: float = 1.0,
     ) -> None:
-        self._stopping, self._reading, self._floor = stopping, reading, floor
+        self._stopping, self._reading, self._floors = stopping, reading, floors
         self._values = stopping.swept_values
         self._edges = np.append(stopping.diffusivity * reading.edges, np.inf)
         earliest = self._edges[self._edges > 0][0] / 4
         self._stages: list[tuple[float, Job]] = []
         """The least value of each, and its job."""
         rest = self._values
+        ratio = _STAGE_RATIO if len(stopping.swept) < _LARGE else _STAGE_RATIO_OF_LARGE
         while len(rest):
-            least = rest[-1] / _STAGE_RATIO
+            least = rest[-1] / ratio
             job = Job(stopping.at(rest[-1]), method, width, 0, scale=scale, earliest=earliest)
             self._stages.append((least, job))
             rest = rest[rest < least]
@@ -82,14 +83,14 @@ class LossJob:
         batch = stages[0][1].begin(chunk, budgeted=bool(self._by_budget.any()))
         walkers, samples = batch.walkers, chunk.size // request.group
         walkers["live"] = len(values)
+        walkers["cutoff"] = batch.generator.random(chunk.size)
         walkers["presence"], walkers["least_presence"] = 1.0, _LEAST_PRESENCE
-        walkers["cutoff"] = self._floor * batch.generator.random(chunk.size)
         periods = len(self._edges)
         chances = Chances(
             values=values,
             swept=self._stopping.swept,
             fixed=self._fixed,
-            floor=self._floor,
+            floors=self._floors[request.rows],
             fewest=0,
             left=np.ones((chunk.size, len(values))),
             leads=np.zeros((chunk.size, len(values))),
@@ -134,11 +135,9 @@ class LossJob:
 def _lose_all(batch: Batch, chances: Chances, numbers: Ints, kept: int) -> None:
     """Book what some walkers have left, where they are, for all but the first `kept` values."""
     walkers = batch.walkers
-    cutoffs, times, faces, live = (
-        walkers[name][numbers] for name in ("cutoff", "time", "face", "live")
-    )
+    times, faces, live = (walkers[name][numbers] for name in ("time", "face", "live"))
     for index in range(kept, len(chances.values)):
-        loss = counted(chances.left[numbers, index], cutoffs, chances.floor) * (index < live)
+        loss = np.maximum(chances.left[numbers, index], chances.floors[index]) * (index < live)
         periods = np.searchsorted(chances.edges, times - chances.leads[numbers, index])
         cells = (numbers // chances.group, index, chances.columns[faces], periods)
         np.add.at(chances.losses, cells, loss * walkers["presence"][numbers])

@@ -1,0 +1,134 @@
+"""Bring the shares of walkers that react on each part to a tolerance, and keep the walks."""
+
+import warnings
+from collections.abc import Callable
+from contextlib import closing, suppress
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from robinmc.arrays import Floats, Ints
+from robinmc.encounters.shares import STEPS_IN_CHUNK, WALKERS_IN_CHUNK
+from robinmc.encounters.starts import Sampling
+from robinmc.encounters.tracking.job import Chunk, Ends, Job
+from robinmc.errors import AccuracyWarning, InputError
+from robinmc.estimation.account import Account, Outcome
+from robinmc.estimation.accuracy import Accuracy
+from robinmc.estimation.refinement import Refinement
+from robinmc.estimation.tally import Tally
+from robinmc.geometry.domain import Domain, region_of
+from robinmc.geometry.walk_plan import least_order
+from robinmc.limits import check_memory
+from robinmc.run import OutOfTime
+from robinmc.walk.walker import LOST, report_lost
+
+_FIRST_WALKERS, _FEWEST_WALKERS = 64, 4096
+
+
+class PartShares(NamedTuple):
+    """Each array has an entry for each part, and a last one for all walls together."""
+
+    value: Floats
+    stderr: Floats
+    error: Floats | None
+
+
+def counted_shares(domain: Domain, ends: Ends) -> PartShares:
+    """The shares of these very walkers."""
+    shares = _count(_membership(domain), ends) / len(ends.face)
+    return PartShares(shares, np.sqrt(shares * (1 - shares) / len(ends.face)), None)
+
+
+class PartRefinement:
+    """Its results can be read once `has_walks`, also after Ctrl-C."""
+
+    def __init__(
+        self, job_at: Callable[[float], Job], starts: Floats | Sampling | None, account: Account
+    ) -> None:
+        job = job_at(1.0)
+        self._job_at, self._jobs = job_at, {1.0: _Counted(job)}
+        self._starts, self._account = starts, account
+        self._membership, self._dim = _membership(job.stopping.domain), job.stopping.domain.dim
+        can_react = self._membership @ job.stopping.reactive > 0
+        self._refinement = Refinement(
+            np.zeros((1, len(can_react))), 1.0 * can_react, least_order=least_order(job.method)
+        )
+        self._kept: list[Ends] = []
+        self._kept_scale = 1.0
+        self._steps_per_walk = STEPS_IN_CHUNK / _FIRST_WALKERS
+
+    def run(self, accuracy: Accuracy, time_limit: float | None) -> None:
+        account = self._account
+        self._refinement.run(self._draw, account, accuracy, _FIRST_WALKERS, _FEWEST_WALKERS)
+        late = f"the time limit of {time_limit} s ran out" if time_limit else None
+        if not self.has_walks:
+            raise InputError(f"{late} before any walks had ended: allow more time")
+        if shortfall := self._refinement.shortfall(accuracy, late):
+            warnings.warn(shortfall, AccuracyWarning, stacklevel=3)
+        report_lost(account.lost, account.walkers)
+
+    @property
+    def has_walks(self) -> bool:
+        return bool(self._kept)
+
+    def ends(self) -> Ends:
+        """Of the walks at the finest widths."""
+        return Ends._make(map(np.concatenate, zip(*self._kept, strict=True)))
+
+    def shares(self) -> PartShares:
+        refinement = self._refinement
+        value, stderr, error = refinement.value()[0], refinement.stderr()[0], refinement.error()[0]
+        if np.isnan(value).any():  # cut short just as the widths were narrowed
+            plain = counted_shares(self._jobs[1.0].job.stopping.domain, self.ends())
+            return plain._replace(error=error)
+        return PartShares(value.clip(0, 1), stderr, error)
+
+    def _draw(self, tally: Tally, rows: Ints, wanted: Ints, scale: float) -> None:
+        account, refinement = self._account, self._refinement
+        missing, key = int(wanted[0] - tally.counts[0]), account.next_key()
+        if missing <= 0:
+            return
+        most = max(int(wanted[0]), int(refinement.goal[0]) // 2)
+        check_memory(16 * most * (2 * self._dim + 4), f"{most:,} walkers", "loosen the tolerance")
+        if scale not in self._jobs:
+            self._jobs[scale] = _Counted(self._job_at(scale))
+        size = int(np.clip(STEPS_IN_CHUNK / self._steps_per_walk, 8, WALKERS_IN_CHUNK))
+        chunks = (
+            Chunk(first, min(size, missing - first), self._starts, key)
+            for first in range(0, missing, size)
+        )
+        steps, walkers = account.steps, account.walkers
+        with closing(account.map(self._jobs[scale], chunks)) as results, suppress(OutOfTime):
+            for ends in results:
+                count, hits = len(ends.face), _count(self._membership, ends)[None]
+                tally.add(rows, Tally(np.array([count]), hits / count, hits * (1 - hits / count)))
+                if tally is refinement.fine:
+                    if scale != self._kept_scale:
+                        self._kept, self._kept_scale = [], scale
+                    self._kept.append(ends)
+                done = refinement.fine.counts[0]
+                account.runner.report(done, max(refinement.goal[0], done))
+            self._steps_per_walk = 1 + (account.steps - steps) / (account.walkers - walkers)
+
+
+class _Counted(NamedTuple):
+    """A job whose outcome an `Account` can count."""
+
+    job: Job
+
+    def __call__(self, chunk: Chunk) -> Outcome:
+        ends, steps, _ = self.job(chunk)
+        return Outcome(ends, steps, chunk.size, int(np.count_nonzero(ends.status == LOST)))
+
+
+def _membership(domain: Domain) -> csr_array:
+    """For each part, and then for the whole boundary, which faces it holds."""
+    count = len(region_of(domain).face_areas)
+    faces = [*map(domain.faces_of, domain.parts), np.arange(count)]
+    firsts = np.cumsum([0, *map(len, faces)])
+    return csr_array((np.ones(firsts[-1]), np.concatenate(faces), firsts), (len(faces), count))
+
+
+def _count(membership: csr_array, ends: Ends) -> Floats:
+    return membership @ np.bincount(ends.face[ends.face >= 0], minlength=membership.shape[1])

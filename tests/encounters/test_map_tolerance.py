@@ -1,0 +1,50 @@
+"""`reaction_map` to a tolerance, and walks and maps as tables."""
+
+import numpy as np
+import pytest
+
+import robinmc as rmc
+
+RUN = {"seed": 1, "workers": 1}
+RING, START, Q = rmc.Annulus(inner=1, outer=2), (1.5, 0), {"inner": 2, "outer": np.inf}
+# u = a·ln(2/r), with −u' + 2u = 2 at r = 1.
+INNER = 2 * np.log(2 / 1.5) / (1 + 2 * np.log(2))
+
+
+@pytest.mark.parametrize("asked", [{"tol": 0.004}, {"rtol": 0.02}])
+def test_the_parts_meet_the_tolerance(asked):
+    hits = rmc.reaction_map(RING, START, Q, **asked, **RUN)
+    allowed = asked.get("tol") or 0.02 * hits.by_part["inner"]
+    assert 0.5 * allowed < hits.by_part_error["inner"] <= allowed
+    assert abs(hits.by_part["inner"] - INNER) < 2 * hits.by_part_error["inner"]
+    assert hits.reacted == 1 and hits.probability.sum() == pytest.approx(1)
+    assert len(hits.times) == hits.walkers
+
+
+def test_a_part_that_cannot_react_is_no_obstacle_to_rtol():
+    hits = rmc.reaction_map(RING, [START, (0, 1.2)], {"inner": 2}, decay=1, rtol=0.05, **RUN)
+    assert hits.by_part["outer"] == hits.by_part_error["outer"] == 0
+
+
+@pytest.mark.parametrize("asked", [{"tol": 3e-4}, {"walkers": 5e6}])
+def test_a_time_limit_keeps_the_walks_so_far(asked):
+    rmc.reaction_map(RING, START, Q, 10, **RUN)
+    with pytest.warns(rmc.AccuracyWarning, match="time limit"):
+        hits = rmc.reaction_map(RING, START, Q, time_limit=0.5, **asked, **RUN)
+    assert abs(hits.by_part["inner"] - INNER) < 5 * hits.by_part_stderr["inner"] + 0.002
+
+
+def test_tol_and_walkers_are_refused_together():
+    with pytest.raises(rmc.InputError, match="not both"):
+        rmc.reaction_map(RING, START, Q, 1000, tol=0.01)
+
+
+def test_tables():
+    pytest.importorskip("pandas")
+    hits = rmc.reaction_map(RING, START, Q, 500, **RUN)
+    assert hits.by_part_error is None
+    assert [line.split()[0] for line in repr(hits).splitlines()[:3]] == ["part", "outer", "inner"]
+    assert hits.to_pandas()["probability"].tolist() == hits.probability.tolist()
+    walks = rmc.simulate(RING, START, 500, time=0.1, absorbing="inner", **RUN)
+    assert f"<td>{np.sum(walks.stopped_by == 'absorbed')}</td>" in walks._repr_html_()
+    assert walks.to_pandas()["local_time[outer]"].tolist() == walks.local_time["outer"].tolist()
