@@ -10,19 +10,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from robinmc.arrays import Floats, Ints
-from robinmc.compiled.jit import compiled_methods, inline, kernel
+from robinmc.compiled.jit import inline, kernel
 from robinmc.compiled.vector import Vector, dot, load, norm, store, zero
 from robinmc.pde.guide.steps import Log
 
-_SAMPLES_IN_CELL = 150
+_SAMPLES_IN_CELL = 120
 _FEWEST_IN_CELL = 10
 _SAMPLES_TO_JUDGE = 256
-_WALLS_TRIED = 8
+_WALLS_TRIED = (6, 64)
+_TOGETHER = 256
 # A wall's plane must be crossed this much less than the usual cut, for the samples that it parts.
 _WALL_ADVANTAGE = 0.25
 
 
-@compiled_methods
 class Cells(NamedTuple):
     like: tuple[float, ...]
     """Its length is the dimension."""
@@ -30,14 +30,6 @@ class Cells(NamedTuple):
     """For each node, a normal and then an offset."""
     children: Ints
     """(node, side): a node's number, or ~cell."""
-
-    def cell_at(self, position: Vector) -> int:
-        node = 0
-        while node >= 0:
-            row = np.uint64(node)
-            height = dot(load(self.planes, row, position), position)
-            node = self.children[row, np.uint64(height > self.planes[row, len(position)])]
-        return ~node
 
 
 class _Samples(NamedTuple):
@@ -65,14 +57,27 @@ def grow_cells(log: Log, count: int) -> tuple[Cells, int]:
 
 def locate(cells: Cells, positions: Floats) -> Ints:
     found = np.empty(len(positions), np.int64)
-    _locate(cells, np.ascontiguousarray(positions), found)
+    _locate(cells, np.ascontiguousarray(positions), np.empty(_TOGETHER, np.int64), found)
     return found
 
 
 @kernel
-def _locate(cells: Cells, positions: Floats, found: Ints) -> None:
-    for index in range(len(found)):
-        found[index] = cells.cell_at(load(positions, index, cells.like))
+def _locate(cells: Cells, positions: Floats, rows: Ints, found: Ints) -> None:
+    """A level at a time for many positions, since one descent is a chain of dependent loads."""
+    for first in range(0, len(found), len(rows)):
+        busy = min(len(rows), len(found) - first)
+        for index in range(busy):
+            rows[index], found[first + index] = first + index, ~0
+        while busy:
+            kept = 0
+            for index in range(busy):
+                row = np.uint64(rows[index])
+                node, position = np.uint64(~found[row]), load(positions, row, cells.like)
+                height = dot(load(cells.planes, node, position), position)
+                child = cells.children[node, np.uint64(height > cells.planes[node, len(position)])]
+                found[row], rows[np.uint64(kept)] = ~child, row
+                kept += child >= 0
+            busy = kept
 
 
 @kernel
@@ -111,9 +116,10 @@ def _best_cut(samples: _Samples, first: int, last: int) -> tuple[Vector, float, 
     normal, spread = _longest_axis(samples, rows)
     offset = _middle(samples, rows, normal)
     least, is_wall = _WALL_ADVANTAGE * _leakage(samples, rows, normal, offset), False
-    row = first
-    for attempt in range(_WALLS_TRIED):
-        row = max(row, first + attempt * (last - first) // _WALLS_TRIED)
+    # A wall that is missed high in the tree leaves slivers, with too few samples to be cut off.
+    row, attempts = first, min(_WALLS_TRIED[0] + (last - first) // 100, _WALLS_TRIED[1])
+    for attempt in range(attempts):
+        row = max(row, first + attempt * (last - first) // attempts)
         while row < last and norm(load(samples.planes, row, normal)) == 0:
             row += 1
         if row < last:

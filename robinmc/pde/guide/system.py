@@ -4,17 +4,17 @@ import numpy as np
 
 from robinmc.arrays import Floats, Ints
 
-# Of each cell's number of steps. The first keeps a cell solvable from which no step was seen to
-# lose weight, and the second a slope that the cell's steps say nothing about.
+# For each step. It keeps a cell solvable from which no step was seen to lose weight.
 _LEAST_LOSS = 1e-10
-_SLOPE_RIDGE = 1e-6
+# In steps, on every shape but the level.
+_RIDGE = 2.0
 _ITERATIONS = 60
 
 
 class CellSystem:
-    """Unknowns have the shape (cell, size). The last of each cell is its level."""
+    """Unknowns have the shape (cell, size). The first of each cell is its level."""
 
-    def __init__(self, homes: Ints, targets: Ints, count: int, size: int) -> None:
+    def __init__(self, homes: Ints, targets: Ints, count: int) -> None:
         linked = np.eye(count, dtype=bool)
         linked[homes, targets] = True
         self._rows, self._columns = np.nonzero(linked)
@@ -22,22 +22,22 @@ class CellSystem:
         self.slots = np.zeros((count, count), np.int32)
         """For each pair of cells that a step joins, the number of their block."""
         self.slots[self._rows, self._columns] = np.arange(len(self._rows))
-        self.blocks = np.zeros((len(self._rows), size, size))
+        self.links = len(self._rows)
 
-    def factorise(self) -> None:
-        """Call this once the blocks are filled."""
+    def factorise(self, blocks: Floats) -> None:
         from scipy import linalg, sparse
 
-        count, size, own = len(self.slots), self.blocks.shape[1], self.slots.diagonal()
-        ridge = np.diag([_SLOPE_RIDGE] * (size - 1) + [_LEAST_LOSS])
-        self.blocks[own] += self._steps[:, None, None] * ridge
+        count, own, shapes = len(self.slots), self.slots.diagonal(), np.arange(1, blocks.shape[1])
+        diagonals = (own[:, None], shapes, shapes)
+        blocks[diagonals] += _RIDGE * np.abs(blocks[diagonals]) / self._steps[:, None] + 1e-6
+        blocks[own, 0, 0] += _LEAST_LOSS * self._steps
         firsts = np.searchsorted(self._rows, np.arange(count + 1))
-        self._matrix = sparse.bsr_array((self.blocks, self._columns, firsts))
-        self._own_inverses = np.linalg.inv(self.blocks[own])
+        self._matrix = sparse.bsr_array((blocks, self._columns, firsts))
+        self._to_levels = sparse.bsr_array((blocks[:, :, :1].copy(), self._columns, firsts))
+        self._own_inverses = np.linalg.inv(blocks[own])
         levels = np.zeros((count, count), order="F")
-        levels[self._rows, self._columns] = self.blocks[:, -1, -1]
+        levels[self._rows, self._columns] = blocks[:, 0, 0]
         self._levels = linalg.lu_factor(levels, overwrite_a=True, check_finite=False)
-        self._to_levels = sparse.bsr_array((self.blocks[:, :, -1:].copy(), self._columns, firsts))
 
     def solve(self, right: Floats) -> Floats:
         """A rough solution will do: the guide need not be exact."""
@@ -47,6 +47,7 @@ class CellSystem:
             self._matrix.shape, lambda way: self._relax(self._matrix @ way), dtype=float
         )
         found, _ = gmres(system, self._relax(right), rtol=1e-4, restart=_ITERATIONS, maxiter=1)
+        if _: print("  unconverged", np.linalg.norm(system @ found - self._relax(right))/np.linalg.norm(self._relax(right)))
         return found.reshape(right.shape)
 
     def visits(self, starts: Ints) -> Floats:
@@ -61,8 +62,8 @@ class CellSystem:
         from scipy.linalg import lu_solve
 
         right = right.reshape(len(self.slots), -1)
-        levels = lu_solve(self._levels, right[:, -1], check_finite=False)
+        levels = lu_solve(self._levels, right[:, 0], check_finite=False)
         rest = right - (self._to_levels @ levels).reshape(right.shape)
         found = np.einsum("cij,cj->ci", self._own_inverses, rest)
-        found[:, -1] += levels
+        found[:, 0] += levels
         return found.ravel()

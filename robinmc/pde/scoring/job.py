@@ -30,6 +30,8 @@ from robinmc.walk.walker import LOST, new_walkers, walk
 # See `TimedData.cap_share`.
 _CAP_SHARES = {"mirror": 0.25}
 _LAYER_CAP_SHARE = 0.15
+# A guide takes the noise out of roulette, so it can keep the weights more even.
+_LEAST_WEIGHT, _LEAST_GUIDED_WEIGHT = 0.25, 0.5
 
 Task: TypeAlias = Callable[["Job", "Chunk"], Outcome]
 """What is to be made of a chunk's walks. It travels with the chunk, so it must pickle."""
@@ -196,6 +198,7 @@ class Job:
             Trail(scored and setting.guide is not None, 0),
             new_remote(problem, faces, setting.end_time),
             problem.initial is not None,
+            _LEAST_WEIGHT if setting.guide is None else _LEAST_GUIDED_WEIGHT,
         )
 
 

@@ -35,8 +35,6 @@ WALKER_FIELDS = (
     *SKIN_FIELDS,
 )
 
-_ROULETTE = 0.25
-"""A walker whose weight falls below this is retired, or has it raised to twice this."""
 _GENTLE_STEPS = 12
 
 
@@ -51,6 +49,8 @@ class Weights(NamedTuple):
     trail: Trail
     remote: Remote
     has_initial_value: bool
+    least_weight: float
+    """A walker whose weight falls below this is retired, or has it raised to twice this."""
 
     def has_room(self, walker: Any) -> bool:
         # A walker waits for Python to evaluate q before it runs far past its own end.
@@ -147,8 +147,8 @@ class Weights(NamedTuple):
         if walker.ball > 0 and self.meeting.lands_in_cell(walker, position):
             walker.status = MERGED
         weight = walker.weight
-        if walker.status == WALKING and abs(weight) * (1 + walker.remoteness) < _ROULETTE:
-            _play_roulette(walker)
+        if walker.status == WALKING and abs(weight) * (1 + walker.remoteness) < self.least_weight:
+            _play_roulette(walker, 2 * self.least_weight / (1 + walker.remoteness))
         if walker.status != WALKING or self.trail.logged_steps:
             self.source.note_exposure(self.events, walker, position)
         self.trail.note_landing(self.events, walker, position, weight)
@@ -170,8 +170,7 @@ def _gentle(walker: Any, radius: float, clearance: float) -> float:
 
 
 @inline
-def _play_roulette(walker: Any) -> None:
-    raised = 2 * _ROULETTE / (1 + walker.remoteness)
+def _play_roulette(walker: Any, raised: float) -> None:
     if uniform(walker) * raised < abs(walker.weight):
         walker.weight = math.copysign(raised, walker.weight)
     else:

@@ -26,7 +26,7 @@ from robinmc.run import OutOfTime
 
 _ROUNDS = (50_000, 170_000, 550_000, 1_800_000)
 """The steps that have been logged after each."""
-_BURST, _LONGEST_FIRST_WALK = 8, 256
+_BURST, _LONGEST_FIRST_WALK = 16, 256
 # A round costs about twice its total in steps, with its fit, and nearly halves the work ahead.
 _WORK_FOR_ROUND = 4.5
 _MOST_GAIN = 100.0
@@ -122,7 +122,7 @@ class _Pilot:
         """Walks from the points asked for, and bursts from all over the body and every wall."""
         job, nodes, generator = self._sampler.job, self._body.nodes, self._generator
         walks = total // 2 // int(min(self._sampler.steps_per_walk + 1, _LONGEST_FIRST_WALK))
-        bursts = total // 4 // (2 * _BURST)
+        bursts = total // 4 // _BURST
         # However small a wall is, it may be what fixes the solution.
         kinds = job.faces.needs.labels[nodes.faces]
         shares = nodes.weights / np.bincount(kinds, nodes.weights)[kinds]
@@ -132,7 +132,7 @@ class _Pilot:
         spread = job.problem.region.starts(points, job.plan()[1].origin)
         return [
             *self._log(spaced(self._starts, walks), _LONGEST_FIRST_WALK),
-            *self._log(spread, 2 * _BURST),
+            *self._log(spread, _BURST),
         ]
 
     def _noisy_steps(self, fit: Fit, count: int) -> np.ndarray:
@@ -141,10 +141,7 @@ class _Pilot:
         sizes = np.bincount(fit.homes)
         noise = (visits * np.bincount(fit.homes, fit.residuals**2) / sizes) ** 0.75 + 1e-300
         shares = 0.85 * noise / noise.sum() + 0.1 * visits / visits.sum() + 0.05 / len(sizes)
-        # Within a cell, the long steps are the noisy ones.
-        lengths = np.abs(fit.residuals) + 1e-300
-        within = 1 / sizes[fit.homes] + lengths / np.bincount(fit.homes, lengths)[fit.homes]
-        edges = np.cumsum(shares[fit.homes] * within)
+        edges = np.cumsum((shares / sizes)[fit.homes])
         return np.searchsorted(edges, (np.arange(count) + 0.5) * edges[-1] / count)
 
     def _log(self, starts: Floats, most_steps: int) -> list[Log]:
@@ -169,7 +166,9 @@ def _log_steps(most_steps: int, job: Job, chunk: Chunk) -> Outcome:
 
     walkers["steps"], walkers["shell"] = 1, np.inf
     ledger = job.ledger(setting, len(walkers), control.monomials)
-    ledger = ledger._replace(trail=Trail(True, 1 + most_steps))
+    # Insulated walls score nothing, but they show where to cut cells.
+    walls = ledger.walls._replace(noted=np.ones_like(ledger.walls.noted))
+    ledger = ledger._replace(walls=walls, trail=Trail(True, 1 + most_steps))
     job.walk(setting, ledger, walkers, positions, read)
     walkers["steps"] -= 1
     log = recorder.log()
