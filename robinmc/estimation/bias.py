@@ -1,7 +1,7 @@
 """Bound the bias of an estimate by its difference from one made at coarser widths.
 
 If the bias shrinks at least as the power `order` of the widths, that of the finer estimate lies
-between 0 and difference/(COARSE^order − 1). Half of that is taken off, and half may be left.
+between 0 and difference/(ratio^order − 1). Half of that is taken off, and half may be left.
 """
 
 from typing import NamedTuple
@@ -12,9 +12,9 @@ from robinmc.arrays import Floats, Ints
 from robinmc.geometry.needs import COARSEST
 
 COARSE = COARSEST
-"""The ratio of the two scales, and so the scale against which the default widths are checked."""
+"""The scale against which the default widths are checked."""
 
-_Z = 1.96
+Z = 1.96
 # What is seen between coarse scales is trusted for finer ones only up to here.
 _HIGHEST_ORDER = 1.75
 
@@ -27,10 +27,12 @@ class Extrapolation(NamedTuple):
     coarse: Floats
     coarse_variance: Floats
     order: Floats | float = 1.0
+    ratio: Floats | float = COARSE
+    """Of their scales."""
 
     @property
-    def _share(self) -> Floats | float:
-        return 0.5 / (COARSE**self.order - 1)
+    def _share(self) -> Floats:
+        return removed_share(self.ratio, self.order)
 
     @property
     def value(self) -> Floats:
@@ -61,7 +63,7 @@ class Extrapolation(NamedTuple):
         covariance = share * (1 + share) * self.fine_variance + share**2 * self.coarse_variance
         with np.errstate(invalid="ignore"):
             hidden = np.nan_to_num(2 * covariance * bias**2 / (bias**2 + doubt**2))
-        return _Z * np.sqrt(self.variance + doubt**2 + hidden)
+        return Z * np.sqrt(self.variance + doubt**2 + hidden)
 
     @property
     def error(self) -> Floats:
@@ -69,13 +71,20 @@ class Extrapolation(NamedTuple):
         return bound(self.bias, self.noise)
 
 
+def removed_share(ratio: Floats | float, order: Floats | float) -> Floats:
+    """The share of the difference that is taken off as bias, and that may be left as well."""
+    return 0.5 / (np.power(ratio, order) - 1)
+
+
 def seen_order(earlier: Extrapolation, later: Extrapolation, ratio: Floats, least: float) -> Floats:
-    """The order that two pairs of estimates show, whose scales differ by `ratio`.
+    """The order that two pairs of estimates show, whose coarse scales differ by `ratio`.
 
     It is `least` unless the difference has clearly shrunk faster than that.
     """
     (before, before_noise), (now, now_noise) = (
-        (pair.coarse - pair.fine, 2 * np.sqrt(pair.fine_variance + pair.coarse_variance))
+        # The coarse estimate's own bias, were the order the least.
+        np.array([pair.coarse - pair.fine, 2 * np.sqrt(pair.fine_variance + pair.coarse_variance)])
+        / (1 - np.power(pair.ratio, -least))
         for pair in (earlier, later)
     )
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -91,7 +100,7 @@ def bound(bias: Floats, noise: Floats) -> Floats:
     It is less than their sum, since with a bias only one tail matters. The fit is good to 0.1%.
     """
     with np.errstate(invalid="ignore"):
-        shift = np.nan_to_num(_Z * bias / np.maximum(noise, 1e-3 * bias))
+        shift = np.nan_to_num(Z * bias / np.maximum(noise, 1e-3 * bias))
     return bias + noise * (1 - 0.1607 * (1 - np.exp(-shift * (3.17 + 2.3 * shift))))
 
 

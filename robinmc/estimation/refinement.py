@@ -4,7 +4,6 @@ A row is whatever has its own walkers, such as a point, and may have several com
 the times of a curve. Each is estimated at two scales of the widths, which bounds its bias.
 """
 
-from collections import Counter
 from collections.abc import Callable
 from typing import TypeAlias
 
@@ -13,7 +12,14 @@ import numpy as np
 from robinmc.arrays import Bools, Floats, Ints
 from robinmc.estimation.account import Account
 from robinmc.estimation.accuracy import Accuracy
-from robinmc.estimation.bias import COARSE, Extrapolation, room_for_noise, seen_order, student
+from robinmc.estimation.bias import (
+    Extrapolation,
+    removed_share,
+    room_for_noise,
+    seen_order,
+    student,
+)
+from robinmc.estimation.ladder import FIRST_RUNGS, LAST_RUNG, Ladder, Outlook, scale_of
 from robinmc.estimation.tally import Tally
 
 Draw: TypeAlias = Callable[[Tally, Ints, Ints, float], None]
@@ -22,11 +28,7 @@ Draw: TypeAlias = Callable[[Tally, Ints, Ints, float], None]
 FEWEST_SAMPLES = 8
 """Of fewer than these, neither a mean nor a variance says anything."""
 
-# The fine scale is COARSE^(−rung/2), so that rows share their geometries.
-_LAST_RUNG = 10
-_LEAPS = np.arange(5)
-# Of the fine estimate's samples, if both cost the same: this makes the noise least.
-_COARSE_SHARE = 0.28
+_FIRST_COARSE_SHARE = 0.5
 _MOST_GROWTH = 6.0
 # The variance counts this many imagined walkers with the largest score that the data allows. So
 # if none of n walkers has found a small target, the error is 3/n of that score, and not 0.
@@ -57,10 +59,10 @@ class Refinement:
         self.fine, self._coarse = Tally.empty(*known.shape), Tally.empty(*known.shape)
         self._known, self._largest_sample, self._truncation = known, largest_sample, truncation
         self._least_order, self._judged = least_order, judged
-        self._rungs, self._earlier_rungs = np.zeros((2, len(known)), np.int64)
-        self._earlier = np.full((4, *known.shape), np.nan)
-        self._steps: Counter[int] = Counter()
-        self._samples: Counter[int] = Counter()
+        self._ladder = Ladder()
+        self._rungs = np.tile(FIRST_RUNGS, (len(known), 1))
+        """(row, 2): the fine and the coarse one."""
+        self._earlier, self._earlier_rungs = np.full((4, *known.shape), np.nan), self._rungs.copy()
         self.goal = np.zeros(len(known), np.int64)
         """How many samples each row seems to need."""
         self._seems_zero = np.zeros(known.shape, bool)
@@ -100,37 +102,24 @@ class Refinement:
         """
         rows: Ints = np.arange(len(self.goal))
         wanted: Ints = np.full(len(rows), max(first, FEWEST_SAMPLES))
-        self.goal[:] = fewest
+        self.goal[:], shares = fewest, np.full(len(rows), _FIRST_COARSE_SHARE)
         while len(rows):
-            for rung in np.unique(self._rungs[rows]).tolist():
-                own = self._rungs[rows] == rung
-                # The coarse estimate counts for little, so it gets many only if they are cheap.
-                share = _COARSE_SHARE * np.sqrt(self._slowing(rung))
-                cheap = np.maximum(np.ceil(share * wanted[own]).astype(np.int64), FEWEST_SAMPLES)
-                self._draw(draw, account, self._coarse, rows[own], cheap, rung - 2)
-                self._draw(draw, account, self.fine, rows[own], wanted[own], rung)
+            cheap = np.maximum(np.ceil(shares * wanted).astype(np.int64), FEWEST_SAMPLES)
+            self._draw(draw, account, self._coarse, rows, cheap, self._rungs[rows, 1])
+            self._draw(draw, account, self.fine, rows, wanted, self._rungs[rows, 0])
             if account.out_of_time:
                 return
-            rows, wanted = self._next_round(accuracy, fewest)
+            rows, wanted, shares = self._next_round(accuracy, fewest)
             ahead = np.maximum(self.goal - self.fine.counts, 0)[rows]
-            account.foresee(float(ahead.sum(dtype=float)) * self._cost(int(self._rungs.min())))
+            account.foresee(float(ahead @ self._ladder.costs(self._rungs[rows, 0])))
 
     def _draw(
-        self, draw: Draw, account: Account, tally: Tally, rows: Ints, wanted: Ints, rung: int
+        self, draw: Draw, account: Account, tally: Tally, rows: Ints, wanted: Ints, rungs: Ints
     ) -> None:
-        steps, samples = account.steps, int(tally.counts.sum())
-        draw(tally, rows, wanted, COARSE ** (-rung / 2))
-        self._steps[rung] += account.steps - steps
-        self._samples[rung] += int(tally.counts.sum()) - samples
-
-    def _cost(self, rung: int) -> float:
-        """The steps of a sample, or of one at the nearest coarser rung that has been tried."""
-        rung = max((tried for tried in self._steps if tried <= rung), default=rung)
-        return (self._steps[rung] + 1) / (self._samples[rung] + 1)
-
-    def _slowing(self, rung: int) -> float:
-        """The cost of a fine sample over that of a coarse one."""
-        return float(np.clip(self._cost(rung) / self._cost(rung - 2), 1.5, COARSE**2))
+        for rung in np.unique(rungs).tolist():
+            steps, samples, own = account.steps, int(tally.counts.sum()), rungs == rung
+            draw(tally, rows[own], wanted[own], float(scale_of(rung)))
+            self._ladder.note(rung, account.steps - steps, int(tally.counts.sum()) - samples)
 
     def _is_checked(self) -> Bools:
         return np.minimum(self.fine.counts, self._coarse.counts)[:, None] >= FEWEST_SAMPLES
@@ -142,15 +131,18 @@ class Refinement:
             + IMAGINED * (self._largest_sample / np.maximum(tally.counts, 1)[:, None]) ** 2
             for tally in (self.fine, self._coarse)
         )
-        pair = Extrapolation(self.fine.means, fine, self._coarse.means, coarse, self._least_order)
-        if not self._rungs.any():
+        least, rungs, before = self._least_order, self._rungs, self._earlier_rungs
+        pair = Extrapolation(
+            self.fine.means, fine, self._coarse.means, coarse, least, _ratios(rungs)
+        )
+        if (rungs[:, 1] == before[:, 1]).all():
             return pair
-        ratios = COARSE ** ((self._rungs - self._earlier_rungs)[:, None] / 2)
-        earlier = Extrapolation(*self._earlier)
-        return pair._replace(order=seen_order(earlier, pair, ratios, self._least_order))
+        earlier = Extrapolation(*self._earlier)._replace(ratio=_ratios(before))
+        fall = scale_of(before[:, 1:] - rungs[:, 1:])
+        return pair._replace(order=seen_order(earlier, pair, fall, least))
 
-    def _next_round(self, accuracy: Accuracy, fewest: int) -> tuple[Ints, Ints]:
-        """The rows that are not done, and the samples that each should have next."""
+    def _next_round(self, accuracy: Accuracy, fewest: int) -> tuple[Ints, Ints, Floats]:
+        """The rows that are not done, their next counts, and the coarse samples for each fine."""
         pair, counts = self._cautious(), self.fine.counts
         values, errors = self._known + pair.value, pair.error + self._truncation
         short = (errors > accuracy.allowed(values)) & self._judged
@@ -165,11 +157,23 @@ class Refinement:
         # more so in the early rounds, which are many, and where a chance difference looks huge.
         sigmas = 2.5 + np.minimum(3 * pair.doubt / budget, 1.0)
         firm = np.where(pair.bias > sigmas * pair.doubt, pair.bias - pair.doubt / 2, 0.0) / budget
-        short &= ~self._seems_zero & ((self._rungs < _LAST_RUNG)[:, None] | (firm < 0.9))
+        short &= ~self._seems_zero & ((self._rungs[:, :1] < LAST_RUNG) | (firm < 0.9))
         short &= (allowed > self._truncation) | (errors > 2 * self._truncation)
         rows = np.flatnonzero(short.any(axis=1) | (counts < fewest))
-        firm, noise = (np.where(short, part, 0.0)[rows] for part in (firm, pair.noise / budget))
-        counts, leaps = counts[rows], self._best_leaps(rows, firm, noise)
+        unit = np.where(short, 1 / np.maximum(budget, 1e-150), 0.0)[rows]
+        firm, noise, counts = (firm * short)[rows], pair.noise[rows] * unit, counts[rows]
+        outlook = Outlook(
+            *self._rungs[rows].T,
+            counts,
+            self._coarse.counts[rows],
+            (self.fine.variances[rows] * unit) * unit,
+            (self._coarse.variances[rows] * unit) * unit,
+            firm / removed_share(pair.ratio, self._least_order)[rows],
+            self._least_order,
+            fewest,
+        )
+        fine, coarse = self._ladder.best_rungs(outlook)
+        moved = fine > outlook.fine_rungs
 
         # A bias that may be mere noise shrinks as the samples grow, so don't plan for all of it.
         room = np.maximum(0.97 * room_for_noise(firm), 0.3)
@@ -180,26 +184,25 @@ class Refinement:
         growth = np.where(counts < fewest, np.minimum(fewest / counts, _MOST_GROWTH), growth)
         # A few samples give a rough variance, and so a goal that may be far too high.
         growth = np.minimum(growth, 2 + counts / 24)
-        growth[leaps > 0] = np.clip(noise[leaps > 0].max(axis=1, initial=0.0) ** 2 / 2, 0.25, 1.0)
-        self._refine(rows[leaps > 0], leaps[leaps > 0], pair)
-        return rows, np.maximum(np.ceil(counts * growth), FEWEST_SAMPLES).astype(np.int64)
+        growth[moved] = np.clip(noise[moved].max(axis=1, initial=0.0) ** 2 / 2, 0.25, 1.0)
+        self._move(rows[moved], fine[moved], coarse[moved], pair)
+        shares = self._ladder.coarse_shares(outlook._replace(fine_rungs=fine, coarse_rungs=coarse))
+        return rows, np.maximum(np.ceil(counts * growth), FEWEST_SAMPLES).astype(np.int64), shares
 
-    def _best_leaps(self, rows: Ints, bias: Floats, noise: Floats) -> Ints:
-        """By how many rungs to go down so as to finish soonest. Both are shares of the budget."""
-        slowing = np.array([self._slowing(rung) for rung in range(_LAST_RUNG + 1)])
-        # Every rung is hoped to shrink the bias at one order more than is sure.
-        left = bias[:, :, None] * COARSE ** (-(self._least_order + 1) * _LEAPS / 2)
-        growth = (noise[:, :, None] / np.maximum(room_for_noise(left), 1e-3)) ** 2
-        growth = growth.max(axis=1, initial=0.0) + 1e7 * np.maximum(left - 1, 0).max(axis=1)
-        costs = np.maximum(growth, 0.25) * slowing[self._rungs[rows], None] ** (_LEAPS / 2)
-        costs[:, 0] -= 1  # the samples so far are kept
-        costs[self._rungs[rows, None] + _LEAPS > _LAST_RUNG] = np.inf
-        return costs.argmin(axis=1)
+    def _move(self, rows: Ints, fine: Ints, coarse: Ints, pair: Extrapolation) -> None:
+        """Go to other rungs, and keep the samples that are on one of them."""
+        was_fine, was_coarse = self._rungs[rows].T
+        left = rows[coarse != was_coarse]
+        self._earlier[:, left], self._earlier_rungs[left] = (
+            np.array(pair[:4])[:, left],
+            self._rungs[left],
+        )
+        self._coarse.clear(left)
+        self.fine.move(rows[coarse == was_fine], self._coarse)
+        self.fine.clear(rows)
+        self._rungs[rows] = np.column_stack([fine, coarse])
 
-    def _refine(self, rows: Ints, leaps: Ints, pair: Extrapolation) -> None:
-        self._earlier[:, rows] = np.array(pair[:4])[:, rows]
-        self._earlier_rungs[rows] = self._rungs[rows]
-        self._rungs[rows] += leaps
-        self.fine.move(rows, self._coarse)
-        # The old fine estimate serves as the coarse one only if its scale is the right one.
-        self._coarse.clear(rows[leaps != 2])
+
+def _ratios(rungs: Ints) -> Floats:
+    """Of the coarse scale to the fine one, as a column."""
+    return scale_of(rungs[:, 1:] - rungs[:, :1])

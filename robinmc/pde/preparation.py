@@ -26,16 +26,17 @@ _DEFAULT_SHARE_OF_RANGE = 0.01
 _SMALL_SHARE_OF_RANGE = 0.02
 _PROBE_WALKERS = 16
 _PILOT_WALKERS = {"tol": 1024, "most": 4096}
-_RANGE_POINTS, _RANGE_WALKERS, _RANGE_STEPS = 12, 48, 10_000_000
+_RANGE_POINTS, _RANGE_WALKERS, _RANGE_STEPS = 12, 48, 2_000_000
 _MOST_STEPS_PER_WALK = 1e10
 # In mixing times, where no tolerance sets it. What is cut off is exp(−horizon) of the range.
 _HORIZON = 8.0
 _SECOND_ORDER_RULES = ("mirror", "curved")
 _ORDER_OF_BASELINES = 0.75
 _PILOTS_SHARE_OF_TIME = 0.4
+_STEPS_FOR_FEWEST = 2_000_000
 _STARTS_GUIDED = 2048
-# Under a guide, a polynomial that gains less than this is not worth its cost.
-_GAIN_TO_KEEP_POLYNOMIAL = 20.0
+# Under a guide a polynomial takes little more noise, but one that fits takes most of the bias.
+_GAIN_TO_KEEP_POLYNOMIAL = 2.0
 
 
 class Preparation:
@@ -91,7 +92,8 @@ class Preparation:
     @property
     def fewest_walkers(self) -> int:
         """For each answer, however loose the tolerance."""
-        return 256 if self._answers <= 64 else 96
+        affordable = _STEPS_FOR_FEWEST / self.sampler.steps_per_walk
+        return int(np.clip(affordable, 48, 256 if self._answers <= 64 else 96))
 
     @property
     def largest_score(self) -> float:
@@ -189,11 +191,12 @@ class Preparation:
             [extremes, spaced(np.unique(nodes.wall, return_index=True)[1], _RANGE_POINTS)]
         )
         points = np.concatenate([body.interior[:_RANGE_POINTS], nodes.points[np.unique(on_walls)]])
+        affordable = int(_RANGE_STEPS / self.sampler.steps_per_walk)
+        points = spaced(points, int(np.clip(affordable // 4, 3, len(points))))
         starts = self._job.problem.region.starts(points, tuple(self._origin))
         tally, rows = Tally.empty(len(starts)), np.arange(len(starts))
         rough = replace(self.setting, scale=COARSE)
-        affordable = _RANGE_STEPS / self.sampler.steps_per_walk / len(rows)
-        wanted = np.full(len(rows), int(np.clip(affordable, 4, _RANGE_WALKERS)))
+        wanted = np.full(len(rows), int(np.clip(affordable // len(rows), 4, _RANGE_WALKERS)))
         self.sampler.extend(tally, rows, wanted, rough, starts)
         seen = tally.counts > 1
         values, noise = (tally.means[:, 0] + self.known_part(starts))[seen], tally.stderr[seen, 0]

@@ -1,7 +1,7 @@
 """Learn a guide from a log of steps.
 
-φ makes the residuals, score + survival·φ(end) − φ(start) − control, orthogonal to the linear
-functions on every cell: least-squares temporal differences. That one sparse system carries the
+φ makes the residuals, score + survival·φ(end) − φ(start) − control, orthogonal to the
+quadratics on every cell: least-squares temporal differences. That one sparse system carries the
 level through necks and along fins. The control is then the regression of the rest on its terms.
 """
 
@@ -29,9 +29,9 @@ from robinmc.pde.guide.terms import (
 )
 
 _STEPS_IN_CELL = 800
-_MOST_CELLS = 2200
-_PASSES = 1
-_DAMP = 0.7
+# These bound the time and the memory of the system for φ.
+_MOST_CELLS, _MOST_LINKS = 2200, 100_000
+_LONGEST_TAYLOR_STEP = 0.7
 # In samples of the longest jump that show no change.
 _RIDGE = 0.05
 
@@ -40,7 +40,8 @@ class Fit(NamedTuple):
     guide: Guide
     homes: Ints
     """The cell in which each step starts."""
-    residuals: Floats
+    squares: Floats
+    """For each cell, the sum of its steps' squared residuals."""
     system: CellSystem
 
 
@@ -52,46 +53,52 @@ class _Sorted(NamedTuple):
     targets: Ints
 
 
-def fit_guide(log: Log) -> Fit:
-    steps, dim = log.steps, log.steps.starts.shape[1]
-    cells, count = grow_cells(log, min(len(steps.starts) // _STEPS_IN_CELL + 1, _MOST_CELLS))
+def fit_guide(log: Log, linked_share: float) -> Fit:
+    """`linked_share` is about the share of all pairs of cells that steps will join."""
+    steps = log.steps
+    most = min(_MOST_CELLS, int(np.sqrt(_MOST_LINKS / linked_share)))
+    cells, count = grow_cells(log, min(len(steps.starts) // _STEPS_IN_CELL + 1, most))
     known = _Sorted(steps, locate(cells, steps.starts), locate(cells, steps.ends))
-    frames, damping = _frames(cells.like, known, count)
-    shapes, terms = shape_count(dim), term_rows(dim) * len(LANES)
-    solution, controls = (
-        np.zeros((count, rows(dim), len(LANES))) for rows in (shape_rows, term_rows)
+    frames, deviations = _frames(cells.like, known, count)
+    shapes, terms = (
+        np.zeros((count, rows(len(cells.like)), len(LANES))) for rows in (shape_rows, term_rows)
     )
-    guide, work = Guide(cells, frames, solution, controls), workspace(3)
+    guide = Guide(cells, frames, shapes, terms)
+    system = _fit_solution(guide, known, deviations)
+    return Fit(guide, known.homes, _fit_controls(guide, known), system)
 
-    system = CellSystem(known.homes, known.targets, count)
-    blocks = np.zeros((system.links * shapes, *solution.shape[1:]))
-    grams = np.zeros((count * terms, *controls.shape[1:]))
-    _assemble(guide, known, damping, system.slots, work, blocks, grams)
+
+def _fit_solution(guide: Guide, known: _Sorted, deviations: Floats) -> CellSystem:
+    count, shapes = len(guide.solution), shape_count(len(guide.cells.like))
+    system, pushes = CellSystem(known.homes, known.targets, count), np.zeros_like(guide.solution)
+    blocks = np.zeros((system.links * shapes, *pushes.shape[1:]))
+    _assemble(guide, known, deviations, system.slots, workspace(2), blocks, pushes)
     system.factorise(blocks.reshape(system.links, shapes, -1)[:, :, :shapes].copy())
-    grams = np.tril(grams.reshape(count, terms, terms))
+    solution = system.solve(pushes.reshape(count, -1)[:, :shapes])
+    guide.solution.reshape(count, -1)[:, :shapes] = solution
+    return system
+
+
+def _fit_controls(guide: Guide, known: _Sorted) -> Floats:
+    """Return each cell's sum of squared residuals."""
+    count, terms = len(guide.controls), guide.controls[0].size
+    grams, pulls = (
+        np.zeros((count * terms, *guide.controls.shape[1:])),
+        np.zeros_like(guide.controls),
+    )
+    squares = np.zeros(count)
+    # Cell by cell, so that each one's sums stay in the cache. Short integers sort fastest.
+    order = np.argsort(known.homes.astype(np.uint16), kind="stable")
+    _regress(guide, known, order, workspace(2), grams, pulls, squares)
+    grams, pulls = np.tril(grams.reshape(count, terms, terms)), pulls.reshape(count, terms, 1)
     grams += np.tril(grams, -1).transpose(0, 2, 1) + _RIDGE * np.eye(terms)
-    solution, controls = solution.reshape(count, -1)[:, :shapes], controls.reshape(count, -1)
-    for _ in range(_PASSES):
-        solution += system.solve(_sums(guide, known)[1][:, :shapes])
-        residuals, _, pulls = _sums(guide, known)
-        controls += np.linalg.solve(grams, (pulls - _RIDGE * controls)[:, :, None])[:, :, 0]
-    return Fit(guide, known.homes, _sums(guide, known)[0], system)
-
-
-def _sums(guide: Guide, known: _Sorted) -> tuple[Floats, Floats, Floats]:
-    """Each step's residual, and each cell's sums of them times its shapes and its terms."""
-    residuals, count = np.empty(len(known.homes)), len(guide.solution)
-    of_shapes, of_terms = np.zeros_like(guide.solution), np.zeros_like(guide.controls)
-    _residuals(guide, known, workspace(3), residuals, of_shapes, of_terms)
-    return residuals, of_shapes.reshape(count, -1), of_terms.reshape(count, -1)
+    controls = np.linalg.solve(grams, pulls)
+    guide.controls[:] = controls.reshape(guide.controls.shape)
+    return np.maximum(squares - (controls * pulls).sum(axis=(1, 2)), 0.0)
 
 
 def _frames(like: tuple[float, ...], known: _Sorted, count: int) -> tuple[Frames, Floats]:
-    """Also, for each coordinate, how much of φ's own slope serves as a first control.
-
-    All of it does where jumps are short beside the cell. Where they are long, as across a fin, it
-    would add more noise to the system than it takes.
-    """
+    """Also, the standard deviation of each cell's starts along each of its axes."""
     dim = len(like)
     sizes = np.bincount(known.homes, minlength=count)[:, None]
     centres, spreads = np.zeros((count, dim)), np.zeros((count, dim, dim))
@@ -101,8 +108,10 @@ def _frames(like: tuple[float, ...], known: _Sorted, count: int) -> tuple[Frames
     least = 1e-6 * variances[:, -1:] + 1e-12 * jumps[:, :1] + 1e-200
     deviations = np.sqrt(np.maximum(variances, least))
     axes = np.ascontiguousarray(directions.transpose(0, 2, 1) / deviations[:, :, None])
-    lengths = np.column_stack([np.sqrt(jumps[:, 1]) + 1e-100, 2.5 * np.sqrt(variances.sum(axis=1).clip(0))])
-    return Frames(centres, axes, lengths), np.stack([_DAMP * deviations, 1 / deviations], axis=1)
+    lengths = np.column_stack(
+        [np.sqrt(jumps[:, 1]) + 1e-100, 2.5 * np.sqrt(variances.sum(axis=1).clip(0))]
+    )
+    return Frames(centres, axes, lengths), deviations
 
 
 @kernel
@@ -131,32 +140,30 @@ def _moments(
 def _assemble(
     guide: Guide,
     known: _Sorted,
-    damping: Floats,
+    deviations: Floats,
     slots: Ints,
     work: Floats,
     blocks: Floats,
-    grams: Floats,
+    pushes: Floats,
 ) -> None:
-    """The blocks of the system for φ, and the lower half of each cell's products of terms."""
+    """The blocks of the system for φ, and its right-hand side."""
     like, frames, steps = guide.cells.like, guide.frames, known.steps
-    dim, ones, tests, others, terms = len(like), zero(like) + 1.0, work[0], work[1], work[2]
+    dim, ones, tests, others = len(like), zero(like) + 1.0, work[0], work[1]
     for step, cell in enumerate(known.homes):
         target, jump = known.targets[step], load(steps.jumps, step, like)
         start, length = load(steps.starts, step, like), np.sqrt(dot(jump, jump) / dim) + 1e-100
         place = frames.place(cell, start)
         fill_shapes(place, ones, tests)
-        # φ where the damped jump leads, less its mean over the sphere, stands in for the control.
-        shares = minimum(load(damping, (cell, 0), like) / length, 1.0)
-        spread = shares * load(damping, (cell, 1), like) * length
+        # What φ gains over the free jump stands in for the control. A jump that is long beside the
+        # cell, as across a fin, would add more noise than it takes, and is shortened for this.
+        extents = load(deviations, cell, like)
+        shares = minimum(extents * (_LONGEST_TAYLOR_STEP / length), 1.0)
+        spread = shares * length / extents
         fill_shapes(place + frames.turned(cell, jump) * shares, ones + spread * spread, others)
         _add_block(blocks, slots[cell, cell], 1.0, tests, others, dim)
         fill_shapes(frames.place(target, load(steps.ends, step, like)), ones, others)
         _add_block(blocks, slots[cell, target], -steps.survivals[step], tests, others, dim)
-        fill_terms(frames, cell, start, place, jump, terms)
-        for row in range(term_rows(dim)):
-            for lane in range(len(LANES)):
-                index = (cell * term_rows(dim) + row) * len(LANES) + lane
-                add_multiple(grams, index, terms[row, lane], terms, row + 1)
+        add_multiple(pushes, cell, steps.scores[step], tests, shape_rows(dim))
 
 
 @inline
@@ -169,22 +176,28 @@ def _add_block(
 
 
 @kernel
-def _residuals(
+def _regress(
     guide: Guide,
     known: _Sorted,
+    order: Ints,
     work: Floats,
-    residuals: Floats,
-    of_shapes: Floats,
-    of_terms: Floats,
+    grams: Floats,
+    pulls: Floats,
+    squares: Floats,
 ) -> None:
+    """Each cell's sums of products of its terms and of what steps gain on φ; the lower half."""
     like, frames, steps = guide.cells.like, guide.frames, known.steps
-    shapes, landed, terms = work[0], work[1], work[2]
-    for step, cell in enumerate(known.homes):
-        target, start = known.targets[step], load(steps.starts, step, like)
+    shapes, terms, rows = work[0], work[1], term_rows(len(like))
+    for step in order:
+        cell, target = known.homes[step], known.targets[step]
+        start, end = load(steps.starts, step, like), load(steps.ends, step, like)
         place = frames.place(cell, start)
-        onward = guide.value_in(target, frames.place(target, load(steps.ends, step, like)), landed)
-        change = steps.survivals[step] * onward - guide.value_in(cell, place, shapes)
-        control = guide.control_in(cell, start, place, load(steps.jumps, step, like), terms)
-        residuals[step] = residual = steps.scores[step] + change - control
-        add_multiple(of_shapes, cell, residual, shapes, shape_rows(len(like)))
-        add_multiple(of_terms, cell, residual, terms, term_rows(len(like)))
+        onward = steps.survivals[step] * guide.value_in(target, frames.place(target, end), shapes)
+        gain = steps.scores[step] + onward - guide.value_in(cell, place, shapes)
+        fill_terms(frames, cell, start, place, load(steps.jumps, step, like), terms)
+        squares[cell] += gain**2
+        add_multiple(pulls, cell, gain, terms, rows)
+        for row in range(rows):
+            for lane in range(len(LANES)):
+                index = (cell * rows + row) * len(LANES) + lane
+                add_multiple(grams, index, terms[row, lane], terms, row + 1)

@@ -37,7 +37,9 @@ class Guide(NamedTuple):
         fill_shapes(place, zero(place) + 1.0, shapes)
         return blend(self.solution, cell, shapes, shape_rows(len(place)))
 
-    def control_in(self, cell: int, position: Vector, place: Vector, jump: Vector, terms: Any) -> float:
+    def control_in(
+        self, cell: int, position: Vector, place: Vector, jump: Vector, terms: Any
+    ) -> float:
         fill_terms(self.frames, cell, position, place, jump, terms)
         return blend(self.controls, cell, terms, term_rows(len(place)))
 

@@ -1,4 +1,4 @@
-"""The sparse system that ties each cell's linear function to those that its steps lead to."""
+"""The sparse system that ties each cell's quadratic to those that its steps lead to."""
 
 import numpy as np
 
@@ -23,6 +23,7 @@ class CellSystem:
         """For each pair of cells that a step joins, the number of their block."""
         self.slots[self._rows, self._columns] = np.arange(len(self._rows))
         self.links = len(self._rows)
+        self.linked_share = self.links / count**2
 
     def factorise(self, blocks: Floats) -> None:
         from scipy import linalg, sparse
@@ -47,7 +48,6 @@ class CellSystem:
             self._matrix.shape, lambda way: self._relax(self._matrix @ way), dtype=float
         )
         found, _ = gmres(system, self._relax(right), rtol=1e-4, restart=_ITERATIONS, maxiter=1)
-        if _: print("  unconverged", np.linalg.norm(system @ found - self._relax(right))/np.linalg.norm(self._relax(right)))
         return found.reshape(right.shape)
 
     def visits(self, starts: Ints) -> Floats:

@@ -6,7 +6,18 @@ import numpy as np
 
 from robinmc.arrays import Floats
 from robinmc.compiled.jit import compiled_methods, inline
-from robinmc.compiled.vector import Vector, dot, load, maximum, minimum, norm, replaced, store, vector, zero
+from robinmc.compiled.vector import (
+    Vector,
+    dot,
+    load,
+    maximum,
+    minimum,
+    norm,
+    replaced,
+    store,
+    vector,
+    zero,
+)
 
 LANES = (0.0,) * 4
 """Blends are stored, and summed, in rows of this many."""
@@ -95,14 +106,16 @@ def fill_terms(
         if j:
             count = _put(rows, count, bent[j] * e[j] - bent[0] * e[0])
     reach = longest + radius / 2
-    gains = (_harmonics((way + longest * bent) / reach) - _harmonics(way / reach)) * (reach / longest)
+    gains = (_harmonics((way + longest * bent) / reach) - _harmonics(way / reach)) * (
+        reach / longest
+    )
     for index in range(4 if len(e) == 2 else 16):
         count = _put(rows, count, gains[index])
 
 
 @inline
 def _harmonics(way: Vector) -> Vector:
-    """Those of degree 3 and 4, each up to about 1 on the unit sphere. A plane has the first four."""
+    """Those of degree 3 and 4, up to about 1 on the unit sphere. A plane has the first four."""
     x, y, z = way[0], way[1], way[len(way) - 1]
     across, zz = x * x + y * y, z * z
     # The real and imaginary parts of the powers of x + iy.

@@ -6,6 +6,7 @@ The pilot's steps are not used again, so the guide adds no bias and `stderr` sta
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +14,11 @@ import numpy as np
 from robinmc.arrays import Floats
 from robinmc.estimation.account import Outcome
 from robinmc.estimation.accuracy import Accuracy
+from robinmc.estimation.bias import COARSE
 from robinmc.pde.events import Events
 from robinmc.pde.guide.cells import locate
 from robinmc.pde.guide.fit import Fit, fit_guide
+from robinmc.pde.guide.guide import guess
 from robinmc.pde.guide.steps import Log, Recorder, join_logs
 from robinmc.pde.polynomials import add_residuals, workspace
 from robinmc.pde.scoring.job import Chunk, Job, Setting, outcome
@@ -24,12 +27,12 @@ from robinmc.pde.scoring.trail import Trail
 from robinmc.pde.survey.bodies import Body
 from robinmc.run import OutOfTime
 
-_ROUNDS = (50_000, 170_000, 550_000, 1_800_000)
-"""The steps that have been logged after each."""
+# For each round, the steps that have then been logged, and the steps ahead that make it pay. With
+# its fit it costs about four times its steps. It halves the work ahead, but the last does less.
+_ROUNDS = ((50_000, 1e6), (170_000, 1.5e6), (550_000, 7e6), (1_800_000, 5e7))
 _BURST, _LONGEST_FIRST_WALK = 16, 256
-# A round costs about twice its total in steps, with its fit, and nearly halves the work ahead.
-_WORK_FOR_ROUND = 4.5
-_MOST_GAIN = 100.0
+_LONG_WALK = 50_000
+_MOST_GAIN = 60.0
 # Noise and the check of the bias take about this many variances of a mean for each tolerance².
 _VARIANCES = 20.0
 _TRIAL_WALKERS, _TRIAL_STEPS = (16, 512), 60_000
@@ -66,20 +69,40 @@ def choose_guide(
 ) -> Setting:
     """`base` with a guide that is as fine as the work ahead is worth, or else `unguided`."""
     walkers = demand.accuracy.walkers
-    if walkers and walkers * demand.answers * sampler.steps_per_walk < 10 * _ROUNDS[0]:
+    if walkers and walkers * demand.answers * sampler.steps_per_walk < _ROUNDS[0][1]:
         return unguided
     best = _Trial(unguided, sampler.steps_per_walk, np.inf, 0.0)
+    pilot = _Pilot(sampler, body, demand.starts, replace(base, mirrored=True))
+    if sampler.steps_per_walk > _LONG_WALK:
+        return _guide_long_walks(sampler, demand, pilot, unguided)
     with suppress(OutOfTime):
         best = first = _try(sampler, demand, unguided)
-        pilot = _Pilot(sampler, body, demand.starts, replace(base, mirrored=True))
-        for total, following in zip(_ROUNDS, (*_ROUNDS[1:], np.inf), strict=True):
-            if best.work < _WORK_FOR_ROUND * max(total, _ROUNDS[1]):
+        for (total, worth), (_, following) in pairwise([*_ROUNDS, (0, np.inf)]):
+            if best.work < worth:
                 break
             guided = pilot.learn(total)
-            if walkers or first.work / _MOST_GAIN < _WORK_FOR_ROUND * following:
+            if walkers or first.work / _MOST_GAIN < following:
                 best = min(best, _try(sampler, demand, guided), key=lambda trial: trial.effort)
     sampler.steps_per_walk = best.steps_per_walk
     return best.setting
+
+
+def _guide_long_walks(
+    sampler: Sampler, demand: Demand, pilot: "_Pilot", setting: Setting
+) -> Setting:
+    """The whole pilot costs less than a trial would, or than the fewest walks that will count."""
+    with suppress(OutOfTime):
+        for total, _ in _ROUNDS:
+            setting = pilot.learn(total)
+        if setting.end_time == np.inf and sampler.steps_per_walk < _ROUNDS[-1][0]:
+            # Small errors add up over so many steps, and roulette needs the level of φ.
+            starts, guide = spaced(demand.starts, _TRIAL_WALKERS[0]), setting.guide
+            assert guide is not None
+            scores = replace(sampler).each_walker(
+                replace(setting, scale=COARSE), starts, 1, _each_score
+            )
+            guide.solution[:, 0, 0] += (scores - guess(guide, starts)).mean()
+    return setting
 
 
 def _try(sampler: Sampler, demand: Demand, setting: Setting) -> _Trial:
@@ -108,14 +131,14 @@ class _Pilot:
     def learn(self, total: int) -> Setting:
         """Log more steps, up to about `total`, and return the setting with a guide from all."""
         if self._last is None:
-            logs = self._explore(total)
+            logs, linked = self._explore(total), 1.0
         else:
             log, fit = self._last
-            count = (total - len(fit.homes)) // _BURST
+            count, linked = (total - len(fit.homes)) // _BURST, fit.system.linked_share
             logs = [log, *self._log(log.steps.starts[self._noisy_steps(fit, count)], _BURST)]
         self._last, log = None, join_logs(logs)
         del logs
-        self._last = log, fit_guide(log)
+        self._last = log, fit_guide(log, linked)
         return replace(self._setting, guide=self._last[1].guide)
 
     def _explore(self, total: int) -> list[Log]:
@@ -139,7 +162,7 @@ class _Pilot:
         """Logged steps, drawn where walks from the points asked for gather their variance."""
         visits = fit.system.visits(locate(fit.guide.cells, self._starts))
         sizes = np.bincount(fit.homes)
-        noise = (visits * np.bincount(fit.homes, fit.residuals**2) / sizes) ** 0.75 + 1e-300
+        noise = (visits * fit.squares / sizes) ** 0.75 + 1e-300
         shares = 0.85 * noise / noise.sum() + 0.1 * visits / visits.sum() + 0.05 / len(sizes)
         edges = np.cumsum((shares / sizes)[fit.homes])
         return np.searchsorted(edges, (np.arange(count) + 0.5) * edges[-1] / count)

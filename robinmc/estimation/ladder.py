@@ -1,0 +1,118 @@
+"""The scales that a run may take, what samples cost there, and which pair would finish soonest.
+
+Rung k has the scale COARSE^(−k/2), so that rows share their geometries. A wider gap between the
+fine and the coarse rung makes the check of the bias less noisy, but the fine walks longer.
+"""
+
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from robinmc.arrays import Floats, Ints
+from robinmc.estimation.bias import COARSE, Z, removed_share, room_for_noise
+
+FIRST_RUNGS = (0, -2)
+LAST_RUNG = 10
+
+_LEAPS, _GAPS = range(1, 5), (2, 3, 4)
+# How the bias is expected to fall, beyond what is sure. It steers the plan, and not the bound.
+_HOPED_ORDER = 0.6
+_LEAST_SAVING = 0.9
+
+
+def scale_of(rungs: Ints | int) -> Floats:
+    return np.power(COARSE, -rungs / 2)
+
+
+class Outlook(NamedTuple):
+    """What is known of some rows. Floats are (row, component), in units of the allowed error."""
+
+    fine_rungs: Ints
+    coarse_rungs: Ints
+    fine_counts: Ints
+    coarse_counts: Ints
+    fine_variances: Floats
+    """Of one sample."""
+    coarse_variances: Floats
+    differences: Floats
+    """Between the two means, as far as it is sure."""
+    order: float
+    fewest: int
+
+
+class Ladder:
+    def __init__(self) -> None:
+        self._steps: Counter[int] = Counter()
+        self._samples: Counter[int] = Counter()
+
+    def note(self, rung: int, steps: int, samples: int) -> None:
+        self._steps[rung] += steps
+        self._samples[rung] += samples
+
+    def costs(self, rungs: Ints) -> Floats:
+        """The steps of a sample, going on past the rungs that have been tried as up to them."""
+        tried = sorted(rung for rung, samples in self._samples.items() if samples) or [0]
+        logs = np.log([(self._steps[rung] + 1) / (self._samples[rung] + 1) for rung in tried])
+        last = max(len(tried) - 3, 0)
+        # The next rung is seldom as cheap as the trend says: coarse steps are held back by more.
+        slope = 1.3 * (logs[-1] - logs[last]) / max(tried[-1] - tried[last], 1)
+        beyond = np.maximum(rungs - tried[-1], 0) * np.clip(slope, 0.1, np.log(COARSE))
+        return np.exp(np.interp(rungs, tried, logs) + beyond)
+
+    def coarse_shares(self, rows: Outlook) -> Floats:
+        """The coarse samples for each fine one that make the noise least."""
+        fine, coarse = _noise_factors(rows.fine_rungs, rows.coarse_rungs, rows.order)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            variances = rows.coarse_variances.sum(axis=1) / rows.fine_variances.sum(axis=1)
+        costs = self.costs(rows.fine_rungs) / self.costs(rows.coarse_rungs)
+        # A variance from few samples may be far too low, and must not starve itself of more.
+        return coarse / fine * np.sqrt(np.clip(np.nan_to_num(variances, nan=1.0), 1, 9) * costs)
+
+    def best_rungs(self, rows: Outlook) -> tuple[Ints, Ints]:
+        """The fine and the coarse rung on which each row would finish soonest."""
+        best = rows.fine_rungs.copy(), rows.coarse_rungs.copy()
+        least = _LEAST_SAVING * self._work(rows, *best)
+        for leap in _LEAPS:
+            for gap in _GAPS:
+                fine, coarse = rows.fine_rungs + leap, rows.fine_rungs + leap - gap
+                work = self._work(rows, fine, coarse)
+                better = (work < least) & (fine <= LAST_RUNG) & (coarse >= rows.coarse_rungs)
+                least[better], best[0][better], best[1][better] = (
+                    work[better],
+                    fine[better],
+                    coarse[better],
+                )
+        return best
+
+    def _work(self, rows: Outlook, fine: Ints, coarse: Ints) -> Floats:
+        """The steps that are left to do with this pair of rungs."""
+
+        def spread(fine: Ints, coarse: Ints) -> Floats:
+            order = rows.order + _HOPED_ORDER
+            return scale_of(coarse) ** order - scale_of(fine) ** order
+
+        share = removed_share(scale_of(coarse - fine), rows.order)
+        change = share * spread(fine, coarse) / spread(rows.fine_rungs, rows.coarse_rungs)
+        bias = rows.differences * change[:, None]
+        of_fine, of_coarse = _noise_factors(fine, coarse, rows.order)
+        fine_cost, coarse_cost = self.costs(fine), self.costs(coarse)
+        fine_part = (of_fine * np.sqrt(fine_cost))[:, None] * np.sqrt(rows.fine_variances)
+        coarse_part = (of_coarse * np.sqrt(coarse_cost))[:, None] * np.sqrt(rows.coarse_variances)
+        both = (fine_part + coarse_part) * (Z / np.maximum(room_for_noise(bias), 1e-3)) ** 2
+        fine_work = np.maximum((both * fine_part).max(axis=1), rows.fewest * fine_cost)
+        fine_done = np.where(fine == rows.fine_rungs, rows.fine_counts, 0) * fine_cost
+        coarse_done = coarse_cost * np.select(
+            [coarse == rows.coarse_rungs, coarse == rows.fine_rungs],
+            [rows.coarse_counts, rows.fine_counts],
+        )
+        work = np.maximum(fine_work - fine_done, 0)
+        work += np.maximum((both * coarse_part).max(axis=1) - coarse_done, 0)
+        # Where the bias alone is too much, no work will do, and less bias is better.
+        return np.where(bias.max(axis=1) < 1, work, 1e30 * bias.max(axis=1))
+
+
+def _noise_factors(fine: Ints, coarse: Ints, order: float) -> tuple[Floats, Floats]:
+    """About how much each estimate's standard error adds to the noise of the bound."""
+    share = removed_share(scale_of(coarse - fine), order)
+    return 1 + 1.6 * share, 1.7 * share
