@@ -55,9 +55,11 @@ class Elements:
     ) -> None:
         self._problem, self._wanted, self._time, self._progress = problem, wanted, time, progress
         self._meshed: Meshed | None = None
+        reach, walls = _reach(problem, wanted, time), checked(problem).walls
+        by_part = not any("face" in data.names for wall in walls for data in (wall.q, wall.g))
         try:
             with translated_errors(), supervised(deadline, progress):
-                meshed = mesh_domain(problem.domain, size, reach=_reach(problem, wanted, time))
+                meshed = mesh_domain(problem.domain, size, reach=reach, by_part=by_part)
         except OutOfTime:
             return
         self._meshed = meshed if time is None else replace(meshed, is_open=False)

@@ -113,10 +113,13 @@ def _measure(
     problem: Problem, meshed: "Meshed", start: Floats, budget: int
 ) -> "fem.BoundaryMeasure":
     import fem_reference as fem
-    from robinmc.reference.bridge import fem_data, wall_faces
+    from robinmc.reference.bridge import fem_data, per_area, wall_faces
 
     faces = wall_faces(problem)
-    q = [np.inf if wall.dirichlet else fem_data(wall.q, meshed) for wall in checked(problem).walls]
+    q = [
+        np.inf if wall.dirichlet else per_area(fem_data(wall.q, meshed), meshed)
+        for wall in checked(problem).walls
+    ]
     return fem.spread_harmonic_measure(
         meshed.named(faces),
         start,

@@ -15,6 +15,7 @@ from robinmc.pde.fields import Layout, as_field, lay_out
 from robinmc.pde.problem import Problem, checked
 from robinmc.pde.solution import Solution
 from robinmc.pde.solve import check_times
+from robinmc.pde.totals.borders import refuse_infinite_flux
 from robinmc.pde.totals.quantities import as_totals
 
 _DEFAULT_SHARE = 1e-3
@@ -59,6 +60,10 @@ def solve_fem(
     totals = None if lattice else as_totals(points, region)
     if totals:
         places = np.full((len(totals), region.dim), np.nan)
+        for total in totals:
+            refuse_infinite_flux(
+                checked(problem), total, None if moments is None else moments.max()
+            )
     else:
         places = lattice.points[lattice.inside] if lattice else region.checked_points(points)  # type: ignore[arg-type]
     check_count(len(places), MAX_POINTS, "points")

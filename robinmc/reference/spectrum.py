@@ -91,6 +91,11 @@ class Walls:
         import fem_reference as fem
         from robinmc.reference.bridge import translated_errors
 
+        if meshed.factors is not None:
+            raise InputError(
+                "Steklov modes need walls that count for their own area: give the image"
+                " smooth=False"
+            )
         with translated_errors():
             spectrum = fem.steklov(
                 meshed.named({"steklov": self.faces, "absorbing": self.sinks}),

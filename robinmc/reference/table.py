@@ -44,15 +44,18 @@ class Stopwatch:
     def __init__(self) -> None:
         self.seconds = {"monte_carlo": 0.0, "meshing": 0.0, "fem": 0.0, "compiling": 0.0}
 
+    def now(self) -> float:
+        return time.perf_counter()
+
     @contextmanager
     def timing(self, work: str) -> Iterator[None]:
-        start = time.perf_counter()
+        start = self.now()
         compiling: list[float] = []
         # One thread at a time holds this lock, whether it compiles or loads from the cache.
         with install_timer("numba:compiler_lock", compiling.append):
             yield
         self.seconds["compiling"] += sum(compiling)
-        self.seconds[work] += max(time.perf_counter() - start - sum(compiling), 0)
+        self.seconds[work] += max(self.now() - start - sum(compiling), 0)
 
 
 @dataclass(eq=False, repr=False, kw_only=True)

@@ -56,3 +56,12 @@ def test_the_rate_of_a_ball_and_its_transient():
     cooling = rmc.Problem(BALL, rmc.Dirichlet(0), initial=1)
     u = rmc.solve_fem(cooling, CENTER + np.array([3, 0, 0]), time=1, tol=0.02, size=1)
     assert covers(u, 1 - 2 / 3 * erfc(0.5))
+
+
+@pytest.mark.slow
+def test_walks_agree_outside_a_cube_with_robin_walls():
+    cube = rmc.Exterior(rmc.Box((0, 0, 0), (1, 1, 1)))
+    problem = rmc.Problem(cube, {"xmin": rmc.Robin(10), ("xmax", "ymin"): rmc.Robin(1)}, far=1)
+    points = [(0, 0.5, 0.5), (1.2, 1.1, 0.5), (-4, 1, 0)]
+    table = rmc.compare(problem, points, tol=0.01, size=0.3, seed=1, workers=1)
+    assert table.agree.all() and table.allowed.max() < 0.025

@@ -72,6 +72,17 @@ def test_a_surface_keeps_every_face_exactly_and_nothing_is_printed(capfd):
     assert capfd.readouterr() == ("", "")
 
 
+def test_flat_faces_get_better_triangles_but_keep_their_parts():
+    fan = trimesh.creation.cylinder(1, 0.2, sections=40)
+    fan.vertices[np.hypot(*fan.vertices.T[:2]) < 0.1, 0] = 0.95
+    domain = rmc.Mesh(fan.vertices, fan.faces).with_parts(some="(y > 0.3) & (z > 0.09)")
+    plain, flipped = (mesh_domain(domain, 0.4, by_part=choice) for choice in (False, True))
+    assert (flipped.faces >= 0).sum() < (plain.faces >= 0).sum()
+    volume, areas = measures(domain, flipped)
+    assert volume == pytest.approx(domain.volume, rel=1e-10)
+    assert areas[domain.faces_of("some")].sum() == pytest.approx(domain.area("some"), rel=1e-10)
+
+
 def test_size_sets_the_cells_of_a_polygon():
     domain = rmc.Box((0, 0), (2, 1))
     mesh = mesh_domain(domain, 0.05).mesh

@@ -6,43 +6,43 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from robinmc.arrays import Floats, Ints
+from robinmc.errors import InputError
+from robinmc.geometry.balls.region import OutsideRegion
 from robinmc.geometry.domain import Domain, region_of
 from robinmc.geometry.exterior.exterior import Exterior
 from robinmc.geometry.mesh.region import MeshRegion
 from robinmc.geometry.shapes.ball import Ball
 from robinmc.geometry.shapes.concentric import Concentric
 from robinmc.geometry.shapes.perforated import Perforated
-from robinmc.geometry.shapes.torus import Torus
-from robinmc.reference.meshing.meshed import OUTER, Meshed, assemble
-from robinmc.reference.meshing.netgen_process import Frame, MeshingFailed, run_netgen
-from robinmc.reference.meshing.shapes import Outline, Spheres, Tube
+from robinmc.reference.meshing.meshed import OUTER, Meshed, assemble, check_faces
+from robinmc.reference.meshing.netgen_process import Frame, run_netgen
+from robinmc.reference.meshing.shapes import Outline, Spheres, shape_of
 from robinmc.reference.meshing.sizing import plan
 from robinmc.reference.meshing.walls import Filled, fill_outline, fill_triangles, split_walls
 
 _ROOM = 2.5
 """The sphere's radius over the body's. The harmonics that its map leaves out die on the way."""
+_GRADING = 0.25
 _ON_SPHERE = {2: 48, 3: 200}
 _LAYER = {2: 1.2, 3: 1.4}
 """The ratio of the radii of a further layer of cells."""
 
 
-def fill_exterior(domain: Exterior, size: float | None, reach: float) -> Meshed:
+def fill_exterior(domain: Exterior, size: float | None, reach: float, by_part: bool) -> Meshed:
     region, body, frame = region_of(domain), _sealed(domain.body), Frame(domain)
     assert region.enclosure is not None
     center, radius = region.enclosure.center, _ROOM * region.enclosure.radius
+    if isinstance(region, OutsideRegion) and region.surface.has_pockets:
+        raise InputError("finite elements cannot fill the outside of balls that seal a pocket")
     size, cells = plan(body, size)
     ways, outer = _unit_sphere(domain.dim)
     sphere = center + radius * ways
     largest = float(np.linalg.norm(sphere[outer[:, 0]] - sphere[outer[:, 1]], axis=1).mean())
-    project = None
-    if isinstance(region, MeshRegion):
-        walls = region.vertices, region.faces, np.arange(len(region.faces))
-    else:
-        shape = Tube(body) if isinstance(body, Torus) else Spheres(body)
-        project = shape.project
+    shape = None if isinstance(region, MeshRegion) else shape_of(body)
     if domain.dim == 2:
         if isinstance(region, MeshRegion):
-            outline = Outline(walls[0], np.insert(walls[1], 1, -1, axis=1), walls[2])
+            curves = np.insert(region.faces, 1, -1, axis=1)
+            outline = Outline(region.vertices, curves, np.arange(len(curves)))
         else:
             assert isinstance(shape, Spheres)
             outline = shape.outline()
@@ -60,8 +60,9 @@ def fill_exterior(domain: Exterior, size: float | None, reach: float) -> Meshed:
         filled.points[on_rim] = center + radius * offsets / np.hypot(*offsets.T)[:, None]
     else:
         if isinstance(region, MeshRegion):
-            points, triangles, faces = split_walls(walls[0], walls[1], frame, size)
+            points, triangles, faces = split_walls(region, frame, size, by_part)
         else:
+            assert shape is not None
             made = run_netgen("skin", cells, size=size / frame.unit, **shape.solid(frame))
             points, triangles = frame.outward(made["points"]), made["sides"][:, ::-1]
             faces = shape.faces_at(points[triangles])
@@ -72,12 +73,12 @@ def fill_exterior(domain: Exterior, size: float | None, reach: float) -> Meshed:
             frame,
             max(largest, size),
             4 * cells,
+            grading=_GRADING,
         )
-    if not np.isin(np.flatnonzero(region.face_areas), filled.faces).all() and project is not None:
-        raise MeshingFailed("netgen lost a small part of the boundary")
+    check_faces(domain, filled.faces)
     while radius < reach:
         filled, radius = _with_layer(filled, center), radius * _LAYER[domain.dim]
-    return Meshed(*assemble(*filled), project, is_open=True)
+    return Meshed(*assemble(*filled), None if shape is None else shape.project, is_open=True)
 
 
 def _sealed(body: Domain) -> Domain:

@@ -12,6 +12,7 @@ from fem_reference.checks import check_count, check_memory
 from fem_reference.discrete.adapt import GROWTH, default_budget
 from fem_reference.discrete.elements import determinants
 from robinmc.arrays import Floats, Ints
+from robinmc.geometry.domain import Domain, region_of
 from robinmc.geometry.simplices.topology import label_rows
 from robinmc.reference.meshing.netgen_process import MeshingFailed
 
@@ -102,6 +103,11 @@ def assemble(points: Floats, cells: Ints, sides: Ints, faces: Ints) -> tuple[Any
     facet_faces = np.full(mesh.nfacets, -1)
     facet_faces[boundary] = faces[found]
     return mesh, facet_faces
+
+
+def check_faces(domain: Domain, faces: Ints) -> None:
+    if not np.isin(np.flatnonzero(region_of(domain).face_areas), faces).all():
+        raise MeshingFailed("netgen lost a small part of the boundary")
 
 
 def check_volume(mesh: Any, volume: float) -> None:

@@ -17,7 +17,10 @@ def _parameters(job: Any, **options: Any) -> Any:
     from netgen.meshing import MeshingParameters
 
     parameters = MeshingParameters(
-        maxh=float(job["size"]), grading=_GRADING, curvaturesafety=_CELLS_PER_RADIUS, **options
+        maxh=float(job["size"]),
+        grading=float(job.get("grading", _GRADING)),
+        curvaturesafety=_CELLS_PER_RADIUS,
+        **options,
     )
     for *point, size in job.get("pinches", ()):
         parameters.RestrictH(*[*point, 0][:3], size)
@@ -58,13 +61,16 @@ def surface(job: Any) -> dict[str, Any]:
 
 
 def solid(job: Any, **options: Any) -> dict[str, Any]:
-    """Mesh a `torus`, a `box` or a `ball` with circles drawn on it (`rims`), less some `holes`."""
+    """Mesh a `torus`, a `union` of balls, a `box` or a `ball` with `rims` on it, less `holes`."""
     from netgen import occ
 
     if "torus" in job:
         major, minor = job["torus"]
         circle = occ.Circle(occ.Pnt(major, 0, 0), occ.Y, minor)
         shape = occ.Face(occ.Wire([circle])).Revolve(occ.Axis((0, 0, 0), occ.Z), 360)
+    elif "union" in job:
+        balls = [occ.Sphere(occ.Pnt(*ball[:3]), ball[3]) for ball in job["union"]]
+        shape = occ.Fuse(balls) if len(balls) > 1 else balls[0]
     elif "box" in job:
         shape = occ.Box(*(occ.Pnt(*corner) for corner in job["box"]))
     else:

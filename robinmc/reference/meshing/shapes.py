@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 
 from robinmc.arrays import Floats, Ints
 from robinmc.errors import InputError
+from robinmc.geometry.balls.domains import BallUnion
 from robinmc.geometry.domain import Domain, region_of
 from robinmc.geometry.mesh.box import Box
 from robinmc.geometry.shapes.ball import Ball
@@ -21,6 +22,7 @@ from robinmc.reference.meshing.netgen_process import Frame
 AXIS = -1
 """In place of a face, for the axis of a body of revolution."""
 _ROUNDING = 1e-9
+_MOST_BALLS = 300
 
 
 @dataclass(frozen=True)
@@ -228,6 +230,40 @@ class Spheres:
                 ways[astray] = np.cos(angle) * axis + np.sin(angle) * across
             moved[~on_hole] = outer.center + outer.radius * ways
         return moved
+
+
+class Cluster:
+    """A union of balls."""
+
+    def __init__(self, union: BallUnion) -> None:
+        self._centers, self._radii = union.centers, union.radii
+        if union.dim != 3 or len(union.radii) > _MOST_BALLS:
+            raise InputError(
+                f"finite elements can fill a union of up to {_MOST_BALLS} balls in 3D, and not"
+                f" {union!r}: use walks alone"
+            )
+
+    def solid(self, frame: Frame) -> dict[str, Any]:
+        return {"union": frame.spheres(self._centers, self._radii)}
+
+    def faces_at(self, corners: Floats) -> Ints:
+        """The ball that holds a triangle's corners and, of several, has it nearest."""
+        places = np.concatenate([corners, corners.mean(axis=1, keepdims=True)], axis=1)
+        gaps = [
+            np.abs(np.linalg.norm(places - center, axis=2) - radius) @ [1, 1, 1, 1e-3]
+            for center, radius in zip(self._centers, self._radii, strict=True)
+        ]
+        return np.argmin(gaps, axis=0)
+
+    def project(self, points: Floats, faces: Ints) -> Floats:
+        centers = self._centers[faces]
+        return centers + self._radii[faces, None] * _unit(points - centers)
+
+
+def shape_of(domain: Domain) -> Tube | Spheres | Cluster:
+    if isinstance(domain, BallUnion):
+        return Cluster(domain)
+    return Tube(domain) if isinstance(domain, Torus) else Spheres(domain)
 
 
 def _unit(vectors: Floats) -> Floats:

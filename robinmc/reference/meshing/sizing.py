@@ -6,6 +6,7 @@ import numpy as np
 
 from fem_reference.checks import check_memory
 from fem_reference.discrete.space import UNKNOWNS_PER_CELL
+from robinmc.geometry.balls.domains import BallUnion
 from robinmc.geometry.domain import Domain
 from robinmc.geometry.mesh.mesh import Mesh
 from robinmc.geometry.shapes.perforated import Perforated
@@ -33,7 +34,7 @@ def plan(domain: Domain, size: float | None, dim: int | None = None) -> tuple[fl
         size = min(size, np.ptp(domain.bounds, axis=0).max() / 4)
     count = 1 / max(size, 1e-90)
     cells = volume * count**dim / _CELL_VOLUME[dim] + area * count ** (dim - 1) * dim
-    if isinstance(domain, Perforated):
+    if isinstance(domain, Perforated | BallUnion):
         cells += _CELLS_PER_HOLE[dim] * len(domain.radii)
     elif isinstance(domain, Mesh):
         cells += _CELLS_PER_FACE[dim] * len(domain.faces)

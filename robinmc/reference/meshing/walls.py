@@ -2,7 +2,11 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from robinmc.arrays import Floats, Ints
+from robinmc.geometry.mesh.region import MeshRegion
+from robinmc.reference.meshing.flipping import flip_to_delaunay
 from robinmc.reference.meshing.netgen_process import Frame, run_netgen
 from robinmc.reference.meshing.shapes import Outline
 from robinmc.reference.meshing.splitting import split_surface
@@ -24,17 +28,33 @@ def fill_outline(outline: Outline, frame: Frame, size: float, cells: float, **jo
 
 
 def fill_triangles(
-    points: Floats, triangles: Ints, faces: Ints, frame: Frame, size: float, cells: float
+    points: Floats,
+    triangles: Ints,
+    faces: Ints,
+    frame: Frame,
+    size: float,
+    cells: float,
+    **job: Any,
 ) -> Filled:
     """The triangles face outwards, and have the given faces."""
-    job = {"points": frame.inward(points), "triangles": triangles, "size": size / frame.unit}
+    job |= {"points": frame.inward(points), "triangles": triangles, "size": size / frame.unit}
     made = run_netgen("surface", cells + len(faces), **job)
     return Filled(frame.outward(made["points"]), made["cells"], made["sides"], faces)
 
 
 def split_walls(
-    points: Floats, triangles: Ints, frame: Frame, size: float
+    region: MeshRegion, frame: Frame, size: float, by_part: bool
 ) -> tuple[Floats, Ints, Ints]:
-    """Triangles with edges of about `size` or less, and the origin of each."""
-    points, triangles, origins = split_surface(frame.inward(points), triangles, size / frame.unit)
-    return frame.outward(points), triangles, origins
+    """Triangles with edges of about `size` or less, and the face of each.
+
+    With `by_part`, that may be another face of the same plane and the same parts.
+    """
+    points, triangles = frame.inward(region.vertices), region.faces
+    kinds = np.arange(len(triangles))
+    if by_part:
+        kinds[:] = 0
+        for number, faces in enumerate(region.part_faces.values(), start=1):
+            kinds[faces] = number * len(kinds) + np.unique(kinds[faces], return_inverse=True)[1]
+        triangles = flip_to_delaunay(points, triangles, kinds)
+    points, triangles, faces = split_surface(points, triangles, size / frame.unit)
+    return frame.outward(points), flip_to_delaunay(points, triangles, kinds[faces]), faces

@@ -1,0 +1,96 @@
+"""The pore voxels of an image, each cut into simplices."""
+
+from dataclasses import replace
+from itertools import combinations, permutations
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from fem_reference.checks import most_unknowns
+from fem_reference.discrete.adapt import GROWTH
+from fem_reference.discrete.cells import INTERIOR, Cells, shrink
+from robinmc.arrays import Ints
+from robinmc.errors import InputError
+from robinmc.geometry.simplices.topology import label_rows
+from robinmc.geometry.voxels.region import VoxelRegion
+from robinmc.reference.meshing.meshed import Meshed, assemble, sides_of
+
+_UNKNOWNS_PER_VOXEL = {2: 5, 3: 11}
+
+
+def fill_voxels(region: VoxelRegion, size: float | None) -> Meshed:
+    image, dim = region.image, region.dim
+    pieces = 1.0 if size is None else float(np.prod(np.maximum(image.spacing / size, 1)))
+    count, most = int(image.counts.sum()), most_unknowns(dim) / GROWTH / _UNKNOWNS_PER_VOXEL[dim]
+    if count * pieces > most:
+        raise InputError(
+            f"the image is too large for finite elements: it has {count:,} pore voxels, and memory"
+            f" allows about {most / pieces:,.0f}. Check a crop of it, or use walks alone"
+        )
+    voxels, numbers = np.argwhere(image.labels), np.full(image.shape, -1)
+    numbers[tuple(voxels.T)] = np.arange(count)
+    sides = region.sides.take(slice(None))
+    side_at = np.full((count, dim, 2), INTERIOR)
+    side_at[numbers[tuple(sides.voxels.T)], sides.axes, 1 * sides.upper] = range(len(sides.axes))
+
+    offsets = (np.arange(2**dim)[:, None] >> np.arange(dim)) & 1
+    corners = _join_corners(numbers, offsets)
+    points = np.empty((corners.max() + 1, dim))
+    points[corners] = (voxels[:, None] + offsets) * image.spacing
+    simplices, walls = [], []
+    for order in permutations(range(dim)):
+        simplices.append(corners[:, np.cumsum([0, *(1 << axis for axis in order)])])
+        walls.append(np.full((count, dim + 1), INTERIOR))
+        walls[-1][:, 0], walls[-1][:, dim] = side_at[:, order[0], 1], side_at[:, order[-1], 0]
+    cells = Cells(points, np.concatenate(simplices), np.concatenate(walls))
+    if dim == 3:
+        cells = _part_edges(cells, np.tile(np.arange(count), len(simplices)))
+    if size is not None:
+        cells = shrink(cells, size * np.sqrt(dim))[0]
+
+    on_wall = cells.walls.ravel() != INTERIOR
+    boundary = sides_of(cells.simplices)[on_wall], cells.walls.ravel()[on_wall]
+    mesh, owners = assemble(cells.points, cells.simplices, *boundary)
+    meshed = Meshed(mesh, np.where(owners < 0, -1, sides.faces[owners]))
+    return replace(meshed, factors=sides.factors[owners]) if region.smooth else meshed
+
+
+def _join_corners(numbers: Ints, offsets: Ints) -> Ints:
+    """The vertex at each corner of each voxel. Voxels share one only by way of whole sides."""
+    ends = []
+    for axis in range(numbers.ndim):
+        below, above = np.delete(numbers, -1, axis), np.delete(numbers, 0, axis)
+        both, upper = (below >= 0) & (above >= 0), np.flatnonzero(offsets[:, axis])
+        pair = (below, upper), (above, upper - (1 << axis))
+        ends.append([(len(offsets) * voxel[both, None] + own).ravel() for voxel, own in pair])
+    first, second = np.concatenate(ends, axis=1)
+    shape = (len(offsets) * (int(numbers.max()) + 1),) * 2
+    graph = sparse.coo_matrix((np.ones(len(first), bool), (first, second)), shape=shape)
+    return connected_components(graph, directed=False)[1].reshape(-1, len(offsets)).astype(np.int64)
+
+
+def _part_edges(cells: Cells, voxels: Ints) -> Cells:
+    """Where two voxels share only an edge, give each a middle of its own, so that nothing leaks."""
+    points, simplices, walls = cells.points, cells.simplices, cells.walls
+    triangles = sides_of(simplices)[walls.ravel() != INTERIOR]
+    edges = np.sort(triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2), axis=1)
+    labels = label_rows(edges)
+    shared = np.unique(edges[np.bincount(labels)[labels] > 2] @ [1 << 32, 1])
+    pairs, middles = np.array(list(combinations(range(4), 2))), dict[tuple[int, int], int]()
+    while True:
+        keys = np.sort(simplices[:, pairs], axis=2) @ [1 << 32, 1]
+        found = np.isin(keys, shared)
+        if not (chosen := np.flatnonzero(found.any(axis=1))).size:
+            return Cells(points, simplices, walls)
+        which = found[chosen].argmax(axis=1)
+        first, second = pairs[which].T
+        # A middle that is made twice is left unused the second time.
+        owners = zip(keys[chosen, which].tolist(), voxels[chosen].tolist(), strict=True)
+        middle = [middles.setdefault(each, len(points) + n) for n, each in enumerate(owners)]
+        made = (points[simplices[chosen, first]] + points[simplices[chosen, second]]) / 2
+        twins, rows = len(simplices) + np.arange(len(chosen)), np.r_[: len(simplices), chosen]
+        points = np.concatenate([points, made])
+        simplices, walls, voxels = simplices[rows], walls[rows], voxels[rows]
+        simplices[chosen, second] = simplices[twins, first] = middle
+        walls[chosen, first] = walls[twins, second] = INTERIOR
