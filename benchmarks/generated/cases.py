@@ -13,6 +13,7 @@ from .blocks import Body, Cell, Model, Placement, Wall
 from .polar import PolarSpace, capped_ball, pose_round, shell
 from .protocol import Drawn, Posed, Truth
 from .shapes import SHAPES, build, spread
+from .totals import TotalOfModel, TotalOfWave, is_infinite
 from .truth import true_value
 
 T = TypeVar("T")
@@ -21,6 +22,8 @@ CONDITIONS = ("Dirichlet", "Robin", "Neumann")
 SHARES = (0.01, 0.003, 0.001, 0.0003)
 ACCURACY_IN_2D = 3e-5
 """Elements in a plane cost little, so their values are made sharp whatever is asked."""
+FIRST_TOTAL = 1_000_000
+"""From this seed on, the cases ask for totals."""
 PLACES = ("inside", "on a wall", "near a corner", "on a wall, near a corner")
 
 
@@ -64,8 +67,9 @@ def pick(random: Generator, choices: "list[T] | tuple[T, ...]") -> T:
 
 def draw(seed: int) -> Drawn:
     random = np.random.default_rng(seed)
-    weights = np.array(list(FAMILIES.values()))
-    family = list(FAMILIES)[random.choice(len(weights), p=weights / weights.sum())]
+    families = FAMILIES if seed < FIRST_TOTAL else FAMILIES_OF_TOTALS
+    weights = np.array(list(families.values()))
+    family = list(families)[random.choice(len(weights), p=weights / weights.sum())]
     share = pick(random, SHARES)
     case, kinds = family(random)
     return Drawn(case, share, kinds | {"tol": f"{100 * share:g}%"})
@@ -113,6 +117,66 @@ def point_in_round(random: Generator) -> tuple[PointInRound, dict[str, str]]:
         "time": regime,
         "point": place,
     }
+
+
+def total_in_blocks(random: Generator) -> tuple[TotalOfModel, dict[str, str]]:
+    case, kinds = point_in_blocks(random)
+    return _as_total(
+        random, TotalOfModel(case.model, "", (), case.placement, None, case.prism), kinds
+    )
+
+
+def total_in_round(random: Generator) -> tuple[TotalOfModel, dict[str, str]]:
+    case, kinds = point_in_round(random)
+    return _as_total(random, TotalOfModel(case.model, "", (), case.placement, case.dim), kinds)
+
+
+def _as_total(
+    random: Generator, case: TotalOfModel, kinds: dict[str, str]
+) -> tuple[TotalOfModel, dict[str, str]]:
+    del kinds["point"]
+    q = {part: wall.q for part, wall in case.model.walls.items()}
+    kind, parts = _draw_total(random, q)
+    kind = "mean" if is_infinite(case.model, parts) else kind
+    return replace(case, kind=kind, parts=parts), kinds | {"total": _name_total(kind, parts, q)}
+
+
+def total_of_wave(random: Generator) -> tuple[TotalOfWave, dict[str, str]]:
+    """All the data varies, and a quarter of the problems have only Neumann walls."""
+    shape, dim = pick(random, list(SHAPES)), pick(random, (2, 2, 3))
+    body, floats = (
+        build(SHAPES[shape](random), dim=dim, depth=None, shear=0.0),
+        random.random() < 0.25,
+    )
+    choices = (0.0,) if floats else (0.0, spread(random, 0.1, 1e3), math.inf)
+    q = {part: pick(random, choices) for part in sorted({face.part for face in body.walls()})}
+    wave = random.normal(size=dim) + 3j * random.normal(size=dim)
+    kind, parts = _draw_total(random, q)
+    return TotalOfWave(body, tuple(wave.tolist()), tuple(q.items()), kind, parts), {
+        "shape": shape,
+        "space": f"{dim}D",
+        "time": "steady",
+        "data": "varying" if any(q.values()) else "varying, pure Neumann",
+        "total": _name_total(kind, parts, q),
+    }
+
+
+def _draw_total(random: Generator, q: dict[str, float]) -> tuple[str, tuple[str, ...]]:
+    """Mostly a flux, and that mostly where the data alone does not tell it."""
+    kind = pick(random, ("flux", "flux", "mean"))
+    if kind == "mean" and random.random() < 0.5:
+        return kind, ()
+    open_parts = [part for part in q if q[part] > 0]
+    parts = {pick(random, open_parts if open_parts and kind == "flux" else list(q))}
+    parts |= {pick(random, list(q))} if random.random() < 0.3 else set()
+    return kind, tuple(sorted(parts))
+
+
+def _name_total(kind: str, parts: tuple[str, ...], q: dict[str, float]) -> str:
+    if kind == "mean":
+        return "mean over a part" if parts else "mean over the volume"
+    names = {{0: "Neumann", math.inf: "Dirichlet"}.get(q[part], "Robin") for part in parts}
+    return f"flux, {names.pop() if len(names) == 1 else 'mixed'}"
 
 
 def draw_placement(random: Generator) -> Placement:
@@ -200,3 +264,4 @@ def _draw_corner(random: Generator, body: Body) -> Cell:
 
 FAMILIES = {point_in_blocks: 5, point_in_round: 1}
 """Each takes a random generator, and gives a case and its kinds. The numbers are their odds."""
+FAMILIES_OF_TOTALS = {total_in_blocks: 5, total_in_round: 2, total_of_wave: 2}

@@ -28,14 +28,19 @@ def true_value(
     point: Sequence[float],
     accuracy: float,
     elements: Callable[[Model, list[Axis]], Space] = Space,
+    read: Callable[[Space, np.ndarray], tuple[float, float]] | None = None,
 ) -> Truth:
-    """Each resolution has a higher degree than the last, and is graded further into the corners."""
+    """Each resolution has a higher degree than the last, and is graded further into the corners.
+
+    `read` gives a value and its range, in the place of those of u at the point.
+    """
     values = []
     for degree in DEGREES:
         space = elements(model, [_axis(model, point, a, degree) for a in range(model.body.dim)])
         u, work = solution(space, degree)
-        values.append(space.value_at(u, point))
-        extent = _range(model, u[space.inside])
+        at_point = space.value_at(u, point), range_of(model, u[space.inside])
+        value, extent = read(space, u) if read else at_point
+        values.append(value)
         truth = Truth(values[-1], max(_uncertainty(values), NOISE * extent), extent)
         if truth.uncertainty <= accuracy * truth.range or (degree > 2 and work > MOST_WORK):
             break
@@ -48,7 +53,7 @@ def _uncertainty(values: Sequence[float]) -> float:
     return float(max([changes[-1], *changes[-2:-1] / 16])) if len(changes) else math.inf
 
 
-def _range(model: Model, values: np.ndarray) -> float:
+def range_of(model: Model, values: np.ndarray) -> float:
     """The range of u, widened to the nearest given value: a warm body's rise counts."""
     given = [wall.value for wall in model.walls.values() if wall.q > 0]
     given += [] if model.initial is None else [model.initial]
