@@ -20,6 +20,7 @@ from robinmc.cli.problem_file import (
 from robinmc.pde.fields import Layout
 from robinmc.pde.problem import checked
 from robinmc.pde.solution import record_of
+from robinmc.pde.totals.quantities import as_totals
 
 _CONNECT_SECONDS = 10
 
@@ -28,7 +29,7 @@ def solve(arguments: argparse.Namespace) -> None:
     file = ProblemFile(arguments.file, arguments.cap)
     settings = file.settings(SOLVE_KEYS, arguments)
     problem, places = file.problem(), file.places()
-    _check_solution_outputs(arguments, places, problem.domain.dim, file.files)
+    _check_solution_outputs(arguments, problem, places, settings.get("time"), file.files)
 
     def show(solution: rmc.Solution) -> None:
         _deliver_solution(arguments, solution)
@@ -49,13 +50,19 @@ def solve_fem(arguments: argparse.Namespace) -> None:
 
 
 def _check_solution_outputs(
-    arguments: argparse.Namespace, places: Any, dim: int, inputs: list[Path]
+    arguments: argparse.Namespace, problem: rmc.Problem, places: Any, time: Any, inputs: list[Path]
 ) -> None:
-    drawable = isinstance(places, Layout) and not (isinstance(places, rmc.Grid) and dim > 2)
+    dim, drawable = problem.domain.dim, isinstance(time, list)
+    if isinstance(places, Layout):
+        drawable = not (isinstance(places, rmc.Grid) and dim > 2)
     if not drawable and any(Path(name).suffix.lower() in report.PICTURES for name in arguments.out):
-        raise rmc.InputError("a picture needs a [line], a [slice] or, in 2D, a [grid]")
+        raise rmc.InputError(
+            "a picture needs a [line], a [slice] or, in 2D, a [grid]; or a list of times"
+        )
     pictures = report.PICTURES if drawable else ()
     data = [suffix for suffix in report.suffixes_for(dim) if suffix not in report.PICTURES]
+    if as_totals(places, checked(problem).region):
+        data = [".csv", ".json"]
     report.check_outputs(arguments, [*data, *pictures], inputs)
 
 

@@ -1,6 +1,8 @@
 """A problem file, as the arguments of `Problem`, `solve`, `compare` and `reaction_map`."""
 
 import argparse
+import re
+import reprlib
 from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
@@ -23,7 +25,8 @@ FEM_KEYS = (*ACCURACY_KEYS, "time", "size", "max_unknowns", "progress")
 RATE_KEYS = (*ACCURACY_KEYS, *WALK_KEYS)
 MAP_KEYS = ("bin_size", *WALK_KEYS)
 
-_PLACES = ("points", "grid", "line", "slice")
+_PLACES = ("points", "totals", "grid", "line", "slice")
+_TOTAL = re.compile(r"\s*(mean|flux)\s*(?:\((.*)\))?\s*", re.IGNORECASE | re.DOTALL)
 _CONDITIONS = ("robin", "neumann", "dirichlet")
 _NUMBERS = (*ACCURACY_KEYS, "walkers", "time", "width", "size", "max_unknowns", "bin_size")
 _KEYS = (
@@ -76,10 +79,13 @@ class ProblemFile:
         return rmc.Problem(self.domain, conditions, **data, **rates)
 
     def places(self) -> Any:
-        """The points, or a Grid, Line or Slice."""
+        """The points or the totals, or a Grid, Line or Slice."""
         key = self._document.one_of(_PLACES)
         if key == "points":
             return self._points(key)
+        if key == "totals":
+            given = self._document[key]
+            return list(map(self._total, given if given and isinstance(given, list) else [given]))
         field = self._document.table(key)
         if key == "grid":
             field.allow(("shape", "lower", "upper"), _KEYS)
@@ -122,6 +128,19 @@ class ProblemFile:
         if key in ("seed", "workers") and value.isdecimal():
             return int(value)
         return self._document.number(key) if key in _NUMBERS else value
+
+    def _total(self, text: Any) -> rmc.Mean | rmc.Flux:
+        if not (found := isinstance(text, str) and _TOTAL.fullmatch(text)):
+            raise rmc.InputError(
+                'totals must be a list such as ["Mean()", "Mean(chip)", "Flux(fins, base)"],'
+                f" and cannot hold {reprlib.repr(text)}"
+            )
+        kind, names = rmc.Mean if found[1].lower() == "mean" else rmc.Flux, found[2] or ""
+        if names in self.domain.parts:  # it may hold commas or quotes
+            return kind(names)
+        return kind(
+            tuple(name.strip().strip("'\"") for name in names.split(",") if name.strip()) or None
+        )
 
     def _points(self, key: str) -> Any:
         document = self._document

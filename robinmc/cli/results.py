@@ -31,6 +31,8 @@ def solution_text(solution: Any) -> str:
     columns = {
         axis: [f"{x:.10g}" for x in column] for axis, column in zip(axes, points.T, strict=True)
     }
+    if solution.totals:
+        columns = {"total": [str(total) for total in solution.totals for _ in times]}
     if solution.time is not None:
         columns["t"] = [f"{time:.10g}" for time in np.tile(times, count)]
     # Where all walkers score alike, stderr is far under the error and would show false digits.
@@ -52,7 +54,7 @@ def solution_text(solution: Any) -> str:
             if bounds is not None:
                 columns[f"error {axis} (95%)"] = _errors(bound)
     columns["walkers"] = [f"{n:,}" for n in solution.walkers.ravel()]
-    return f"{table(columns)}\n\n{footer}"
+    return f"{table(columns, labelled=bool(solution.totals))}\n\n{footer}"
 
 
 def _field_summary(field: Any, points: Floats, value: Floats, stderr: Floats) -> str:

@@ -44,13 +44,16 @@ class Solution(Tabular):
     """Of the last mesh, from `solve_fem`. Then `error` is an estimate, and there is no noise."""
 
     def save(self, path: str | Path) -> None:
-        """Write a .csv or .json file or, for points, a .vtu file."""
-        check_writable(path, (".csv", ".json") if self.totals else (".csv", ".json", ".vtu"))
+        """Write a .csv or .json file; for points, a .vtu; for several times, a picture."""
+        pictures = (".png", ".pdf", ".svg") * (self.value.ndim == 2)
+        check_writable(path, (".csv", ".json", *[".vtu"] * (not self.totals), *pictures))
         suffix = Path(path).suffix.lower()
         if suffix == ".json":
             write_json(path, self._record())
         elif suffix == ".csv":
             write_csv(path, self._columns())
+        elif suffix in pictures:
+            self.plot(path)
         else:
             self._save_vtu(path, np.arange(len(self.points))[:, None])
 

@@ -270,3 +270,18 @@ def test_the_module_runs_and_sets_the_exit_code():
 )
 def test_values_are_rounded_to_their_errors(value, error, shown):
     assert measured(value, error) == shown
+
+
+def test_totals_stand_in_the_place_of_points(run):
+    text = f"""totals = ["Mean()", "flux(xmin)", "Flux('xmax', ymin)"]\n{WALLS}"""
+    result = run("solve", text, "--json")
+    assert result["totals"] == ["Mean()", "Flux(xmin)", "Flux(xmax, ymin)"]
+    assert_near(result, [1.5, 1, -1])
+    assert "Flux(xmax, ymin)" in run("solve", text, "--walkers", "100", "--out", "u.csv")
+    for totals, message in (
+        ("[]", "must be a list"),
+        ('["Sum()"]', "Sum"),
+        ('"Flux(top)"', "'top'"),
+    ):
+        run("solve", f"totals = {totals}\n{WALLS}", code=2)
+        assert message in run.err

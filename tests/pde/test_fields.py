@@ -82,3 +82,22 @@ def test_several_times_with_gradients_are_saved_row_by_row(tmp_path):
 def test_bad_layouts(problem, layout, message):
     with pytest.raises(rmc.InputError, match=message):
         rmc.solve(problem, layout)
+
+
+@pytest.mark.parametrize(
+    ("layout", "dim"),
+    [
+        (rmc.Grid(3), 2),
+        (rmc.Grid(3), 3),
+        (rmc.Grid(3, lower=(1, 0, 0), upper=(0, 2, 3)), 3),
+    ],
+)
+def test_the_cells_of_a_saved_grid_are_upright_and_fill_it(layout, dim, tmp_path):
+    sides = np.array([1, 2, 3])[:dim]
+    problem = rmc.Problem(rmc.Box(0 * sides, sides), initial=1)
+    rmc.solve(problem, layout, time=0).save(tmp_path / "u.vtu")
+    mesh = meshio.read(tmp_path / "u.vtu")
+    corners = mesh.points[mesh.cells[0].data, :dim]
+    volumes = np.linalg.det(corners[:, 1:] - corners[:, :1]) / {2: 2, 3: 6}[dim]
+    assert volumes.min() > 0
+    assert volumes.sum() == pytest.approx(sides.prod())
