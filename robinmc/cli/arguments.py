@@ -44,9 +44,19 @@ def build_parser() -> argparse.ArgumentParser:
     reactions = _command(
         group, "map", commands.reaction_map, "where walkers from `start` react", problem
     )
-    reactions.add_argument("--walkers", type=float, metavar="N", help="the number of walkers")
+    _accuracy_options(reactions)
     reactions.add_argument("--bin-size", type=float, help="cut the walls into bins of this size")
     _walk_options(reactions)
+
+    curves = _command(
+        group, "survival", commands.survival, "the share that has not reacted, in time", problem
+    )
+    curves.add_argument("--times", type=float, nargs="+", metavar="T", help="when it is wanted")
+    curves.add_argument(
+        "--q", type=float, nargs="+", help="q on every wall that reacts; several make a sweep"
+    )
+    _accuracy_options(curves)
+    _walk_options(curves)
 
     capture = _command(group, "rate", rate, "the reaction rate of a body in open space", domain)
     capture.add_argument(

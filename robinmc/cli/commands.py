@@ -1,9 +1,8 @@
-"""`robinmc solve`, `compare`, `map` and `steklov`."""
+"""`robinmc solve`, `compare`, `map`, `survival` and `steklov`."""
 
 import argparse
 import contextlib
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +13,12 @@ from robinmc.cli.problem_file import (
     FEM_KEYS,
     MAP_KEYS,
     SOLVE_KEYS,
+    SURVIVAL_KEYS,
     ProblemFile,
     open_domain,
 )
+from robinmc.cli.reactivity import reactivity_of
 from robinmc.pde.fields import Layout
-from robinmc.pde.problem import checked
 from robinmc.pde.solution import record_of
 from robinmc.pde.totals.quantities import as_totals
 
@@ -93,18 +93,8 @@ def compare(arguments: argparse.Namespace) -> None:
 
 def reaction_map(arguments: argparse.Namespace) -> None:
     file = ProblemFile(arguments.file, arguments.cap)
-    settings = file.settings(MAP_KEYS, arguments)
-    problem, start = file.problem(), file.start()
-    report.check_outputs(arguments, report.suffixes_for(problem.domain.dim), file.files)
-    reactivity = {
-        wall.name: math.inf if wall.dirichlet else wall.q
-        for wall in checked(problem).walls
-        if wall.dirichlet or wall.q.constant != 0
-    }
-    if not reactivity:
-        raise rmc.InputError("no wall reacts: give one a `robin` or a `dirichlet` condition")
-    for_all_walls = isinstance(problem.conditions, rmc.Robin | rmc.Dirichlet)
-    q = reactivity.popitem()[1] if for_all_walls else reactivity
+    settings = _reaction_settings(file, MAP_KEYS, arguments, None)
+    report.check_outputs(arguments, report.suffixes_for(file.domain.dim), file.files)
 
     def show(hits: Any) -> None:
         report.deliver(
@@ -112,15 +102,39 @@ def reaction_map(arguments: argparse.Namespace) -> None:
         )
 
     with _connected(settings), _shown_if_interrupted(show):
-        hits = rmc.reaction_map(
-            problem.domain,
-            start,
-            q=q,
-            decay=problem.decay,
-            diffusivity=problem.diffusivity,
-            **settings,
-        )
+        hits = rmc.reaction_map(**settings)
     show(hits)
+
+
+def survival(arguments: argparse.Namespace) -> None:
+    file = ProblemFile(arguments.file, arguments.cap)
+    settings = _reaction_settings(file, SURVIVAL_KEYS, arguments, arguments.q or file.sweep())
+    times = arguments.times or file.times()
+    report.check_outputs(arguments, rmc.Survival.suffixes, file.files)
+
+    def show(found: rmc.Survival) -> None:
+        report.deliver(arguments, lambda: results.survival_text(found), found.as_dict, found.save)
+
+    with _connected(settings), _shown_if_interrupted(show):
+        found = rmc.survival(times=times, **settings)
+    show(found)
+
+
+def _reaction_settings(
+    file: ProblemFile, keys: Iterable[str], arguments: argparse.Namespace, q: list[float] | None
+) -> dict[str, Any]:
+    """The arguments that `reaction_map` and `survival` share."""
+    if file.has_places and arguments.tol is None:
+        keys = [key for key in keys if key != "tol"]  # It is in the unit of the solution.
+    settings = file.settings(keys, arguments)
+    problem, start = file.problem(), file.start()
+    walls = {"q": reactivity_of(problem, q), "threshold": file.threshold()}
+    if all(given is None for given in walls.values()):
+        raise rmc.InputError(
+            "no wall reacts: give one a `robin` or a `dirichlet` condition, or give a `threshold`"
+        )
+    rates = {"decay": problem.decay, "diffusivity": problem.diffusivity}
+    return {"domain": problem.domain, "start": start, **walls, **rates, **settings}
 
 
 def steklov(arguments: argparse.Namespace) -> None:

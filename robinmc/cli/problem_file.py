@@ -8,9 +8,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import robinmc as rmc
 from robinmc.cli.document import Table, read_document
 from robinmc.cli.domains import read_domain
+from robinmc.cli.reactivity import read_threshold
 from robinmc.geometry.domain import Domain
 from robinmc.geometry.voxels.arguments import IMAGE_SUFFIXES
 from robinmc.io.load import SUFFIXES
@@ -23,16 +26,18 @@ SOLVE_KEYS = (*ACCURACY_KEYS, "time", "gradient", "control_variates", *WALK_KEYS
 COMPARE_KEYS = (*ACCURACY_KEYS, "time", "size", "max_unknowns", "control_variates", *WALK_KEYS)
 FEM_KEYS = (*ACCURACY_KEYS, "time", "size", "max_unknowns", "progress")
 RATE_KEYS = (*ACCURACY_KEYS, *WALK_KEYS)
-MAP_KEYS = ("bin_size", *WALK_KEYS)
+SURVIVAL_KEYS = (*ACCURACY_KEYS, *WALK_KEYS)
+MAP_KEYS = ("bin_size", *SURVIVAL_KEYS)
 
 _PLACES = ("points", "totals", "grid", "line", "slice")
 _TOTAL = re.compile(r"\s*(mean|flux)\s*(?:\((.*)\))?\s*", re.IGNORECASE | re.DOTALL)
+_LONGEST_SERIES = 10_000
 _CONDITIONS = ("robin", "neumann", "dirichlet")
 _NUMBERS = (*ACCURACY_KEYS, "walkers", "time", "width", "size", "max_unknowns", "bin_size")
 _KEYS = (
     *("mesh", "cap", "shape", "parts", "boundary", "source", "decay", "diffusivity", "initial"),
     *(*_PLACES, "start", "size", "max_unknowns", "bin_size", "facet_size", *SOLVE_KEYS),
-    *("exterior", "far"),
+    *("exterior", "far", "threshold", "times", "sweep"),
 )
 
 
@@ -100,10 +105,49 @@ class ProblemFile:
         """Where the walkers of a reaction map start."""
         if "start" not in self._document:
             raise rmc.InputError(
-                'a reaction map needs the key start: a point, a file of points, or "uniform"'
+                'this command needs the key start: a point, a file of points, or "uniform"'
             )
         start = self._document["start"]
         return start if start in ("uniform", "infinity") else self._points("start")
+
+    @property
+    def has_places(self) -> bool:
+        """Whether the file also says where a solution is wanted."""
+        return any(key in self._document for key in _PLACES)
+
+    def threshold(self) -> Any:
+        return read_threshold(self._document) if "threshold" in self._document else None
+
+    def times(self) -> list[float]:
+        """Those of a survival curve."""
+        if "times" not in self._document:
+            raise rmc.InputError(
+                "a survival curve needs the key times: a list, or a table such as"
+                " { first = 0.001, last = 10, count = 50 }"
+            )
+        return self._series("times")
+
+    def sweep(self) -> list[float] | None:
+        return self._series("sweep") if "sweep" in self._document else None
+
+    def _series(self, key: str) -> list[float]:
+        """A list of numbers, or a range in equal ratios; from 0, in equal steps."""
+        document = self._document
+        if not isinstance(document[key], dict):
+            items = document[key] if isinstance(document[key], list) else [document[key]]
+            listed = Table({str(n): item for n, item in enumerate(items)}, key, document.files)
+            return [listed.number(number) for number in listed.entries]
+        span = document.table(key)
+        span.allow(("first", "last", "count"), _KEYS)
+        first, last, count = map(span.number, ("first", "last", "count"))
+        if not 0 <= first < last < np.inf:
+            span.fail(f"{key} must rise from a `first` that is not negative to a finite `last`")
+        if not (2 <= count <= _LONGEST_SERIES and count % 1 == 0):
+            span.fail(f"{key}.count must be a whole number from 2 to {_LONGEST_SERIES:,}")
+        series = (
+            np.geomspace(first, last, int(count)) if first else np.linspace(0, last, int(count))
+        )
+        return [float(number) for number in series]
 
     def settings(self, keys: Iterable[str], arguments: argparse.Namespace) -> dict[str, Any]:
         """Those of `keys` that are set, by the file or, first, by an option."""

@@ -11,7 +11,7 @@ import robinmc as rmc
 from robinmc.cli import report
 from robinmc.cli.commands import _connected, _shown_if_interrupted
 from robinmc.cli.problem_file import RATE_KEYS, ProblemFile, open_domain
-from robinmc.pde.problem import checked
+from robinmc.cli.reactivity import reactivity_of
 
 _PARTS_SHOWN = 30
 
@@ -28,7 +28,10 @@ def rate(arguments: argparse.Namespace) -> None:
     if problem.decay:
         raise rmc.InputError("with a decay, nothing arrives from far away: leave it out for a rate")
     report.check_outputs(arguments, rmc.ReactionRate.suffixes, inputs)
-    q = _reactivity(problem, arguments.q)
+    q = reactivity_of(problem, arguments.q)
+    if q is None and problem.conditions:
+        raise rmc.InputError("no wall reacts: give one a `robin` or a `dirichlet` condition")
+    q = math.inf if q is None else q
     diffusivity = problem.diffusivity if arguments.diffusivity is None else arguments.diffusivity
 
     def show(found: rmc.ReactionRate) -> None:
@@ -37,22 +40,6 @@ def rate(arguments: argparse.Namespace) -> None:
     with _connected(settings), _shown_if_interrupted(show):
         found = rmc.reaction_rate(problem.domain, q, diffusivity, **settings)
     show(found)
-
-
-def _reactivity(problem: rmc.Problem, values: list[float] | None) -> Any:
-    """q of the problem's walls, or `values` in its place. With no conditions, all walls react."""
-    given = values and (values[0] if len(values) == 1 else rmc.Sweep(values))
-    if not problem.conditions:
-        return math.inf if given is None else given
-    reactive = {
-        wall.name: given if given is not None else math.inf if wall.dirichlet else wall.q
-        for wall in checked(problem).walls
-        if wall.dirichlet or wall.q.constant != 0
-    }
-    if not reactive:
-        raise rmc.InputError("no wall reacts: give one a `robin` or a `dirichlet` condition")
-    for_all_walls = isinstance(problem.conditions, rmc.Robin | rmc.Dirichlet)
-    return reactive.popitem()[1] if for_all_walls else reactive
 
 
 def _text(found: rmc.ReactionRate) -> str:

@@ -74,6 +74,7 @@ def map_record(hits: Any) -> dict[str, Any]:
     mean_time, mean_time_stderr = _mean_time(hits)
     return {
         **{key: getattr(hits, key) for key in keys},
+        "by_part_error": hits.by_part_error,
         "center": hits.bins.centers,
         "area": hits.bins.areas,
         "face": hits.bins.faces,
@@ -94,6 +95,8 @@ def map_text(hits: Any) -> str:
         "probability": _values(probability, stderr),
         "stderr": _errors(stderr),
     }
+    if hits.by_part_error is not None:
+        columns["error (95%)"] = _errors(np.array([hits.by_part_error[name] for name in names]))
     lines = [table(columns, labelled=True)]
     if len(hits.by_part) > len(names):
         lines.append(f"and {len(hits.by_part) - len(names):,} more: --json lists them all")
@@ -102,6 +105,22 @@ def map_text(hits: Any) -> str:
     if math.isfinite(mean_time):
         lines.append(f"mean reaction time {measured(mean_time, error)}, stderr {error:.2g}")
     return "\n".join(lines)
+
+
+def survival_text(found: rmc.Survival) -> str:
+    """One row for each q and time."""
+    columns = {"t": [f"{time:.6g}" for time in np.resize(found.times, found.value.size)]}
+    if found.q is not None:
+        columns = {"q": [f"{q:.6g}" for q in found.q.repeat(len(found.times))], **columns}
+    for name, values, noise, errors in (
+        ("survival", found.value, found.stderr, found.error),
+        ("density", found.density, found.density_stderr, found.density_error),
+    ):
+        kind, shown = ("stderr", noise) if errors is None else ("error (95%)", errors)
+        columns[name] = _values(values.ravel(), shown.ravel())
+        columns[f"density's {kind}" if name == "density" else kind] = _errors(shown.ravel())
+    footer = f"{np.max(found.walkers):,} walkers, {found.steps:,} steps, seed {found.seed}"
+    return f"{table(columns)}\n\n{footer}"
 
 
 def _mean_time(hits: Any) -> tuple[float, float]:

@@ -189,6 +189,7 @@ class ReactionMap(Tabular):
             limits=limits,
             view=view,
             start=self._start,
+            masses=self.probability,
         )
 
     def save(self, path: str | Path) -> None:

@@ -38,6 +38,12 @@ def get_axes(dim: int, path: str | Path | None = None, ax: Any = None) -> Any:
     return ax
 
 
+def new_panels(dim: int, count: int, path: str | Path | None) -> list[Any]:
+    """New axes side by side."""
+    figure, projection = new_figure(path, (1.4 + 4.6 * count, 4.8)), "3d" if dim == 3 else None
+    return [figure.add_subplot(1, count, at + 1, projection=projection) for at in range(count)]
+
+
 def frame(ax: Any, points: Floats) -> None:
     """Fit the axes around the points, at the same scale in every direction."""
     lower, upper = points.min(axis=0), points.max(axis=0)

@@ -12,9 +12,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from robinmc.arrays import Floats, Ints
-from robinmc.plot.canvas import add_legend, finish, get_axes, plain
-from robinmc.plot.facets import draw_facets
-from robinmc.plot.views import View
+from robinmc.plot.canvas import add_legend, finish, get_axes, new_panels, plain
+from robinmc.plot.facets import draw_facets, is_speck, ring
+from robinmc.plot.views import View, views_of_parts
 
 _NO_PART = to_rgba("#b8b8b8")
 _PAIRS = to_rgba_array([colormaps["tab20"](index) for index in range(20) if index // 2 != 7])
@@ -31,24 +31,34 @@ def draw_parts(
     ax: Any = None,
     view: View | None = None,
 ) -> Any:
-    """Draw segments or triangles, coloured by the parts that they are in, and return the axes."""
-    ax = get_axes(vertices.shape[1], path, ax)
+    """Draw segments or triangles, coloured by the parts that they are in, and return the axes.
+
+    New 3D axes get a second or third view beside them, if that shows parts that they hide.
+    """
+    names = list(parts)[: len(_PALETTE)]
+    views = [view]
+    if vertices.shape[1] == 3 and ax is None and view is None:
+        views = [*views_of_parts(vertices, facets, [parts[name] for name in names])]
+    axes = new_panels(3, len(views), path) if views[1:] else [get_axes(vertices.shape[1], path, ax)]
     named = [name for name in parts if name != "untagged"]
     shades = {name: _PALETTE[index % len(_PALETTE)] for index, name in enumerate(named)}
     colours = np.tile(_NO_PART, (len(facets), 1))
     # Where parts overlap, the smaller one shows.
     for name in sorted(named, key=lambda name: -len(parts[name])):
         colours[parts[name]] = shades[name]
-    draw_facets(ax, vertices, facets, colours, view=view)
+    for panel, own_view in zip(axes, views, strict=True):
+        draw_facets(panel, vertices, facets, colours, view=own_view)
+        for name in names:
+            if len(parts[name]) and is_speck(vertices[facets[parts[name]]], vertices):
+                ring(panel, vertices[facets[parts[name]]], shades.get(name, _NO_PART))
 
-    names = list(parts)[: len(_PALETTE)]
     handles = [Patch(color=tuple(shades.get(name, _NO_PART))) for name in names]
     if len(parts) > len(names):
         handles.append(Patch(color="none"))
         names.append(f"and {len(parts) - len(names)} more")
     if names:
-        add_legend(ax, handles, names)
-    return finish(ax, path)
+        add_legend(axes[-1], handles, names)
+    return finish(axes[0], path)
 
 
 def mark_places(axes: Sequence[Any], places: Mapping[str, Floats]) -> None:

@@ -25,15 +25,17 @@ def draw_facets(
     linewidth: float | Floats = 2.5,
     view: View | None = None,
     cutaway: bool | None = None,
+    fill: bool = True,
 ) -> None:
     """Draw a boundary, with one RGBA colour for each facet.
 
     In 3D, `cutaway` leaves out the outer walls that face the camera. By default that is done if
-    they would hide a cavity.
+    they would hide a cavity. In 2D, `fill` shades the inside, for which the boundary must be whole.
     """
     frame(ax, vertices)
     if vertices.shape[1] == 2:
-        _fill(ax, vertices[facets])
+        if fill:
+            _fill(ax, vertices[facets])
         lines = LineCollection(list(vertices[facets]), colors=colours, linewidths=linewidth)
         lines.set_capstyle("round")
         ax.add_collection(lines)
@@ -41,6 +43,19 @@ def draw_facets(
     if view is not None:
         ax.view_init(*view)
     _draw_triangles(ax, vertices, facets, colours, cutaway)
+
+
+def is_speck(points: Floats, vertices: Floats, share: float = 0.03) -> bool:
+    """Whether some points are too close together to be made out in a picture of all vertices."""
+    extent = np.ptp(points.reshape(-1, vertices.shape[1]), axis=0).max()
+    return bool(extent < share * np.ptp(vertices, axis=0).max())
+
+
+def ring(ax: Any, points: Floats, colour: Any) -> None:
+    """Draw a ring around a speck, in front of all else."""
+    centre = points.reshape(-1, points.shape[-1]).mean(axis=0)
+    style = {"markersize": 14, "markerfacecolor": "none", "markeredgewidth": 1.5, "zorder": 10}
+    ax.plot(*centre[:, None], marker="o", color=colour, **style)
 
 
 def _fill(ax: Any, segments: Floats) -> None:

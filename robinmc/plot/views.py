@@ -1,5 +1,7 @@
 """Where to put the camera for a picture in 3D, and what it would see."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
@@ -19,6 +21,7 @@ _OTHERS = [
 ]
 _SAMPLES = 50_000
 _PIXELS = 64
+_LEAST_SEEN = 0.08
 
 
 def best_view(vertices: Floats, facets: Ints, values: Floats) -> View:
@@ -45,6 +48,51 @@ def best_view(vertices: Floats, facets: Ints, values: Floats) -> View:
 
     best = max(_OTHERS, key=shown)
     return best if shown(best) > 1.3 * shown(_USUAL) else _USUAL
+
+
+def views_of_parts(vertices: Floats, facets: Ints, parts: Sequence[Ints]) -> list[View]:
+    """The usual view, and up to two more if they show parts that it hides."""
+    corners = vertices[facets] - (vertices.min(axis=0) + vertices.max(axis=0)) / 2
+    corners /= 2.001 * np.linalg.norm(corners, axis=2).max()
+    normals, generator = area_vectors(corners), np.random.default_rng(0)
+    areas, cavity = np.linalg.norm(normals, axis=1), in_cavity(vertices, facets)
+
+    def scattered(own: Ints, count: int) -> tuple[Ints, Floats]:
+        owners = generator.choice(own, count, p=areas[own] / areas[own].sum())
+        shares = generator.dirichlet([1, 1, 1], count)
+        return owners, np.einsum("nk,nkd->nd", shares, corners[owners])
+
+    walls = scattered(np.arange(len(facets)), _SAMPLES)
+    samples = [scattered(own, _PIXELS) for own in parts if areas[own].any()]
+
+    def seen(view: View) -> Floats:
+        """For each part, about the share of it that shows, less where it is seen edge on."""
+        camera, up = direction(*view), direction(view[0] + 90, view[1])
+        across, slants = np.column_stack([up, np.cross(up, camera)]), normals @ camera
+        drawn = cavity | (slants <= 0) | (not cavity.any())
+        facing = np.abs(slants) / np.maximum(areas, np.finfo(float).tiny) * drawn
+
+        def pixels(points: Floats) -> Ints:
+            return ((points @ across + 0.5) * _PIXELS).astype(int) @ [_PIXELS, 1]
+
+        front, points = np.full(_PIXELS**2, -1.0), walls[1][drawn[walls[0]]]
+        np.maximum.at(front, pixels(points), points @ camera)
+        shown = [
+            (at @ camera > front[pixels(at)] - 2 / _PIXELS) * facing[own] for own, at in samples
+        ]
+        return np.array([share.mean() for share in shown])
+
+    views, shown = [_USUAL], seen(_USUAL)
+    if (shown < _LEAST_SEEN).any():
+        others = np.array([seen(view) for view in _OTHERS])
+        while len(views) < 3:
+            hidden = shown < _LEAST_SEEN
+            gains = ((others >= _LEAST_SEEN) + others / len(samples))[:, hidden].sum(axis=1)
+            if gains.max() < 1:
+                break
+            views.append(_OTHERS[gains.argmax()])
+            shown = np.maximum(shown, others[gains.argmax()])
+    return views
 
 
 def direction(elevation: float, azimuth: float) -> Floats:

@@ -1,0 +1,51 @@
+"""What makes walkers react, from a problem file: q, a sweep in its place, and thresholds."""
+
+import math
+from typing import Any
+
+import robinmc as rmc
+from robinmc.cli.document import Table
+from robinmc.pde.problem import checked
+
+
+def reactivity_of(problem: rmc.Problem, values: list[float] | None = None) -> Any:
+    """q of the walls that react, or None if none does. Several `values` are a sweep.
+
+    `values` take the place of each such wall's q or, with no conditions, hold on all walls.
+    """
+    given = values if values is None else values[0] if len(values) == 1 else rmc.Sweep(values)
+    if not problem.conditions:
+        return given
+    reactive = {
+        wall.name: given if given is not None else math.inf if wall.dirichlet else wall.q
+        for wall in checked(problem).walls
+        if wall.dirichlet or wall.q.constant != 0
+    }
+    for_all_walls = isinstance(problem.conditions, rmc.Robin | rmc.Dirichlet)
+    return (reactive.popitem()[1] if for_all_walls else reactive) if reactive else None
+
+
+def read_threshold(document: Table) -> Any:
+    """A number or a law for all walls together, or a table of those by part."""
+    given = document["threshold"]
+    if isinstance(given, dict) and not isinstance(given.get("law"), str):
+        parts = document.table("threshold")
+        return {part: _read_law(parts, part) for part in given}
+    return _read_law(document, "threshold")
+
+
+def _read_law(owner: Table, key: str) -> Any:
+    if not isinstance(owner[key], dict):
+        return owner.number(key)
+    from scipy import stats
+
+    law = owner.table(key)
+    name = law.typed("law", str, 'the name of a distribution in scipy.stats, such as "gamma"')
+    family = vars(stats).get(name)
+    if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
+        law.fail(f"{law.label('law')}: scipy.stats has no distribution {name!r}")
+    shapes = (family.shapes or "").replace(",", " ").split()
+    others = ["loc", "scale"] if isinstance(family, stats.rv_continuous) else ["loc"]
+    law.allow(["law", *shapes, *others])
+    names = [*shapes, *(other for other in others if other in law)]
+    return family(**{each: law.number(each) for each in names})
