@@ -33,8 +33,8 @@ def test_a_sweep_from_early_times_to_the_tail(domain, series):
     found = rmc.survival(domain, "uniform", rmc.Sweep(values), TIMES, tol=0.01, **RUN)
     value, density = curves(series, TIMES, values)
     assert_curves(found, value, density)
-    # The first few in 100,000 are resolved too.
-    assert found.density[1, 1:] == pytest.approx(density[1, 1:], rel=0.5)
+    # Two in 10,000 are resolved, though hardly one of these walkers would have reacted.
+    assert found.walkers[1] < 10_000 and found.stderr[1, 2] < 0.3 * (1 - value[1, 2])
 
 
 def test_decay_and_diffusivity():
