@@ -19,6 +19,7 @@ from robinmc.cli.problem_file import (
 )
 from robinmc.cli.reactivity import reactivity_of
 from robinmc.pde.fields import Layout
+from robinmc.pde.problem import checked
 from robinmc.pde.solution import record_of
 from robinmc.pde.totals.quantities import as_totals
 
@@ -43,7 +44,7 @@ def solve_fem(arguments: argparse.Namespace) -> None:
     file = ProblemFile(arguments.file)
     settings = file.settings(FEM_KEYS, arguments)
     problem, places = file.problem(), file.places()
-    _check_solution_outputs(arguments, places, problem.domain.dim, file.files)
+    _check_solution_outputs(arguments, problem, places, settings.get("time"), file.files)
     solution = rmc.solve_fem(problem, places, **settings)
     text = f"{solution}\n\n{solution.unknowns:,} unknowns"
     report.deliver(arguments, lambda: text, lambda: record_of(solution), solution.save)
