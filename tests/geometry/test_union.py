@@ -58,19 +58,25 @@ def random_boxes(rng, dim, cells=5):
     return bodies, cell_volumes[image].sum(), area
 
 
+POSES = {
+    "upright": (np.float64, 1e-11),
+    "turned": (np.float64, 1e-11),
+    "single precision": (np.float32, 1e-5),
+    "far from the origin": (lambda vertices: np.float32(vertices + 250), 1e-4),
+    "few digits": (lambda vertices: np.round(vertices / 5, 5) * 5, 1e-4),
+}
+
+
 def check_boxes(seed, dim, pose):
     rng = np.random.default_rng(seed)
     bodies, volume, area = random_boxes(rng, dim)
-    if pose != "upright":
-        turn = rotation(rng, dim)
-        bodies = [((vertices @ turn).astype(pose), faces) for vertices, faces in bodies]
-    mesh = united(*bodies)
-    assert [mesh.volume, mesh.area()] == pytest.approx(
-        [volume, area], rel=1e-5 if pose == "float32" else 1e-11
-    )
+    saved, tolerance = POSES[pose]
+    turn = np.eye(dim) if pose == "upright" else rotation(rng, dim)
+    mesh = united(*((saved(vertices @ turn), faces) for vertices, faces in bodies))
+    assert [mesh.volume, mesh.area()] == pytest.approx([volume, area], rel=tolerance)
 
 
-@pytest.mark.parametrize("pose", ["upright", "float64", "float32"])
+@pytest.mark.parametrize("pose", POSES)
 @pytest.mark.parametrize("dim", [2, 3])
 def test_random_boxes_have_the_measures_of_their_union(dim, pose):
     for seed in range(5):
@@ -130,6 +136,20 @@ def test_bodies_that_overlap_or_touch_are_united(bodies, volume, area):
     mesh = united(*bodies)
     assert [mesh.volume, mesh.area()] == pytest.approx([volume, area])
     assert not region_of(mesh).face_bodies.any()
+
+
+def test_a_hairline_gap_is_closed_only_if_bodies_meet():
+    pair = [cube(), cube((1 + 2e-5, 0.2, 0.3), 0.5)]
+    with pytest.warns(rmc.MeshWarning, match=r"less than 3e-05 apart near \(1\.0.*stay apart"):
+        assert rmc.Mesh(*join(*pair)).area() == pytest.approx(7.5)
+    assert united(*pair, cube((-0.25, 0.2, 0.3), 0.5)).area() == pytest.approx(7.5, rel=1e-4)
+
+
+def test_a_flush_face_that_is_a_little_warped_leaves_no_wedge():
+    base, faces = cube(splits=2)
+    top = np.flatnonzero((base[:, 2] == 1) & (np.abs(base[:, :2] - 0.5).max(axis=1) < 0.4))
+    base[top, 2] += 1e-5 * np.array([1, -1, 9, 2, -2, 1, -9, 0, 2])
+    assert united((base, faces), cube((0, 0, 1), splits=1)).area() == pytest.approx(10, rel=1e-4)
 
 
 @pytest.mark.parametrize("wind", [inside_out, tuple])

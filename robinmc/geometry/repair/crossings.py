@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from robinmc.arrays import Bools, Floats, Ints, columns_of
-from robinmc.geometry.repair.draft import Draft
+from robinmc.geometry.repair.draft import ROUNDED_GAP, Draft
 from robinmc.geometry.simplices.measures import dot, unit
 
 # Separate pieces touch if only single precision parts them. One piece may be a much thinner film.
@@ -31,6 +31,10 @@ class Contacts:
     """A point on each crossing."""
     stacked: Ints
     """Faces in one plane that cover part of each other."""
+    slack: float
+    """How far the stacked faces may be from each other's planes."""
+    close: Ints
+    """Faces that nearly lie on each other, in a mesh where no bodies meet."""
     complete: bool
     """Whether every pair was looked at."""
 
@@ -43,9 +47,14 @@ class Contacts:
 
     def all_places(self, draft: Draft) -> Floats:
         """A point for each of the `pairs`."""
-        stacked = draft.corners[self.stacked]
-        smaller = np.ptp(stacked, axis=2).max(axis=2).argmin(axis=1)
-        return np.r_[self.places, stacked[np.arange(len(stacked)), smaller].mean(axis=1)]
+        return np.r_[self.places, places_between(draft, self.stacked)]
+
+
+def places_between(draft: Draft, stacked: Ints) -> Floats:
+    """For pairs of faces that lie on each other, the middle of the smaller."""
+    corners = draft.corners[stacked]
+    smaller = np.ptp(corners, axis=2).max(axis=2).argmin(axis=1)
+    return corners[np.arange(len(corners)), smaller].mean(axis=1)
 
 
 def find_contacts(draft: Draft) -> Contacts:
@@ -54,7 +63,7 @@ def find_contacts(draft: Draft) -> Contacts:
     normals = unit(draft.area_vectors) * np.where(flipped, -1.0, 1.0)[:, None]
     sieve = _Sieve(draft, pieces, normals)
     none: Ints = np.empty((0, 2), dtype=np.int64)
-    meeting, sides, stacked = [none], [none], [none]
+    meeting, sides, stacked, close, joined = ([none] for _ in range(5))
     places: list[Floats] = [np.empty((0, draft.dim))]
     budget = max(_PAIRS_AT_LEAST, _PAIRS_FOR_EACH_FACE * len(draft.faces))
     for sifted, (pairs, shared, tolerance) in sieve.batches():
@@ -63,8 +72,14 @@ def find_contacts(draft: Draft) -> Contacts:
             break
         corners, planes = draft.corners.take(pairs, axis=0), normals.take(pairs, axis=0)
         heights = dot(corners - corners[:, ::-1, :1], planes[:, ::-1, None])
-        heights[np.abs(heights) <= tolerance[:, None, None]] = 0
-        stacked.append(pairs[_stacked(corners, planes, heights, tolerance)])
+        separate = pieces[pairs[:, 0]] != pieces[pairs[:, 1]]
+        joined.append(pairs[separate & (shared > 0)])
+        gaps = tolerance + ROUNDED_GAP * separate
+        nearly = _stacked(corners, planes, _levelled(heights, gaps), gaps)
+        heights = _levelled(heights, tolerance)
+        rows = _stacked(corners, planes, heights, tolerance)
+        stacked.append(pairs[rows])
+        close.append(pairs[np.setdiff1d(nearly, rows)])
         rows, where = _meeting(corners, planes, heights, tolerance)
         unjoined = shared[rows] < draft.dim - 1
         budget -= _COST_OF_A_MEETING * int(unjoined.sum())
@@ -73,8 +88,18 @@ def find_contacts(draft: Draft) -> Contacts:
         places.append(where[unjoined])
     pairs = np.concatenate(meeting)
     crosses = _passes_through(pairs, np.concatenate(sides), pieces)
-    found = pairs[crosses], np.concatenate(places)[crosses], np.concatenate(stacked)
-    return Contacts(*found, complete=budget >= 0)
+    flush, near = np.concatenate(stacked), np.concatenate(close)
+    # Where bodies meet anyway, a hairline gap is one of rounding.
+    meet = np.diff(pieces[np.concatenate([pairs, flush, *joined])]).any()
+    rounded, near = (near, none) if meet else (none, near)
+    return Contacts(
+        crossing=pairs[crosses],
+        places=np.concatenate(places)[crosses],
+        stacked=np.r_[flush, rounded],
+        slack=ROUNDED_GAP if len(rounded) else _TOLERANCE_BETWEEN_PIECES,
+        close=near,
+        complete=budget >= 0,
+    )
 
 
 class _Sieve:
@@ -113,7 +138,8 @@ class _Sieve:
         tolerance = self._draft.resolution + np.where(
             together.take(left), _TOLERANCE_WITHIN_A_PIECE, _TOLERANCE_BETWEEN_PIECES
         )
-        near = np.maximum(levels.min(axis=0), -levels.max(axis=0)) <= tolerance
+        reach = np.where(together.take(left), tolerance, tolerance + ROUNDED_GAP)
+        near = np.maximum(levels.min(axis=0), -levels.max(axis=0)) <= reach
         left = left[near]
         return np.column_stack([first[left], second[left]]), shared[left], tolerance[near]
 
@@ -127,6 +153,10 @@ def _dot_columns(first: Floats, second: Floats) -> Floats:
 
 
 # Below, corners have shape (pairs, 2, dim, dim), and heights are over the other face's plane.
+
+
+def _levelled(heights: Floats, tolerance: Floats) -> Floats:
+    return np.where(np.abs(heights) <= tolerance[:, None, None], 0.0, heights)
 
 
 def _side(heights: Floats) -> Ints:

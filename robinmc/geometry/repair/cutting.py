@@ -36,9 +36,9 @@ class Cut:
 
     def __init__(self, draft: Draft, contacts: Contacts) -> None:
         self._draft = draft
-        self._exact = flush_vertices(draft, contacts.stacked)
+        self._exact = flush_vertices(draft, contacts.stacked, contacts.slack)
         self._faces: dict[int, Face] = {}
-        self._margin = 2 * FURTHEST_MOVE if self._exact else 0.0
+        self._margin = 2 * FURTHEST_MOVE * contacts.slack if self._exact else 0.0
         self.points = draft.points.copy()
         self.involved = np.zeros(len(draft.faces), dtype=bool)
         if self._exact:

@@ -16,6 +16,8 @@ from robinmc.geometry.simplices.measures import area_vectors, bounding_boxes, ex
 from robinmc.geometry.simplices.topology import label_rows, sides_of, stable_order, wind_alike
 
 _PLACES_KEPT = 2000
+ROUNDED_GAP = 2e-5
+"""How far a file with few digits, or far from the origin, may part faces that were flush."""
 
 
 class Habit(Enum):
@@ -178,7 +180,12 @@ class Draft:
     @cached_property
     def overlaps(self) -> Overlaps:
         """The faces' bounding boxes."""
-        return Overlaps(*bounding_boxes(self.corners), 1e-6)
+        lower, upper = bounding_boxes(self.corners)
+        if self.pieces[0].any():
+            # Less for tiny faces, or each would meet a crowd of others.
+            margins = np.minimum(ROUNDED_GAP / 2, self.side_lengths[0] / 100)[:, None]
+            lower, upper = lower - margins, upper + margins
+        return Overlaps(lower, upper, 1e-6)
 
     @property
     def is_closed(self) -> bool:

@@ -8,8 +8,8 @@ import numpy as np
 from robinmc.arrays import Bools, Floats, Ints
 from robinmc.errors import InputError
 from robinmc.geometry.repair.blends import Blends, find_blends
-from robinmc.geometry.repair.crossings import Contacts, find_contacts
-from robinmc.geometry.repair.draft import Draft, Habit, Report, counted
+from robinmc.geometry.repair.crossings import Contacts, find_contacts, places_between
+from robinmc.geometry.repair.draft import ROUNDED_GAP, Draft, Habit, Report, counted
 from robinmc.geometry.repair.exact import TangleError
 from robinmc.geometry.repair.holes import close_holes, drop_membranes
 from robinmc.geometry.repair.orientation import orient, remove_inner_walls
@@ -213,10 +213,7 @@ def _settle(draft: Draft, layered: Draft | None) -> Oriented:
         contacts = find_contacts(draft)
     if len(contacts.stacked) and _join_across(draft, contacts.stacked):
         contacts = find_contacts(draft)
-    if not contacts.complete:
-        draft.report.warnings.append(
-            "too many faces crowd together to check all of them for crossings"
-        )
+    doubts = _doubts(draft, contacts)
     attempts = (_as_united, _as_it_is) if contacts else (_as_it_is, _as_united)
     failures: dict[object, Exception] = {}
     for attempt in attempts:
@@ -227,6 +224,7 @@ def _settle(draft: Draft, layered: Draft | None) -> Oriented:
             failures[attempt] = failure
         else:
             draft.adopt(trial)
+            draft.report.warnings += doubts
             return oriented
     if contacts:
         place = draft.show(contacts.all_places(draft)[0])
@@ -236,6 +234,19 @@ def _settle(draft: Draft, layered: Draft | None) -> Oriented:
             " exporting (a Boolean union; in Gmsh, BooleanFragments), or move them apart"
         )
     raise failures[_as_it_is]
+
+
+def _doubts(draft: Draft, contacts: Contacts) -> list[str]:
+    doubts = []
+    if not contacts.complete:
+        doubts.append("too many faces crowd together to check all of them for crossings")
+    if len(contacts.close):
+        doubts.append(
+            f"two surfaces are less than {draft.show_length(ROUNDED_GAP)} apart near"
+            f" {draft.show(places_between(draft, contacts.close)[0])}, and stay apart: if they are"
+            " meant to touch, export them with more digits, or make them overlap"
+        )
+    return doubts
 
 
 def _as_united(draft: Draft, contacts: Contacts, layered: Draft | None) -> Oriented:
