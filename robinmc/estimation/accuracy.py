@@ -1,6 +1,6 @@
 """How accurate the user wants an answer, and how long it may take."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,16 @@ class Accuracy:
     def __str__(self) -> str:
         given = {"tol": self.tol, "rtol": self.rtol}
         return " and ".join(f"{name} = {value:.2g}" for name, value in given.items() if value)
+
+
+@dataclass(frozen=True, eq=False)
+class RowTolerances(Accuracy):
+    """For a stage of a run whose rows each have their own."""
+
+    tols: Floats = field(kw_only=True)
+
+    def allowed(self, values: Floats) -> Floats:
+        return np.broadcast_to(self.tols[:, None], values.shape)
 
 
 def check_accuracy(walkers: Any, tol: Any, rtol: Any) -> Accuracy:

@@ -20,6 +20,7 @@ from robinmc.estimation.bias import (
     student,
 )
 from robinmc.estimation.ladder import FIRST_RUNGS, LAST_RUNG, Ladder, Outlook, scale_of
+from robinmc.estimation.pools import FEWEST_POOLED_SAMPLES, noise_of
 from robinmc.estimation.tally import Tally
 
 Draw: TypeAlias = Callable[[Tally, Ints, Ints, float], None]
@@ -49,17 +50,19 @@ class Refinement:
         truncation: Floats | float = 0.0,
         least_order: float = 1.0,
         judged: Bools | bool = True,
+        pools: Ints | None = None,
     ) -> None:
         """`known` is added to the samples' mean, and `truncation` to the error.
 
         `largest_sample` is the most that one rare walker could add to a sample. The bias is taken
         to be of `least_order` in the widths until another order is seen. Only the `judged`
-        components have to meet the tolerance.
+        components have to meet the tolerance. Rows with the same number in `pools` have like noise.
         """
         self.fine, self._coarse = Tally.empty(*known.shape), Tally.empty(*known.shape)
         self._known, self._largest_sample, self._truncation = known, largest_sample, truncation
         self._least_order, self._judged = least_order, judged
-        self._ladder = Ladder()
+        self._ladder, self._pools = Ladder(), pools
+        self._least = FEWEST_SAMPLES if pools is None else FEWEST_POOLED_SAMPLES
         self._rungs = np.tile(FIRST_RUNGS, (len(known), 1))
         """(row, 2): the fine and the coarse one."""
         self._earlier, self._earlier_rungs = np.full((4, *known.shape), np.nan), self._rungs.copy()
@@ -67,16 +70,22 @@ class Refinement:
         """How many samples each row seems to need."""
         self._seems_zero = np.zeros(known.shape, bool)
 
+    def has_enough(self) -> Bools:
+        """For each row, whether anything is known."""
+        return self.fine.counts >= self._least
+
     def value(self) -> Floats:
         rest = np.where(self._is_checked(), self._cautious().value, self.fine.means)
-        return np.where(self.fine.counts[:, None] < FEWEST_SAMPLES, np.nan, self._known + rest)
+        return np.where(self.has_enough()[:, None], self._known + rest, np.nan)
 
     def stderr(self) -> Floats:
-        pair = self._cautious()._replace(
-            fine_variance=self.fine.stderr**2, coarse_variance=self._coarse.stderr**2
+        fine, coarse = (
+            noise_of(tally, self._pools).variances / np.maximum(tally.counts, 1)[:, None]
+            for tally in (self.fine, self._coarse)
         )
-        noise = np.where(self._is_checked(), np.sqrt(pair.variance), self.fine.stderr)
-        return np.where(self.fine.counts[:, None] < FEWEST_SAMPLES, np.inf, noise)
+        pair = self._cautious()._replace(fine_variance=fine, coarse_variance=coarse)
+        variances = np.where(self._is_checked(), pair.variance, fine)
+        return np.where(self.has_enough()[:, None], np.sqrt(variances), np.inf)
 
     def error(self) -> Floats:
         """A 95% bound on noise and bias together."""
@@ -101,10 +110,10 @@ class Refinement:
         Each row has `first` samples in the first round, and no fewer than `fewest` in the end.
         """
         rows: Ints = np.arange(len(self.goal))
-        wanted: Ints = np.full(len(rows), max(first, FEWEST_SAMPLES))
+        wanted: Ints = np.full(len(rows), max(first, self._least))
         self.goal[:], shares = fewest, np.full(len(rows), _FIRST_COARSE_SHARE)
         while len(rows):
-            cheap = np.maximum(np.ceil(shares * wanted).astype(np.int64), FEWEST_SAMPLES)
+            cheap = np.maximum(np.ceil(shares * wanted).astype(np.int64), self._least)
             self._draw(draw, account, self._coarse, rows, cheap, self._rungs[rows, 1])
             self._draw(draw, account, self.fine, rows, wanted, self._rungs[rows, 0])
             if account.out_of_time:
@@ -122,15 +131,16 @@ class Refinement:
             self._ladder.note(rung, account.steps - steps, int(tally.counts.sum()) - samples)
 
     def _is_checked(self) -> Bools:
-        return np.minimum(self.fine.counts, self._coarse.counts)[:, None] >= FEWEST_SAMPLES
+        return np.minimum(self.fine.counts, self._coarse.counts)[:, None] >= self._least
+
+    def _cautious_variance(self, tally: Tally) -> Floats:
+        """That of the mean, with an allowance for what few samples cannot show."""
+        variances, support, searchers = noise_of(tally, self._pools)
+        seen = variances * (student(support) ** 2 / np.maximum(tally.counts, 1))[:, None]
+        return seen + IMAGINED * (self._largest_sample / np.maximum(searchers, 1)[:, None]) ** 2
 
     def _cautious(self) -> Extrapolation:
-        """The two estimates, with variances that allow for what few samples cannot show."""
-        fine, coarse = (
-            (tally.stderr * student(tally.counts)[:, None]) ** 2
-            + IMAGINED * (self._largest_sample / np.maximum(tally.counts, 1)[:, None]) ** 2
-            for tally in (self.fine, self._coarse)
-        )
+        fine, coarse = self._cautious_variance(self.fine), self._cautious_variance(self._coarse)
         least, rungs, before = self._least_order, self._rungs, self._earlier_rungs
         pair = Extrapolation(
             self.fine.means, fine, self._coarse.means, coarse, least, _ratios(rungs)
@@ -166,8 +176,8 @@ class Refinement:
             *self._rungs[rows].T,
             counts,
             self._coarse.counts[rows],
-            (self.fine.variances[rows] * unit) * unit,
-            (self._coarse.variances[rows] * unit) * unit,
+            (noise_of(self.fine, self._pools).variances[rows] * unit) * unit,
+            (noise_of(self._coarse, self._pools).variances[rows] * unit) * unit,
             firm / removed_share(pair.ratio, self._least_order)[rows],
             self._least_order,
             fewest,
@@ -187,7 +197,7 @@ class Refinement:
         growth[moved] = np.clip(noise[moved].max(axis=1, initial=0.0) ** 2 / 2, 0.25, 1.0)
         self._move(rows[moved], fine[moved], coarse[moved], pair)
         shares = self._ladder.coarse_shares(outlook._replace(fine_rungs=fine, coarse_rungs=coarse))
-        return rows, np.maximum(np.ceil(counts * growth), FEWEST_SAMPLES).astype(np.int64), shares
+        return rows, np.maximum(np.ceil(counts * growth), self._least).astype(np.int64), shares
 
     def _move(self, rows: Ints, fine: Ints, coarse: Ints, pair: Extrapolation) -> None:
         """Go to other rungs, and keep the samples that are on one of them."""

@@ -1,6 +1,7 @@
 """Estimate the solution at the points of one body, at one time."""
 
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,17 +11,21 @@ from robinmc.data.base import COORDINATES
 from robinmc.errors import AccuracyWarning
 from robinmc.estimation.account import Account
 from robinmc.estimation.accuracy import Accuracy
+from robinmc.estimation.pools import FEWEST_POOLED_POINTS, pool_points
 from robinmc.estimation.refinement import FEWEST_SAMPLES, Refinement
 from robinmc.estimation.tally import Tally
 from robinmc.geometry.probes import clearances
 from robinmc.pde.gradients import Gradients, Solved
+from robinmc.pde.guide.guide import guess
 from robinmc.pde.preparation import Preparation
-from robinmc.pde.scoring.job import Job, tally_scores
+from robinmc.pde.scoring.job import Job
 from robinmc.pde.survey.bodies import Body
-from robinmc.pde.variance.shared_walks import shared_setting, tally_groups
+from robinmc.pde.variance.short_walks import Remainders, measure_remainders, tally_short_walks
 from robinmc.run import OutOfTime
 
 _STEPS_IN_FIRST_ROUND = 2_000_000
+# In a field, the whole walks of about this many patches would meet a rare event for a point.
+_PATCHES_SEARCHING = 4
 
 
 @dataclass(frozen=True)
@@ -30,8 +35,8 @@ class Request:
     accuracy: Accuracy
     gradient: bool
     control_variates: bool
-    share_walks: bool
-    """Whether the errors of nearby points may be correlated, as they may on a field."""
+    is_field: bool
+    """If so, the errors of near points may be correlated."""
 
 
 class Estimate:
@@ -44,7 +49,7 @@ class Estimate:
         origin = job.plan()[1].origin
         self._positions, self._starts = points - origin, job.problem.region.starts(points, origin)
         self._prepared = Preparation(job, account, body, self._starts, time)
-        self._sampler, self._group = self._prepared.sampler, 1
+        self._sampler, self._remainders = self._prepared.sampler, Remainders.none(len(points))
         self._tally = Tally.empty(len(points))
         self._refinement: Refinement | None = None
         self._gradients = Gradients(points.shape)
@@ -57,11 +62,11 @@ class Estimate:
     def run(self, request: Request) -> None:
         prepared = self._prepared
         try:
-            prepared.run(request.accuracy, request.control_variates)
+            prepared.run(request.accuracy, request.control_variates, is_field=request.is_field)
         except OutOfTime:
             return
         if request.accuracy.walkers is None:
-            self._reach_tolerance(request.share_walks)
+            self._reach_tolerance()
         else:
             self._walk_as_many(request.accuracy.walkers)
         if request.gradient:
@@ -79,7 +84,7 @@ class Estimate:
             self._gradients.run(self._sampler, self._body, solved)
 
     def walkers(self) -> Ints:
-        return self._tally.counts * self._group
+        return self._tally.counts
 
     def value(self) -> Floats:
         if self._refinement:
@@ -91,7 +96,8 @@ class Estimate:
         # Where the polynomial is the solution, rounding is all the error there is.
         rounding = 1e-13 * np.abs(self._prepared.setting.control.coefficients[1:]).sum()
         noise = self._refinement.stderr() if self._refinement else self._tally.stderr
-        return np.where(self._has_enough(), np.maximum(noise[:, 0], rounding), np.inf)
+        noise = np.hypot(noise[:, 0], self._remainders.stderr)
+        return np.where(self._has_enough(), np.maximum(noise, rounding), np.inf)
 
     def error(self) -> Floats:
         if self._refinement is None:
@@ -117,6 +123,8 @@ class Estimate:
         return self._gradients.value, self._gradients.stderr, self._gradients.error
 
     def _has_enough(self) -> Bools:
+        if self._refinement:
+            return self._refinement.has_enough()
         return self._tally.counts >= min(self.accuracy.walkers or FEWEST_SAMPLES, FEWEST_SAMPLES)
 
     def _walk_as_many(self, walkers: int) -> None:
@@ -132,32 +140,59 @@ class Estimate:
         sampler.extend(self._tally, rows, wanted, self._prepared.setting, self._starts)
         self._warn_of_silence()
 
-    def _reach_tolerance(self, share_walks: bool) -> None:
+    def _reach_tolerance(self) -> None:
         sampler, prepared, starts = self._sampler, self._prepared, self._starts
-        setting, largest = prepared.setting, prepared.largest_score
-        known = prepared.known_part(self._positions)
-        if share_walks:
-            typical = float(np.median(self.accuracy.allowed(known)))
-            setting = shared_setting(sampler, self._body, setting, starts, typical or np.inf)
+        setting, known = prepared.setting, prepared.known_part(self._positions)
+        nearness = self._body.nearness(starts + self._job.plan()[1].origin)
+        if prepared.allows_short_walks:
+            with suppress(OutOfTime):
+                self._remainders = measure_remainders(
+                    sampler, setting, starts, self._allowed(known), self._refinement_of_patches
+                )
+        duration, _, is_short, remainders, _, their_errors = self._remainders
+        largest = prepared.largest_score / (_PATCHES_SEARCHING if is_short.any() else 1)
         refinement = Refinement(
             known[:, None],
-            largest
-            * self._body.nearness(starts + self._job.plan()[1].origin)[:, None]
-            / setting.group,
-            truncation=prepared.truncation,
+            largest * nearness[:, None],
+            truncation=prepared.truncation + their_errors[:, None],
             least_order=prepared.least_order,
+            pools=self._pools(),
         )
-        self._refinement, self._tally, self._group = refinement, refinement.fine, setting.group
+        self._refinement, self._tally = refinement, refinement.fine
         sampler.on_chunk = lambda: self._report(refinement.goal, refinement.error())
+        short_starts = np.column_stack([starts, remainders])
+        short_sampler = replace(sampler, steps_per_walk=self._remainders.steps_per_walk)
 
         def draw(tally: Tally, rows: Ints, wanted: Ints, scale: float) -> None:
-            task = tally_groups if setting.merging else tally_scores
-            sampler.extend(tally, rows, wanted, replace(setting, scale=scale), starts, task)
+            whole, short = replace(setting, scale=scale), is_short[rows]
+            if short.any():
+                stopped = replace(whole, end_time=duration)
+                short_sampler.extend(
+                    tally, rows[short], wanted[short], stopped, short_starts, tally_short_walks
+                )
+            if not short.all():
+                sampler.extend(tally, rows[~short], wanted[~short], whole, starts)
 
-        fewest = max(prepared.fewest_walkers // setting.group, 12)
+        fewest = prepared.fewest_walkers
         first = min(fewest, int(_STEPS_IN_FIRST_ROUND / sampler.steps_per_walk))
         refinement.run(draw, sampler.account, self.accuracy, first, fewest)
-        self._warn_of_unseen_data(largest)
+        self._warn_of_unseen_data(prepared.largest_score)
+
+    def _allowed(self, known: Floats) -> Floats:
+        guide = self._prepared.setting.guide
+        assert guide is not None
+        return self.accuracy.allowed(known + guess(guide, self._starts))
+
+    def _refinement_of_patches(self, count: int) -> Refinement:
+        prepared = self._prepared
+        largest = prepared.largest_score / _PATCHES_SEARCHING
+        return Refinement(np.zeros((count, 1)), largest, least_order=prepared.least_order)
+
+    def _pools(self) -> Ints | None:
+        if len(self._starts) < FEWEST_POOLED_POINTS:
+            return None
+        # Short walks say nothing of the noise of whole ones.
+        return 2 * pool_points(self._starts) + self._remainders.is_short
 
     def _report(self, goal: Ints, errors: Floats) -> None:
         counts = self._tally.counts

@@ -65,7 +65,7 @@ def mixing_time(sampler: Sampler, body: Body, setting: Setting, starts: Floats) 
 def last_positions(job: Job, chunk: Chunk) -> Outcome:
     """The task of walking, with nothing scored, to see where walkers end."""
     walkers, positions = chunk.walkers()
-    job.walk(chunk.setting, job.ledger(chunk.setting, len(walkers), None), walkers, positions, None)
+    job.walk(chunk.setting, job.ledger(chunk.setting, None), walkers, positions, None)
     return outcome(positions, walkers)
 
 

@@ -11,6 +11,7 @@ from robinmc.errors import InputError
 from robinmc.estimation.account import Account
 from robinmc.estimation.accuracy import Accuracy
 from robinmc.estimation.bias import COARSE
+from robinmc.estimation.pools import FEWEST_POOLED_POINTS, FEWEST_POOLED_SAMPLES
 from robinmc.estimation.tally import Tally
 from robinmc.pde.mixing import mixing_time
 from robinmc.pde.scoring.job import Job, Setting
@@ -20,6 +21,7 @@ from robinmc.pde.survey.bodies import Body, Peaks
 from robinmc.pde.survey.peaks import find_peaks
 from robinmc.pde.variance.guide_pilot import Demand, can_guide, choose_guide
 from robinmc.pde.variance.polynomial_control import choose_control, constant_control
+from robinmc.pde.variance.short_walks import cost_in_points
 from robinmc.run import OutOfTime
 
 _DEFAULT_SHARE_OF_RANGE = 0.01
@@ -58,19 +60,27 @@ class Preparation:
         self.truncation = 0.0
         """What the horizon of a pure Neumann problem may cut off."""
         self.least_order = 1.0 if job.method in _SECOND_ORDER_RULES else _ORDER_OF_BASELINES
-        self._mixing_time, self._answers = 0.0, len(starts)
+        self._mixing_time, self._answers, self._is_steady_field = 0.0, len(starts), False
         if body.floats:
             self.setting = replace(self.setting, source_shift=balancing_source(job.problem, body))
         else:
             self._refuse_endless_walks()
 
-    def run(self, accuracy: Accuracy, control_variates: bool, answers: int | None = None) -> None:
+    def run(
+        self,
+        accuracy: Accuracy,
+        control_variates: bool,
+        answers: int | None = None,
+        is_field: bool = False,
+    ) -> None:
         """Run the pilots. Raises `OutOfTime` if the horizon, which walks need, was not found.
 
         `answers` is how many values are to reach `accuracy`: by default, one for each start.
         """
         self.accuracy, self._answers = accuracy, answers or len(self._starts)
         self._find_horizon()
+        is_steady = self.setting.end_time == np.inf
+        self._is_steady_field = is_field and is_steady and self._is_pooled
         # The baselines run as published: control variates would hide most of their bias.
         control_variates &= self._job.method in _SECOND_ORDER_RULES
         region = self._job.problem.region
@@ -90,8 +100,18 @@ class Preparation:
             account.deadline = whole
 
     @property
+    def allows_short_walks(self) -> bool:
+        return self._is_steady_field and self.setting.guide is not None
+
+    @property
+    def _is_pooled(self) -> bool:
+        return self._answers >= FEWEST_POOLED_POINTS and self.accuracy.walkers is None
+
+    @property
     def fewest_walkers(self) -> int:
         """For each answer, however loose the tolerance."""
+        if self._is_pooled:
+            return FEWEST_POOLED_SAMPLES
         affordable = _STEPS_FOR_FEWEST / self.sampler.steps_per_walk
         return int(np.clip(affordable, 48, 256 if self._answers <= 64 else 96))
 
@@ -161,7 +181,8 @@ class Preparation:
 
     def _choose_guide(self, plain: Setting, polynomial_gain: float) -> None:
         some = spaced(self._starts, min(len(self._starts), _STARTS_GUIDED))
-        demand = Demand(self.accuracy, self._answers, self.fewest_walkers, some)
+        answers = cost_in_points(self._answers) if self._is_steady_field else self._answers
+        demand = Demand(self.accuracy, answers, self.fewest_walkers, some)
         base = self.setting if polynomial_gain > _GAIN_TO_KEEP_POLYNOMIAL else plain
         self.setting = choose_guide(self.sampler, self._body, demand, self.setting, base)
 

@@ -75,7 +75,7 @@ def solve(
         check_accuracy(walkers, tol, rtol),
         _flag(gradient, "gradient"),
         _flag(control_variates, "control_variates"),
-        share_walks=isinstance(points, Layout),
+        is_field=isinstance(points, Layout),
     )
     times = check_times(posed, time)
     choose_method(region_of(domain), method, width)

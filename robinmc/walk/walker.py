@@ -21,8 +21,6 @@ REACTED = 2
 ABSORBED = 3
 RETIRED = 4
 """Its weight was too small to follow."""
-MERGED = 5
-"""The rest of its walk is shared with others."""
 LOST = 6
 """It was found outside the domain: a fault, which is always reported."""
 ESCAPED = 7

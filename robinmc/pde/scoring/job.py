@@ -15,7 +15,6 @@ from robinmc.pde.guide.guide import Guide, add_corrections
 from robinmc.pde.polynomials import Monomials, Polynomial, add_residuals, workspace
 from robinmc.pde.problem import CheckedProblem
 from robinmc.pde.scoring.clock import TimedData, new_clock
-from robinmc.pde.scoring.merging import Merging, new_meeting
 from robinmc.pde.scoring.remote import new_remote
 from robinmc.pde.scoring.source import Source
 from robinmc.pde.scoring.trail import Trail
@@ -50,15 +49,9 @@ class Setting:
     source_shift: float = 0.0
     scale: float = 1.0
     long_jumps: bool = False
-    merging: Merging | None = None
     mirrored: bool = False
     """Whether `mirror` takes the place of the job's rule, as a guide needs."""
     guide: Guide | None = None
-
-    @property
-    def group(self) -> int:
-        """The walkers in a sample."""
-        return self.merging.group if self.merging else 1
 
 
 class Chunk(NamedTuple):
@@ -141,7 +134,7 @@ class Job:
             if also:
                 also(events, data)
 
-        ledger = self.ledger(setting, len(walkers), basis or setting.control.monomials)
+        ledger = self.ledger(setting, basis or setting.control.monomials)
         self.walk(setting, ledger, walkers, positions, read)
         return scores
 
@@ -169,7 +162,7 @@ class Job:
 
         walk(rule, geometry, ledger, walkers, positions, empty_events)
 
-    def ledger(self, setting: Setting, walkers: int, basis: Monomials | None) -> Weights:
+    def ledger(self, setting: Setting, basis: Monomials | None) -> Weights:
         """One whose events can score the data less a blend of `basis`; with None, nothing."""
         problem, faces, dim = self.problem, self.faces, self.problem.region.dim
         decay, scored = problem.decay / problem.diffusivity, basis is not None
@@ -194,7 +187,6 @@ class Job:
                 straddled=faces.plain & (polynomial and not varies),
             ),
             Source(varies, has_skin, float(decay)),
-            new_meeting(setting.merging, walkers, dim),
             Trail(scored and setting.guide is not None, 0),
             new_remote(problem, faces, setting.end_time),
             problem.initial is not None,

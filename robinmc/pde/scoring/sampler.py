@@ -10,7 +10,6 @@ import numpy as np
 
 from robinmc.arrays import Floats, Ints
 from robinmc.estimation.account import Account, Outcome
-from robinmc.estimation.refinement import FEWEST_SAMPLES
 from robinmc.estimation.tally import Tally
 from robinmc.pde.scoring.job import Chunk, Job, Setting, Task, outcome, tally_scores
 from robinmc.run import OutOfTime
@@ -22,7 +21,6 @@ _WALKERS_IN_CHUNK = 16_384
 _FIRST_PASS = 32
 # How far past the deadline that pass may go, for one point; for more, times their number's root.
 _GRACE_SECONDS = 0.4
-_POINTS_THAT_SHARE = 8192
 _MOST_PROBE_STEPS = 2**17
 
 
@@ -67,8 +65,8 @@ class Sampler:
         task: Task = tally_scores,
     ) -> None:
         """Bring some rows of a tally up to the wanted counts, or as far as the time allows."""
-        passes = _passes(tally.counts[rows], wanted, setting.group)
-        enough = np.minimum(wanted, max(_FIRST_PASS // setting.group, FEWEST_SAMPLES))
+        passes = _passes(tally.counts[rows], wanted)
+        enough = np.minimum(wanted, _FIRST_PASS)
         grace = _GRACE_SECONDS * np.sqrt(np.count_nonzero(tally.counts[rows] < enough))
         results = self._run(setting, starts, rows, passes, task, grace)
         with closing(results), suppress(OutOfTime):
@@ -103,8 +101,6 @@ class Sampler:
         ends = np.cumsum(counts)
         begins, total = ends - counts, int(ends[-1])
         size = int(np.clip(_STEPS_IN_CHUNK / self.steps_per_walk, 1, _WALKERS_IN_CHUNK))
-        if template.setting.group > 1:
-            size = _POINTS_THAT_SHARE
         size = -(-total // -(-total // size))  # chunks of equal size
         for begin in range(0, total, size):
             end = min(begin + size, total)
@@ -134,14 +130,10 @@ def _which_end(job: Job, chunk: Chunk) -> Outcome:
     return outcome(walkers["steps"] < _MOST_PROBE_STEPS, walkers)
 
 
-def _passes(have: Ints, wanted: Ints, group: int) -> Iterator[tuple[Ints, Ints]]:
+def _passes(have: Ints, wanted: Ints) -> Iterator[tuple[Ints, Ints]]:
     """For each pass over the points, the number of each one's first sample, and its count."""
     ceiling = _FIRST_PASS
     while (have < wanted).any():
         goal = np.maximum(have, np.minimum(wanted, ceiling))
-        if group > 1:  # walks are shared within a chunk, so it should hold as many points as it can
-            walkers = group * int(np.count_nonzero(have < wanted))
-            count = max(_WALKERS_IN_CHUNK // 4 // walkers, 1)
-            goal = np.maximum(have, np.minimum(wanted, have + count))
         yield have, goal - have
         have, ceiling = goal, min(4 * ceiling, int(wanted.max()))

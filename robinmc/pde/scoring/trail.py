@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from robinmc.compiled.jit import compiled_methods
 from robinmc.compiled.vector import Vector, zero
 from robinmc.pde.events import JUMP, LANDING, Events
-from robinmc.walk.walker import ABSORBED, LOST, MERGED, RETIRED, WALKING
+from robinmc.walk.walker import ABSORBED, LOST, RETIRED, WALKING
 
 
 @compiled_methods
@@ -24,9 +24,9 @@ class Trail(NamedTuple):
             return
         if walker.status == ABSORBED or walker.status == LOST:
             weight = 0.0
-        is_handed_over = walker.status == RETIRED or walker.status == MERGED
-        kept = 0.0 if is_handed_over or weight == 0 else walker.weight / weight
-        if self.logged_steps or (weight != 0 and (is_handed_over or walker.weight != weight)):
+        is_retired = walker.status == RETIRED
+        kept = 0.0 if is_retired or weight == 0 else walker.weight / weight
+        if self.logged_steps or (weight != 0 and (is_retired or walker.weight != weight)):
             entry = events.note(LANDING, walker, weight, position, zero(position), -1)
             entry.q, entry.span = 0.0, kept
         if walker.status == WALKING and walker.steps + 1 == self.logged_steps:

@@ -13,7 +13,6 @@ from robinmc.compiled.jit import compiled_methods, inline
 from robinmc.compiled.vector import Vector, zero
 from robinmc.pde.events import ABSORPTION, BATCH, CONTACT, INITIAL, Events
 from robinmc.pde.scoring.clock import Clock, TimedData
-from robinmc.pde.scoring.merging import Meeting
 from robinmc.pde.scoring.remote import Remote
 from robinmc.pde.scoring.skin import SKIN_FIELDS
 from robinmc.pde.scoring.source import Source
@@ -21,14 +20,13 @@ from robinmc.pde.scoring.trail import Trail
 from robinmc.pde.scoring.walls import Walls
 from robinmc.walk.protocols import Geometry, Trip
 from robinmc.walk.random import exponential, uniform
-from robinmc.walk.walker import ABSORBED, EXPIRED, MERGED, RETIRED, WALKING
+from robinmc.walk.walker import ABSORBED, EXPIRED, RETIRED, WALKING
 
 WALKER_FIELDS = (
     ("weight", np.float64),
     ("exposure", np.float64),  # ∫w dt since it was last noted
     ("near_wall", np.bool_),  # whether it started with a wall in reach
     ("unsettled", np.int64),  # contacts with a varying q that the weight does not yet reflect
-    ("ball", np.float64),  # the radius of the ball in which it is about to land uniformly, or 0
     ("touch_time", np.float64),  # when its step meets the wall, if the data depends on time
     ("weight_before", np.float64),  # at the start of its jump
     ("remoteness", np.float64),  # the odds against its reaching the walls from a far start
@@ -45,7 +43,6 @@ class Weights(NamedTuple):
     timed_data: TimedData
     walls: Walls
     source: Source
-    meeting: Meeting
     trail: Trail
     remote: Remote
     has_initial_value: bool
@@ -64,9 +61,7 @@ class Weights(NamedTuple):
     ) -> float:
         clock, walker.weight_before = self.clock, walker.weight
         radius = min(radius, clock.largest_radius)
-        if clearance >= self.meeting.spacing:
-            radius = self.meeting.aim_into_ball(clock, walker, position, min(radius, clearance))
-        elif walker.steps < _GENTLE_STEPS:
+        if walker.steps < _GENTLE_STEPS:
             radius = _gentle(walker, radius, clearance)
         if self.source.varies:
             self.source.visit_ball(
@@ -144,8 +139,6 @@ class Weights(NamedTuple):
         self.remote.stray(self.events, walker, position, trip.share)
 
     def settle(self, walker: Any, position: Vector) -> None:
-        if walker.ball > 0 and self.meeting.lands_in_cell(walker, position):
-            walker.status = MERGED
         weight = walker.weight
         if walker.status == WALKING and abs(weight) * (1 + walker.remoteness) < self.least_weight:
             _play_roulette(walker, 2 * self.least_weight / (1 + walker.remoteness))

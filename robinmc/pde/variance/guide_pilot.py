@@ -188,7 +188,7 @@ def _log_steps(most_steps: int, job: Job, chunk: Chunk) -> Outcome:
         recorder(events, data)
 
     walkers["steps"], walkers["shell"] = 1, np.inf
-    ledger = job.ledger(setting, len(walkers), control.monomials)
+    ledger = job.ledger(setting, control.monomials)
     # Insulated walls score nothing, but they show where to cut cells.
     walls = ledger.walls._replace(noted=np.ones_like(ledger.walls.noted))
     ledger = ledger._replace(walls=walls, trail=Trail(True, 1 + most_steps))

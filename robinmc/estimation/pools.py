@@ -1,0 +1,61 @@
+"""Let many points borrow what their neighbours have learnt of the noise.
+
+Alone, a point needs dozens of samples to know its variance, and to be sure that no rare event has
+been missed. Both change slowly from point to point. No value is borrowed, so the points' errors
+stay independent.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from robinmc.arrays import Floats, Ints
+from robinmc.estimation.tally import Tally
+
+FEWEST_POOLED_POINTS = 256
+FEWEST_POOLED_SAMPLES = 6
+
+_POINTS_IN_POOL = 48
+# The pool's variance counts as this many samples of a row's own.
+_BORROWED_SAMPLES = 8
+
+
+class Noise(NamedTuple):
+    """What is known of each row's samples."""
+
+    variances: Floats
+    """Of one sample."""
+    support: Ints
+    """The number of samples that the variance is worth."""
+    searchers: Ints
+    """The number that might have met a rare event."""
+
+
+def pool_points(points: Floats, size: float = _POINTS_IN_POOL) -> Ints:
+    """For each point, the number of its pool of about `size` near ones."""
+    from scipy.spatial import KDTree
+
+    count, pools = len(points), np.empty(len(points), np.int64)
+    # The tree halves its points, so a power of two of equal runs are its branches.
+    branches = 2 ** round(np.log2(count / size))
+    pools[KDTree(points).indices] = np.arange(count) * branches // count
+    return pools
+
+
+def noise_of(tally: Tally, pools: Ints | None) -> Noise:
+    if pools is None:
+        return Noise(tally.variances, tally.counts, tally.counts)
+
+    def pooled(values: Floats | Ints) -> Floats:
+        return np.bincount(pools, values)[pools]
+
+    freedom = np.maximum(tally.counts - 1, 0)
+    own = tally.squares.T / np.maximum(freedom, 1)
+    theirs = np.array([pooled(column) for column in own]) / pooled(freedom.clip(0, 1)).clip(1)
+    borrowed = np.minimum(pooled(freedom) - freedom, _BORROWED_SAMPLES).astype(np.int64)
+    variances = (tally.squares.T + borrowed * theirs) / np.maximum(freedom + borrowed, 1)
+    return Noise(
+        np.where(freedom + borrowed > 0, variances, np.inf).T,
+        tally.counts + borrowed,
+        pooled(tally.counts).astype(np.int64),
+    )
