@@ -12,7 +12,7 @@ from robinmc.arrays import Bools, Floats, Ints
 from robinmc.data import as_number
 from robinmc.encounters.by_part import PartRefinement, PartShares, counted_shares
 from robinmc.encounters.results import ByPart, coordinate_columns
-from robinmc.encounters.starts import check_starts
+from robinmc.encounters.starts import check_map_starts
 from robinmc.encounters.stopping import Stopping
 from robinmc.encounters.tracking.batches import run_walkers
 from robinmc.encounters.tracking.job import Ends, Job, Outcome
@@ -55,6 +55,9 @@ def reaction_map(
     dict by part: a number, inf to absorb, a formula or a callable. `threshold` is a local time at
     which a walker reacts, as in `simulate`. Walkers die in the bulk at the rate `decay`.
 
+    On an `Exterior`, `start` may be "infinity". The map is then of those that react, so it adds
+    up to 1, and `times` are NaN.
+
     Reactions are counted on the faces of a mesh, and in small bins on a built-in shape.
     `bin_size` cuts either into bins with sides of at most about that length.
 
@@ -63,7 +66,7 @@ def reaction_map(
     deadline = start_clock(time_limit)
     is_counted = tol is None and rtol is None
     accuracy = check_accuracy(None if is_counted else walkers, tol, rtol)
-    starts, count = check_starts(domain, start, walkers)
+    starts, count = check_map_starts(domain, start, walkers)
     method, seed = choose_method(region_of(domain), method, width), resolve_seed(seed)
     runner = Runner(workers, executor, progress)
     if q is None and threshold is None:
@@ -74,7 +77,11 @@ def reaction_map(
     if stopping.sweep:
         raise InputError("a reaction map is for one q, not a Sweep: call it for each value")
     stopping.set_thresholds(threshold)
-    stopping.refuse_endless(starts, count, "give a wall a larger `q`, or give a `decay`")
+    if callable(starts) and stopping.decay:
+        raise InputError("with a decay, no walker arrives from infinity: start at a point")
+    stopping.refuse_endless(
+        None if callable(starts) else starts, count, "give a wall a larger `q`, or give a `decay`"
+    )
     bins = make_bins(domain, bin_size)
 
     def job_at(scale: float) -> Job:

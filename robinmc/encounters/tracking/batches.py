@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from robinmc.arrays import Floats
+from robinmc.encounters.starts import Sampling
 from robinmc.encounters.tracking.job import Chunk, Ends, Job, Outcome
 from robinmc.errors import AccuracyWarning, InputError
 from robinmc.limits import check_memory
@@ -24,7 +25,7 @@ _COUNTERS_IN_A_CHUNK = 1_000_000
 
 def run_walkers(
     job: Job,
-    starts: Floats | None,
+    starts: Floats | Sampling | None,
     count: int,
     runner: Runner,
     present: Callable[[Outcome], Result],
@@ -55,7 +56,9 @@ def run_walkers(
     size = max(min(count // _FEWEST_CHUNKS, largest), _SMALLEST_CHUNK)
 
     def chunk_at(first: int) -> Chunk:
-        own = starts if starts is None or len(starts) == 1 else starts[first : first + size]
+        own = starts
+        if isinstance(starts, np.ndarray) and len(starts) > 1:
+            own = starts[first : first + size]
         return Chunk(first, min(size, count - first), own)
 
     done = steps = 0

@@ -7,7 +7,7 @@ import numpy as np
 
 from robinmc.arrays import Floats, Ints
 from robinmc.encounters.laws import Law
-from robinmc.encounters.starts import Sampling
+from robinmc.encounters.starts import Arrivals, Sampling
 from robinmc.encounters.stopping import Stopping
 from robinmc.encounters.tracking.chances import no_chances
 from robinmc.encounters.tracking.ledger import FIELDS, Counters, EncounterLedger
@@ -15,12 +15,13 @@ from robinmc.encounters.tracking.log import new_log, take
 from robinmc.encounters.tracking.moments import DEEPEST
 from robinmc.encounters.tracking.paths import assemble_paths
 from robinmc.encounters.tracking.varying import Contacts, VaryingWalls
+from robinmc.errors import InputError
 from robinmc.geometry.walk_plan import plan_walk
 from robinmc.limits import check_memory
 from robinmc.run import check_cancelled
 from robinmc.walk.exit_times import exit_law
 from robinmc.walk.random import stream_key
-from robinmc.walk.walker import ABSORBED, EXPIRED, REACTED, WALKING, new_walkers, walk
+from robinmc.walk.walker import ABSORBED, ESCAPED, EXPIRED, REACTED, WALKING, new_walkers, walk
 
 # How deep a flight may cross a wall: in units of 1/q, and of the local time so far.
 _DEPTH = 0.5
@@ -30,6 +31,7 @@ _WIDTH_BY_AGE = 0.5  # The widest layer, as a share of √time.
 _BLUR = 0.005
 _RECORDED_STEP = 1 / 150
 _WIDEST_FOR_LAWS = 0.08  # Longer folded jumps keep the mean local time, but not its law.
+_MOST_ARRIVALS = 20_000  # From infinity, for each that reacts.
 
 
 class Chunk(NamedTuple):
@@ -140,6 +142,8 @@ class Job:
     def __call__(self, chunk: Chunk) -> Outcome:
         batch = self.begin(chunk, self._has_q)
         first_positions = batch.positions[: batch.recorded].copy()
+        if isinstance(chunk.starts, Arrivals):
+            self._replace_escapes(batch, chunk.starts)
         snapshots = self._take_snapshots(batch)
         ends = self._ends(batch, *snapshots)
         paths = []
@@ -198,6 +202,26 @@ class Job:
                 check_memory(size, "the recorded paths", "record fewer walkers")
 
         walk(self._rule, self._geometry, ledger, batch.walkers, batch.positions, between_calls)
+
+    def _replace_escapes(self, batch: Batch, arrivals: Arrivals) -> None:
+        """Follow walkers from infinity, with a new one for each that escapes, until all react."""
+        walkers, counters, tried = batch.walkers, batch.counters, len(batch.walkers)
+        untimed = no_chances()._replace(edges=np.full(1, np.inf))
+        walkers["earliest"] = np.inf
+        self.follow(batch, chances=untimed)
+        while len(gone := np.flatnonzero(walkers["status"] == ESCAPED)):
+            if (tried := tried + len(gone)) > _MOST_ARRIVALS * (len(walkers) - len(gone) + 8):
+                raise InputError(
+                    f"fewer than one in {_MOST_ARRIVALS:,} walkers from infinity reacts, which is"
+                    " too few for a map. `reaction_rate` gives the rate of each part"
+                )
+            # What is left of a budget for q is as good as a new one. A threshold is not.
+            batch.positions[gone] = arrivals(len(gone), batch.generator) - self.origin
+            counters.amounts[gone] = 0.0
+            counters.limits[gone] = self._draw_limits(batch.generator, len(gone))
+            walkers["status"][gone], walkers["time"][gone] = WALKING, 0.0
+            self.follow(batch, chances=untimed)
+        walkers["time"] = np.nan
 
     def _take_snapshots(self, batch: Batch) -> tuple[Floats, Floats]:
         """Follow the walkers to their ends, with a halt at the time of each snapshot."""
