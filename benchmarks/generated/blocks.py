@@ -14,6 +14,9 @@ from .protocol import Posed
 
 Cell = tuple[int, ...]
 
+FAR = "far"
+"""The part that cuts off an exterior for the finite elements. Nothing is singular there."""
+
 
 class Face(NamedTuple):
     cell: Cell
@@ -115,7 +118,9 @@ class Placement:
         start = self.move(np.array(point), model.body.shear)
         return self.pose_on(mesh, {part: part for part in model.walls}, model, start)
 
-    def pose_on(self, domain: Any, names: dict[str, str], model: Model, where: Any) -> Posed:
+    def pose_on(
+        self, domain: Any, names: dict[str, str], model: Model, where: Any, far: float | None = None
+    ) -> Posed:
         """`names` gives the domain's name for each of the model's parts."""
         rate = self.diffusivity / self.scale**2
         problem = rmc.Problem(
@@ -125,6 +130,7 @@ class Placement:
             decay=model.decay * rate,
             diffusivity=self.diffusivity,
             initial=model.initial,
+            far=far,
         )
         time = None if model.time is None else model.time / rate
         return Posed(problem, where, time)

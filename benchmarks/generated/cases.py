@@ -10,6 +10,7 @@ import numpy as np
 from numpy.random import Generator
 
 from .blocks import Body, Cell, Model, Placement, Wall
+from .exterior import SOLIDS, PointOutside, around_ball, around_blocks
 from .polar import PolarSpace, capped_ball, pose_round, shell
 from .protocol import Drawn, Posed, Truth
 from .shapes import SHAPES, build, spread
@@ -177,6 +178,32 @@ def _name_total(kind: str, parts: tuple[str, ...], q: dict[str, float]) -> str:
         return "mean over a part" if parts else "mean over the volume"
     names = {{0: "Neumann", math.inf: "Dirichlet"}.get(q[part], "Robin") for part in parts}
     return f"flux, {names.pop() if len(names) == 1 else 'mixed'}"
+
+
+def point_outside(random: Generator) -> tuple[PointOutside, dict[str, str]]:
+    """Outside a disk or a ball with a cap, or outside blocks. Its size is half its length."""
+    dim, solid = pick(random, (2, 3)), pick(random, ("round", "round", *SOLIDS))
+    if solid == "round":
+        body, parts = around_ball(spread(random, 0.03, 2.5)), ("first", "second")
+    else:
+        body, parts = around_blocks(random, solid, dim), ("first", "second", "third")[:dim]
+    walls, kinds = draw_walls(random, parts)
+    data, regime = draw_data(random, walls)
+    far = None
+    if regime == "steady" and dim == 3 and random.random() < 0.7:
+        data, far = {}, min((wall.value for wall in walls.values() if wall.q), default=0.0) - 30
+    elif regime == "steady" and "source" in data:  # it fills all of space, so a decay must take it
+        data.setdefault("decay", spread(random, 0.1, 30))
+    model = Model(body, walls, **data)
+    point, place = _draw_point(random, model)
+    placement = draw_placement(random)
+    return PointOutside(model, point, placement, dim, far), kinds | {
+        "shape": "outside a ball" if solid == "round" else "outside blocks",
+        "space": f"{dim}D",
+        "placement": "upright" if placement.turn is None else "turned",
+        "time": regime,
+        "point": place,
+    }
 
 
 def draw_placement(random: Generator) -> Placement:

@@ -29,12 +29,17 @@ def shell(inner: float) -> Body:
     return Body((ticks, (0.0, math.pi)), ((0, 0), (1, 0)), faces)
 
 
-def pose_round(model: Model, point: Sequence[float], dim: int, placement: Placement) -> Posed:
-    (inner, *_), (_, angle, *_) = model.body.ticks
+def round_frame(point: Sequence[float], dim: int, placement: Placement) -> np.ndarray:
+    """Where the centre, the pole and a point (r, θ) are."""
     radius, theta = point
     around = [1.0] if dim == 2 else [0.6, 0.8]
     start = [radius * math.cos(theta), *np.multiply(radius * math.sin(theta), around)]
-    center, pole, start = placement.move(np.array([np.zeros(dim), np.eye(dim)[0], start]), 0)
+    return placement.move(np.array([np.zeros(dim), np.eye(dim)[0], start]), 0)
+
+
+def pose_round(model: Model, point: Sequence[float], dim: int, placement: Placement) -> Posed:
+    (inner, *_), (_, angle, *_) = model.body.ticks
+    center, pole, start = round_frame(point, dim, placement)
     if inner:
         kind = rmc.Annulus if dim == 2 else rmc.Shell
         domain = kind(inner * placement.scale, placement.scale, center=center)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from .axis import Axis, Element, kronecker
-from .blocks import Model, Wall
+from .blocks import FAR, Model, Wall
 from .elements import Solver, Space
 from .protocol import Truth
 
@@ -68,7 +68,11 @@ def _axis(model: Model, point: Sequence[float], axis: int, degree: int) -> Axis:
     smooth = [
         tick in (0, len(ticks) - 1)
         and not (body.shear and axis < 2)
-        and all(model.wall(f) == Wall() for f in body.faces if (f.axis, f.tick) == (axis, tick))
+        and all(
+            f.part == FAR or model.wall(f) == Wall()
+            for f in body.faces
+            if (f.axis, f.tick) == (axis, tick)
+        )
         for tick in range(len(ticks))
     ]
     if all(smooth):

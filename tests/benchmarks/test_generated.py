@@ -14,6 +14,7 @@ from benchmarks.generated import __main__ as command
 from benchmarks.generated import report
 from benchmarks.generated.blocks import Model, Placement, Wall
 from benchmarks.generated.cases import draw
+from benchmarks.generated.exterior import PointOutside, around_ball
 from benchmarks.generated.polar import PolarSpace, capped_ball, shell
 from benchmarks.generated.shapes import Drawing, build
 from benchmarks.generated.trial import Trial, prepare, run
@@ -115,6 +116,19 @@ def test_truth_in_a_ball_with_two_fluxes():
     model = Model(capped_ball(0.8), {"first": Wall(flux=1)}, decay=1)
     truth = true_value(model, (0.6, 0.5), 1e-5, functools.partial(PolarSpace, dim=3))
     assert truth.value == pytest.approx(exact, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("dim", "data", "far", "exact"),
+    [
+        (3, {}, 0.0, 0.75 / 1.5),
+        (2, {"decay": 1}, None, 3 * special.k0(1.5) / (3 * special.k0(1) + special.k1(1))),
+    ],
+)
+def test_truth_outside_a_ball(dim, data, far, exact):
+    model = Model(around_ball(1.0), {"first": Wall(3, 1), "second": Wall(3, 1)}, **data)
+    truth = PointOutside(model, (1.5, 2.0), Placement(), dim, far).truth(1e-5)
+    assert truth.value == pytest.approx(exact, abs=2e-5)
 
 
 def test_every_case_is_a_sound_problem_and_every_kind_comes_up():

@@ -78,14 +78,11 @@ def test_the_flux_into_a_ball_is_its_rate(walls, share):
     assert abs(u.value[0] - 24 * np.pi * share) <= 1.5 * u.error[0]
 
 
-def test_a_cap_captures_as_fast_by_both_front_ends():
+def test_half_of_a_ball_absorbs():
+    """The capacitance is from the graded elements of benchmarks/generated."""
     outside = rmc.Exterior(rmc.Ball().with_cap("cap", (1, 2, 3), np.pi / 2))
-    u = solve(rmc.Problem(outside, {"cap": rmc.Dirichlet(1)}), (1e6, 0, 0))
-    rate = rmc.reaction_rate(outside, {"cap": np.inf}, walkers=40_000, seed=1)
-    assert abs(1e6 * u.value[0] - rate.capacitance) < 4 * np.hypot(
-        1e6 * u.stderr[0], rate.capacitance_stderr
-    )
-    assert rate.capacitance_stderr < 0.002
+    u = solve(rmc.Problem(outside, {"cap": rmc.Dirichlet(1e6)}), (1e6, 0, 0))
+    assert_close(u, 0.73937, bias=0.001, stderr_below=0.002)
 
 
 @pytest.mark.slow
