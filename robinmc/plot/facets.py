@@ -60,6 +60,9 @@ def ring(ax: Any, points: Floats, colour: Any) -> None:
 
 def _fill(ax: Any, segments: Floats) -> None:
     """Shade the inside, as a fan of signed triangles: the segments may come in any order."""
+    starts, ends = np.sort(segments, axis=0).transpose(1, 0, 2)
+    if np.abs(starts - ends).max() > 1e-6 * np.ptp(segments, axis=(0, 1)).max():
+        return  # the walls of a periodic cell do not close
     apex = np.broadcast_to(segments.mean(axis=(0, 1)), (len(segments), 1, 2))
     fan = Path(np.concatenate([apex, segments], axis=1).reshape(-1, 2))
     fan.should_simplify = False

@@ -96,6 +96,10 @@ class BallsRegion(Region):
     def outline(self) -> Outline:
         return self._outline
 
+    @property
+    def drawn_parts(self) -> tuple[str, ...]:
+        return self.parts[1:] or self.parts  # the first has every ball
+
 
 class UnionRegion(BallsRegion):
     def __init__(self, centers: Floats, radii: Floats) -> None:
@@ -181,11 +185,14 @@ class _BetweenRegion(BallsRegion):
 class OutsideRegion(_BetweenRegion):
     def __init__(self, body: UnionRegion) -> None:
         self.volume, self.bounds = math.inf, body.bounds
-        middle = np.array(body.surface.walls.index.origin)
-        surface = Surface(body.centers, body.radii, OUTSIDE, middle, 0 * middle)
+        if body.dim == 3:
+            surface = body.surface.from_outside()
+        else:
+            middle = np.array(body.surface.walls.index.origin)
+            surface = Surface(body.centers, body.radii, OUTSIDE, middle, 0 * middle)
         super().__init__(surface)
         self.part_faces = body.part_faces
-        self.enclosure = enclose(body.centers, surface.radii)
+        self.enclosure = enclose(body.centers, body.radii + surface.slack)
 
     def contains(self, points: Floats) -> Bools:
         free = self._is_free(points)
@@ -216,6 +223,15 @@ class PackRegion(_BetweenRegion):
 
     def body_volume(self, body: int) -> float:
         return float(self._pore_volumes[body]) if self.surface.has_pockets else self.volume
+
+    @cached_property
+    def _outline(self) -> Outline:
+        """Of all the images that reach into the cell, so that it is closed."""
+        index = self.surface.walls.index
+        centers, radii = index.spheres[:, : self.dim], index.spheres[:, 3]
+        seen = length(np.maximum(np.abs(centers) - np.array(index.periods) / 2, 0)) < 0.999 * radii
+        vertices, facets, images = UnionRegion(centers[seen] + index.origin, radii[seen]).outline()
+        return vertices, facets[:, ::-1], index.owners[seen][images]
 
     @cached_property
     def _pore_volumes(self) -> Floats:

@@ -1,5 +1,7 @@
 """The exact surface of a union of balls, from one side: its measures, faces and bodies."""
 
+import copy
+
 import numpy as np
 
 from robinmc.arrays import Bools, Floats, Ints
@@ -7,7 +9,7 @@ from robinmc.errors import InputError
 from robinmc.geometry.balls.cutting import cut_balls
 from robinmc.geometry.balls.index import index_balls
 from robinmc.geometry.balls.pores import find_pores, nodes_on
-from robinmc.geometry.balls.walls import INSIDE, build_walls, project
+from robinmc.geometry.balls.walls import INSIDE, OUTSIDE, build_walls, project
 from robinmc.geometry.index.tree import attach_widths
 from robinmc.geometry.simplices.measures import length
 from robinmc.geometry.simplices.topology import numbered_components
@@ -44,18 +46,29 @@ class Surface:
 
         wholes = sphere_area(self.dim) * self.radii ** (self.dim - 1)
         self._node_balls = np.concatenate([self.cuts.crease_balls, np.arange(count)])
-        node_areas = np.concatenate([self.cuts.crease_areas, wholes * self.cuts.open_poles])
-        self.areas = np.bincount(self._node_balls, node_areas)
+        self._node_areas = np.concatenate([self.cuts.crease_areas, wholes * self.cuts.open_poles])
+        self.areas = np.bincount(self._node_balls, self._node_areas)
         """Of each ball, as far as it bounds the region."""
         self.ball_volumes = self.areas * self.radii / self.dim + self.cuts.cone_volumes
         """Each ball's share of the union."""
-        self.face_balls, self.node_bodies = np.arange(count), np.zeros(len(node_areas), np.int64)
+        self.face_balls, self.node_bodies = np.arange(count), 0 * self._node_balls
         self.has_pockets = False
         """Whether the space between the balls is in several pieces."""
-        if side == INSIDE:
+        self._find_faces()
+
+    def from_outside(self) -> "Surface":
+        """The other side, with the same radii. In 2D that would part disks that touch."""
+        turned = copy.copy(self)
+        turned.walls = turned.all_walls = self.all_walls._replace(side=OUTSIDE)
+        turned._find_faces()
+        return turned
+
+    def _find_faces(self) -> None:
+        index = self.walls.index
+        if self.walls.side == INSIDE:
             self._join_balls()
         else:
-            self._split_by_pore(node_areas, keep_all=bool(periods.any()))
+            self._split_by_pore(self._node_areas, keep_all=any(index.periods))
         self.areas = np.bincount(self.face_balls, self.face_areas)
         hidden = np.where(self.areas > 0, 0.0, np.inf)[index.owners]
         self.walls = self.walls._replace(shown=attach_widths(index.tree, hidden))

@@ -128,6 +128,7 @@ def _crease_floors(
     floors[singular] = np.minimum(floors[singular], needs.finest)
     # As on meshes, floors shrink faster than widths, and meet them only at the coarsest scale.
     room = min(needs.scale / COARSEST, 1.0) ** (singular * (orders - 1))
+    orders = orders if refinement < 1 else np.minimum(orders, 2)
     floors = np.minimum(floors * refinement**orders, widths[balls] * room)
     floors = np.maximum(floors, _SMALLEST * surface.walls.skin)
     return np.where(floors < widths[balls], floors, np.inf)
