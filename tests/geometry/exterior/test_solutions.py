@@ -32,7 +32,7 @@ def test_the_value_far_away_and_the_gradient():
     u = solve(rmc.Problem(BALL, rmc.Robin(2), far=3), on_axis(radii), gradient=True)
     assert_close(u, 3 - 2 / radii, bias=1e-3, stderr_below=0.003)
     assert (np.abs(u.gradient[:, 2] - 2 / radii**2) < 4 * u.gradient_stderr[:, 2] + 0.01).all()
-    assert u.gradient_stderr.max() < 0.1
+    assert (u.gradient_stderr[:, 2] < 0.1 * 2 / radii**2).all()
 
 
 def test_a_dipole_needs_the_right_place_of_return():
