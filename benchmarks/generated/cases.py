@@ -289,6 +289,6 @@ def _draw_corner(random: Generator, body: Body) -> Cell:
     return pick(random, chosen if random.random() < 0.75 else corners)
 
 
-FAMILIES = {point_in_blocks: 5, point_in_round: 1}
+FAMILIES = {point_in_blocks: 5, point_in_round: 1, point_outside: 1}
 """Each takes a random generator, and gives a case and its kinds. The numbers are their odds."""
 FAMILIES_OF_TOTALS = {total_in_blocks: 5, total_in_round: 2, total_of_wave: 2}

@@ -144,7 +144,7 @@ def test_every_case_is_a_sound_problem_and_every_kind_comes_up():
     assert counts == {
         "edge": 6,
         "q × size": 5,
-        "shape": 6,
+        "shape": 8,
         "space": 3,
         "angles": 2,
         "placement": 2,
