@@ -25,6 +25,8 @@ ACCURACY_IN_2D = 3e-5
 """Elements in a plane cost little, so their values are made sharp whatever is asked."""
 FIRST_TOTAL = 1_000_000
 """From this seed on, the cases ask for totals."""
+FIRST_EXTERIOR = 2_000_000
+"""From this one on, they are in unbounded space."""
 PLACES = ("inside", "on a wall", "near a corner", "on a wall, near a corner")
 
 
@@ -69,6 +71,7 @@ def pick(random: Generator, choices: "list[T] | tuple[T, ...]") -> T:
 def draw(seed: int) -> Drawn:
     random = np.random.default_rng(seed)
     families = FAMILIES if seed < FIRST_TOTAL else FAMILIES_OF_TOTALS
+    families = families if seed < FIRST_EXTERIOR else {point_outside: 1}
     weights = np.array(list(families.values()))
     family = list(families)[random.choice(len(weights), p=weights / weights.sum())]
     share = pick(random, SHARES)
@@ -289,6 +292,6 @@ def _draw_corner(random: Generator, body: Body) -> Cell:
     return pick(random, chosen if random.random() < 0.75 else corners)
 
 
-FAMILIES = {point_in_blocks: 5, point_in_round: 1, point_outside: 1}
+FAMILIES = {point_in_blocks: 5, point_in_round: 1}
 """Each takes a random generator, and gives a case and its kinds. The numbers are their odds."""
 FAMILIES_OF_TOTALS = {total_in_blocks: 5, total_in_round: 2, total_of_wave: 2}

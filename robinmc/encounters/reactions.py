@@ -77,8 +77,10 @@ def reaction_map(
     if stopping.sweep:
         raise InputError("a reaction map is for one q, not a Sweep: call it for each value")
     stopping.set_thresholds(threshold)
-    if callable(starts) and stopping.decay:
-        raise InputError("with a decay, no walker arrives from infinity: start at a point")
+    if callable(starts):
+        if stopping.decay:
+            raise InputError("with a decay, no walker arrives from infinity: start at a point")
+        stopping.refuse_inert()
     stopping.refuse_endless(
         None if callable(starts) else starts, count, "give a wall a larger `q`, or give a `decay`"
     )

@@ -150,7 +150,7 @@ class Stopping:
 
     @property
     def reactive(self) -> Bools:
-        """The faces on which a walker can stop."""
+        """The faces on which a walker can stop, if it can reach them."""
         reactive = self.absorbing | self.instant | self.swept | (self.reactivity > 0)
         for faces, _ in (*self.thresholds, *self.varying):
             reactive[faces] = True
@@ -211,6 +211,16 @@ class Stopping:
             plain=plain,
             data_lengths=self._q_lengths,
         )
+
+    def refuse_inert(self) -> None:
+        """Refuse to wait for reactions where none can happen."""
+        if not self.reactive.any():
+            raise InputError("no wall reacts: give one a `q` above 0")
+        if not self.region.face_areas[self.reactive].any():
+            raise InputError(
+                "the parts that react are buried or sealed within the body, where no walker can"
+                " reach them: see their `area`"
+            )
 
     def refuse_endless(self, starts: Floats | None, walkers: int, remedy: str) -> None:
         """Refuse a run in which some walker would never stop, or not in any useful time."""

@@ -116,5 +116,9 @@ def in_cavity(vertices: Floats, facets: Ints) -> Bools:
     graph = coo_array((np.ones(len(links[0])), links), shape=(len(vertices),) * 2)
     surface = connected_components(graph, directed=False)[1][merged[:, 0]]
     corners = vertices[facets] - vertices.mean(axis=0)
-    volumes = np.bincount(surface, (area_vectors(corners) * corners[:, 0]).sum(axis=1))
-    return (volumes * np.sign(volumes[np.abs(volumes).argmax()]) < 0)[surface]
+    vectors = area_vectors(corners)
+    volumes = np.bincount(surface, (vectors * corners[:, 0]).sum(axis=1))
+    # An open patch, such as one ball's in a union, has no volume of its own.
+    openings = np.linalg.norm([np.bincount(surface, along) for along in vectors.T], axis=0)
+    is_closed = openings <= 1e-6 * np.bincount(surface, np.linalg.norm(vectors, axis=1))
+    return (is_closed & (volumes * np.sign(volumes[np.abs(volumes).argmax()]) < 0))[surface]

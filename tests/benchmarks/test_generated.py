@@ -13,7 +13,7 @@ import robinmc as rmc
 from benchmarks.generated import __main__ as command
 from benchmarks.generated import report
 from benchmarks.generated.blocks import Model, Placement, Wall
-from benchmarks.generated.cases import draw
+from benchmarks.generated.cases import FIRST_EXTERIOR, draw
 from benchmarks.generated.exterior import PointOutside, around_ball
 from benchmarks.generated.polar import PolarSpace, capped_ball, shell
 from benchmarks.generated.shapes import Drawing, build
@@ -131,6 +131,17 @@ def test_truth_outside_a_ball(dim, data, far, exact):
     assert truth.value == pytest.approx(exact, abs=2e-5)
 
 
+def test_generated_exteriors_are_sound_problems():
+    shapes = set()
+    for seed in range(FIRST_EXTERIOR, FIRST_EXTERIOR + 20):
+        case, _, labels = draw(seed)
+        problem, point, _ = case.pose()
+        assert isinstance(problem.domain, rmc.Exterior)
+        assert problem.domain.contains(point).all()
+        shapes.add((labels["shape"], labels["space"]))
+    assert len(shapes) == 4
+
+
 def test_every_case_is_a_sound_problem_and_every_kind_comes_up():
     kinds = set()
     for seed in range(100):
@@ -144,7 +155,7 @@ def test_every_case_is_a_sound_problem_and_every_kind_comes_up():
     assert counts == {
         "edge": 6,
         "q × size": 5,
-        "shape": 8,
+        "shape": 6,
         "space": 3,
         "angles": 2,
         "placement": 2,

@@ -58,8 +58,7 @@ def reaction_rate(
     method, seed = choose_method(region_of(domain), method, width), resolve_seed(seed)
     stopping = Stopping(domain, diffusivity)
     stopping.set_q(q)
-    if not stopping.reactive.any():
-        raise InputError("no wall reacts: give one a `q` above 0")
+    stopping.refuse_inert()
     start = center + _START * radius * np.eye(3)[0]
     totals = _totals(stopping.region, 4 * math.pi * stopping.diffusivity * _START * radius)
     judged = np.arange(1 + len(domain.parts)) == 0

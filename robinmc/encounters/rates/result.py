@@ -45,7 +45,7 @@ class ReactionRate(Tabular):
         domain, sweep = shares.stopping.domain, shares.stopping.sweep
         per_length = 4 * math.pi * shares.stopping.diffusivity
         # Where nothing can react, 0 is no estimate.
-        reactive = shares.stopping.reactive
+        reactive = shares.stopping.reactive & (shares.stopping.region.face_areas > 0)
         can_react = np.array([True, *(reactive[domain.faces_of(p)].any() for p in domain.parts)])
 
         def parted(table: Floats) -> tuple[Any, Any, ByPart]:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from robinmc import limits
 from robinmc.arrays import Bools, Floats, Ints
 from robinmc.compiled.jit import inline, kernel
 from robinmc.geometry.balls.index import BallIndex, overlaps
@@ -23,6 +24,8 @@ POLES = {
 
 _TURN = 2 * np.pi
 _PAIRS_AT_ONCE = 400_000
+# The surface and its pores take about this many times the memory of the cuts while they are built.
+_COPIES = 3
 
 
 class Cuts(NamedTuple):
@@ -48,12 +51,18 @@ class Cuts(NamedTuple):
 
 
 def cut_balls(index: BallIndex, count: int) -> Cuts:
-    blocks, first, size = [], 0, 256
+    blocks, first, size, taken = [], 0, 256, 0
     while first < count:
         balls = np.arange(first, min(first + size, count))
         own = index.spheres[balls]
         rows, others = overlaps(index, own[:, : len(index.origin)], own[:, 3])
         blocks.append(_cut_block(index, balls, rows, others))
+        taken += sum(array.nbytes for array in blocks[-1])
+        limits.check_memory(
+            _COPIES * taken * count / (balls[-1] + 1),
+            f"the creases of {count:,} balls",
+            "use fewer balls",
+        )
         first, size = first + size, 1 + _PAIRS_AT_ONCE * len(balls) // len(rows)
     return Cuts._make(map(np.concatenate, zip(*blocks, strict=True)))
 

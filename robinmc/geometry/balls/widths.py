@@ -26,6 +26,7 @@ _BORDER_OF_PATCH = 0.03
 _NECK_SHARE = 0.25
 _UNGRADED = 0.1
 _SHELL = 3e-4
+_SHELL_OF_CORNER = 0.01
 # In skins, by which rays stop short.
 _SMALLEST = 100
 
@@ -47,9 +48,10 @@ def build_geometry(surface: Surface, grid: Grid, needs: Needs, pore_size: float)
     slope = min(refinement / COARSEST, 1.0) if np.isfinite(floors[shown]).any() else 1.0
     least = np.where(shown, np.minimum(widths, floors), np.inf)
     lengths = np.minimum(np.minimum(surface.radii, patches), min(needs.diffusion_length, pore_size))
-    shells = np.where(
-        absorbing & shown, np.maximum(_SHELL * refinement**2 * lengths, walls.skin), 0
-    )
+    shells = _SHELL * lengths
+    if walls.side == INSIDE:  # a neck may be far narrower than its balls
+        np.minimum.at(shells, surface.cuts.crease_balls, _SHELL_OF_CORNER * _corners(surface))
+    shells = np.where(absorbing & shown, np.maximum(refinement**2 * shells, walls.skin), 0)
     owners = walls.index.owners
     neck_starts = np.searchsorted(neck_balls, np.arange(count + 1))
     return BallGeometry(
@@ -100,21 +102,27 @@ def _patch_sizes(surface: Surface, labels: Ints) -> Floats:
     return np.maximum(sizes[patch], 1e-3 * surface.radii)
 
 
+def _corners(surface: Surface) -> Floats:
+    """The width that each crease allows from inside, where it is the rim of a passage."""
+    turning, rims = surface.crease_angles()
+    turning = np.clip(turning, 1e-9, FULL_TURN)
+    return 2 * rims * np.minimum(CORNER_SHARE / turning**2, TAPER_SHARE / turning)
+
+
 def _crease_floors(
     surface: Surface, needs: Needs, widths: Floats, patches: Floats, refinement: float
 ) -> Floats:
     """The width on each crease, or infinity where it is no less than its ball's."""
     balls, others = surface.cuts.crease_balls, surface.crease_neighbours
-    turning, rims = surface.crease_angles()
+    turning = surface.crease_angles()[0]
     floors, orders = np.full(len(balls), np.inf), np.ones(len(balls))
     is_border = needs.labels[balls] != needs.labels[others]
     singular = is_border.copy()
     if surface.walls.side == INSIDE:  # where creases are re-entrant
         turning = np.clip(turning, 1e-9, FULL_TURN)
         q = np.maximum(needs.reactivity[balls], needs.reactivity[others])
-        floors = 2 * rims * np.minimum(CORNER_SHARE / turning**2, TAPER_SHARE / turning)
         with np.errstate(divide="ignore"):
-            floors = np.minimum(floors, _CORNER_OF_REACTION / (q * turning))
+            floors = np.minimum(_corners(surface), _CORNER_OF_REACTION / (q * turning))
         orders += 2 * turning / np.pi
         singular |= turning > SHARP
         orders[is_border] = np.maximum(orders[is_border], 2)

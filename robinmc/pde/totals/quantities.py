@@ -56,7 +56,10 @@ def as_totals(points: Any, region: Region) -> tuple[Total, ...] | None:
                 f"{reprlib.repr(total)} is neither a Mean nor a Flux: ask for totals and for"
                 " points in separate calls"
             )
-        if faces_under(total, region) is None and not region.has_finite_volume:
+        faces = faces_under(total, region)
+        if faces is not None and not region.face_areas[faces].any():
+            raise InputError(f"{total!r} is over a part that is buried or sealed: it has no area")
+        if faces is None and not region.has_finite_volume:
             raise InputError(
                 "Mean() is over the volume, which is infinite here: take the mean over a part"
             )

@@ -9,6 +9,7 @@ from scipy import ndimage
 
 import robinmc as rmc
 from robinmc.geometry.domain import region_of
+from robinmc.plot.views import in_cavity
 
 
 def random_balls(dim, seed, count=30):
@@ -104,6 +105,13 @@ def test_balls_that_repeat_hide_or_touch():
     assert (union.volume, union.area()) == pytest.approx((8 * np.pi / 3, 8 * np.pi))
     region = region_of(pickle.loads(pickle.dumps(union)))
     assert region.bodies_of(np.array([[0.6, 0, 0], [-1, 0, 0], [1.1, 0, 0]])).tolist() == [0, 0, 1]
+
+
+def test_hollows_between_balls_are_not_drawn_as_cavities():
+    angles = np.linspace(0, 2 * np.pi, 12, endpoint=False)
+    rings = [np.column_stack([r * np.cos(angles), r * np.sin(angles), 0 * angles]) for r in (3, 4)]
+    vertices, facets, _ = region_of(rmc.BallUnion(np.vstack(rings), 1.2)).outline()
+    assert not in_cavity(vertices, facets).any()
 
 
 def test_a_sealed_pocket_is_not_outside():

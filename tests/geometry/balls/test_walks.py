@@ -1,4 +1,4 @@
-"""Walks inside, outside and between balls. All are in 3D or all in 2D, to share their kernels."""
+"""Walks inside, outside and between balls. They use few kernels, since each must be compiled."""
 
 import numpy as np
 import pytest
@@ -36,8 +36,11 @@ def test_a_slow_reaction_finds_the_open_surface_and_no_pocket():
     rate = rmc.reaction_rate(outside, q, walkers=50_000, seed=1)
     assert_rate(rate, q * outside.area() / (4 * np.pi), stderr_below=0.005)
     assert abs(rate.by_part["side"] - q * outside.area() / 6) < 4 * rate.by_part_stderr["side"]
-    with pytest.raises(rmc.InputError, match="'prisoner' is sealed"):
+    with pytest.raises(rmc.InputError, match="buried or sealed"):
         rmc.reaction_rate(outside, {"prisoner": np.inf})
+    with pytest.raises(rmc.InputError, match="buried or sealed"):
+        rmc.solve(rmc.Problem(outside), [rmc.Mean("prisoner")])
+    assert (rate.by_part["prisoner"], rate.by_part_stderr["prisoner"]) == (0, 0)
 
 
 def test_the_map_of_two_balls_that_cross():
