@@ -69,7 +69,7 @@ def _row(name: str, trials: Sequence[Trial]) -> list[object]:
 def line(trial: Trial) -> str:
     result = trial.failure or (
         f"{trial.value:.8g} ± {trial.error:.2g}, true {trial.truth:.8g} ± {trial.uncertainty:.1g},"
-        f" miss {trial.miss:.2f}, tol {trial.tol:.2g}, {trial.steps:.2g} steps"
+        f" miss {trial.miss:.3g}, tol {trial.tol:.2g}, {trial.steps:.2g} steps"
     )
     kinds = "; ".join(trial.kinds.values())
     return f"[{trial.seed}] {trial.verdict}: {result}, {trial.seconds:.1f} s ({kinds})"

@@ -120,6 +120,22 @@ def test_bodies_count_by_their_size():
     assert_true(problem, [Flux("cold"), Mean()], truth, 0.03, control_variates=False)
 
 
+def test_crumbs_beside_a_body_take_little_of_the_work():
+    """In each square, what is made leaves through the walls, which fixes their mean."""
+    corners = np.array([(0, 0), (1, 0), (1, 1), (0, 1)])
+    sides = np.array([(i, (i + 1) % 4) for i in range(4)])
+
+    def mean_on_walls(crumbs):
+        squares = [corners, *(0.01 * corners + (1.1, 0.03 * i) for i in range(crumbs))]
+        mesh = rmc.Mesh(np.vstack(squares), np.vstack([sides + 4 * i for i in range(crumbs + 1)]))
+        problem, options = Problem(mesh, Robin(4), source=1), {"control_variates": False, "seed": 1}
+        u = rmc.solve(problem, Mean(tuple(mesh.parts)), walkers=4000, **options)
+        assert float(u) == pytest.approx(mesh.volume / (4 * mesh.area()), abs=4 * u.stderr[0])
+        return u.stderr[0] / float(u)
+
+    assert mean_on_walls(30) < 2.2 * mean_on_walls(0)
+
+
 @pytest.mark.slow
 def test_round_shapes():
     truth = [1 / 15 + 1 / 6, 1 / 6, 4 * np.pi / 3]

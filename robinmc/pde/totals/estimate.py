@@ -24,11 +24,15 @@ from robinmc.pde.totals.wall_rule import WallRule
 from robinmc.run import OutOfTime
 
 _GROUP = 16
-_FEWEST_GROUPS = 32
+_FEWEST_GROUPS, _FEWEST_WALKERS = 32, 256
+# Long walks go in smaller groups, so that a first answer comes as soon as it does at a point.
+_MOST_STEPS_IN_GROUP = 100_000
 _STEPS_IN_FIRST_ROUND = 2_000_000
 # Drawing a sample takes at least as long as this many steps do.
 _STEPS_TO_DRAW = 200
-_PILOTS_SHARE_OF_TIME = 0.6
+_ROUGH_SHARE_OF_TIME = 0.15
+# A body with less than this share of the heaviest one's mass is not worth long pilots.
+_CRUMB = 0.02
 # Where no accuracy is given: the shares of the value, and of one walker's scatter, to settle for.
 _DEFAULT_RTOL, _DEFAULT_RTOL_OF_MEAN, _DEFAULT_SHARE_OF_SCATTER = 0.01, 1e-4, 0.003
 
@@ -39,6 +43,14 @@ def bodies_under(total: Total, job: Job) -> list[int]:
     return list(
         np.unique(region.face_bodies if faces is None else region.face_bodies[faces]).tolist()
     )
+
+
+def _group_for(walkers: int) -> int:
+    """The largest group that divides the walkers into enough samples."""
+    group = math.gcd(walkers, _GROUP)
+    while group > 1 and walkers < _FEWEST_GROUPS * group:
+        group //= 2
+    return group
 
 
 class TotalEstimate:
@@ -58,7 +70,7 @@ class TotalEstimate:
         rule = WallRule(job.problem, time, count, focus)
         forms = (choose_form(job, total, b, rule.nodes(COARSE, b.number), time) for b in bodies)
         self._portions = [Portion(job, account, form, rule, time) for form in forms]
-        self._mass = sum(sum(portion.masses.values()) for portion in self._portions)
+        self._mass = sum(portion.mass for portion in self._portions)
         self._plans: dict[float, list[Plan]] = {}
         self._tally = Tally.empty(1)
         self._refinement: Refinement | None = None
@@ -68,20 +80,25 @@ class TotalEstimate:
     def run(self, request: Request) -> None:
         self.accuracy = accuracy = request.accuracy
         account = self._sampler.account
-        self._share_out(accuracy.walkers)
+        self._share_out(_group_for(accuracy.walkers) if accuracy.walkers else _GROUP)
         whole = account.deadline
-        pilots = whole.share(_PILOTS_SHARE_OF_TIME)
         try:
-            account.deadline = pilots.share(0.25)
+            account.deadline = whole.share(_ROUGH_SHARE_OF_TIME)
             of_u = self._accuracy_of_u()
+            masses = [portion.mass for portion in self._portions]
             for done, portion in enumerate(self._portions):
-                account.deadline = pilots.share(1 / (len(self._portions) - done))
-                portion.prepare(of_u, request.control_variates)
+                by_mass = portion.mass / (sum(masses[done:]) or 1.0)
+                account.deadline = whole.share(max(by_mass, 1 / (len(masses) - done)))
+                is_crumb = portion.mass < _CRUMB * max(masses)
+                portion.prepare(of_u, request.control_variates and not is_crumb, brief=is_crumb)
         except OutOfTime:  # walks that end too soon would give a wrong number
             return
         finally:
             account.deadline = whole
         self._plans.clear()
+        if accuracy.walkers is None:
+            longest = max(portion.steps_per_walk for portion in self._portions)
+            self._share_out(int(np.clip(_MOST_STEPS_IN_GROUP / longest, 1, _GROUP)))
         steps = sum(portion.walkers * portion.steps_per_walk for portion in self._portions)
         self._sampler.steps_per_walk = steps + _STEPS_TO_DRAW
         if accuracy.walkers is None:
@@ -115,10 +132,9 @@ class TotalEstimate:
         if not self._has_enough():
             return f"{late} before enough walks had ended: {self._total} is not known, and is NaN"
         if (asked := self.accuracy.walkers) is not None:
-            short = self._tally.counts[0] < self._samples_for(asked)
-            return f"{late}: {self._total} has {self.walkers()[0]} walkers, not {asked}" * bool(
-                short
-            )
+            if self._tally.counts[0] >= self._samples_for(asked):
+                return None
+            return f"{late}: {self._total} has {self.walkers()[0]} walkers, not {asked}"
         assert self._refinement is not None
         return self._refinement.shortfall(self.accuracy, late)
 
@@ -133,13 +149,14 @@ class TotalEstimate:
         group = sum(portion.walkers for portion in self._portions) or _GROUP
         return max(-(-walkers // group), 2)
 
-    def _share_out(self, walkers: int | None) -> None:
+    def _share_out(self, group: int) -> None:
         """Give each integral at least one walker in a sample, and the rest by their masses."""
-        group = _GROUP if walkers is None else math.gcd(walkers, _GROUP)
-        while walkers and group > 1 and walkers < _FEWEST_GROUPS * group:
-            group //= 2
         terms = [(portion, name) for portion in self._portions for name in portion.masses]
-        for _ in range(max(group, 2 * len(terms) * (not walkers)) - len(terms) if terms else 0):
+        for portion, name in terms:
+            portion.counts[name] = 1
+        largest = self.accuracy.walkers // FEWEST_SAMPLES if self.accuracy.walkers else math.inf
+        group = max(group, int(min(2 * len(terms), largest)))
+        for _ in range(group - len(terms) if terms else 0):
             portion, name = max(terms, key=lambda t: t[0].masses[t[1]] / (t[0].counts[t[1]] + 0.5))
             portion.counts[name] += 1
 
@@ -149,6 +166,8 @@ class TotalEstimate:
         walks = any(portion.walkers for portion in self._portions)
         if accuracy.walkers or (walks and not is_flux):
             return accuracy
+        if accuracy.tol and not accuracy.rtol:
+            return Accuracy(tol=accuracy.tol / (self._mass or 1.0))
         rough = Tally.empty(1)
         with suppress(OutOfTime):
             self._draw(rough, np.arange(1), np.array([FEWEST_SAMPLES]), COARSE)
@@ -161,7 +180,7 @@ class TotalEstimate:
         return Accuracy(tol=float(allowed) / (self._mass or 1.0) or None)
 
     def _reach_tolerance(self) -> None:
-        walked = [(p.preparation, sum(p.masses.values())) for p in self._portions if p.preparation]
+        walked = [(p.preparation, p.mass) for p in self._portions if p.preparation]
         if self.accuracy.is_open:
             self.accuracy = Accuracy(tol=max(each.accuracy.tol or 0.0 for each, _ in walked))
         refinement = Refinement(
@@ -173,7 +192,9 @@ class TotalEstimate:
         self._refinement, self._tally = refinement, refinement.fine
         self._sampler.on_chunk = lambda: self._report(refinement.goal[0], refinement.error())
         first = min(_FEWEST_GROUPS, int(_STEPS_IN_FIRST_ROUND / self._sampler.steps_per_walk))
-        refinement.run(self._draw, self._sampler.account, self.accuracy, first, _FEWEST_GROUPS)
+        group = sum(portion.walkers for portion in self._portions) or _GROUP
+        fewest = max(_FEWEST_GROUPS, _FEWEST_WALKERS // group)
+        refinement.run(self._draw, self._sampler.account, self.accuracy, first, fewest)
 
     def _draw(self, tally: Tally, rows: Ints, wanted: Ints, scale: float) -> None:
         if scale not in self._plans:

@@ -37,6 +37,7 @@ _SOURCE_POINTS = 64
 _PILOT_WALKERS, _PILOT_STEPS = (32, 1024), 4_000_000
 _DEGREES = {2: (0, 2, 4, 6), 3: (0, 2, 4)}
 _FOLDS = 4
+_GUESS_SHARE_OF_TIME = 0.25
 
 
 class Portion:
@@ -51,6 +52,7 @@ class Portion:
         self._walls: dict[float, tuple[OnWalls, WallNodes, Floats]] = {}
         self.masses = self._masses()
         """For each integral that needs walks, about the scatter of one walker, over that of u."""
+        self.mass = sum(self.masses.values())
         self.counts = dict.fromkeys(self.masses, 1)
         """The starts in a sample."""
         self.preparation: Preparation | None = None
@@ -59,8 +61,11 @@ class Portion:
             self.preparation = Preparation(job, account, self._body, self._starts(), time)
             self._setting = self.preparation.setting
 
-    def prepare(self, accuracy: Accuracy, control_variates: bool) -> None:
-        """Run the pilots, for an accuracy in the unit of u. Raises `OutOfTime` as they do."""
+    def prepare(self, accuracy: Accuracy, control_variates: bool, brief: bool) -> None:
+        """Run the pilots, for an accuracy in the unit of u. Raises `OutOfTime` as they do.
+
+        The account's deadline is shortened: the caller restores it.
+        """
         if not self.masses:
             return
         if preparation := self.preparation:
@@ -71,8 +76,11 @@ class Portion:
             )
         least, most = _PILOT_WALKERS
         walkers = min((accuracy.walkers or np.inf) / 8, _PILOT_STEPS / self.steps_per_walk)
+        self._account.deadline = self._account.deadline.share(_GUESS_SHARE_OF_TIME)
         with suppress(OutOfTime):
-            self._fit_guess(int(np.clip(walkers, least, most)), control_variates)
+            self._fit_guess(
+                least if brief else int(np.clip(walkers, least, most)), control_variates
+            )
 
     @property
     def steps_per_walk(self) -> float:
@@ -181,10 +189,10 @@ class Portion:
     def _starts(self) -> Floats:
         """Positions that stand for those of the walks."""
         region, generator = self._job.problem.region, np.random.default_rng(0)
-        pieces, whole = self._pieces(1.0), sum(self.masses.values())
+        pieces = self._pieces(1.0)
         points = [self._body.interior[:1]]
         for name, mass in self.masses.items():
-            count = int(_STARTS * mass / whole) + 1
+            count = int(_STARTS * mass / self.mass) + 1
             points.append(pieces[name].draw(region, 1, count, generator)[0].points)
         return region.starts(generator.permutation(np.concatenate(points)), tuple(self._origin))
 
