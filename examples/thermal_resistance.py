@@ -36,7 +36,7 @@ ax.errorbar(coefficients, resistances, errors, fmt="o-", label="chip to coolant"
 ax.plot(
     coefficients, 1e6 / (coefficients * sink.area("fins")), "--", label="the film alone, $1/(hA)$"
 )
-ax.set(xscale="log", yscale="log", ylim=(0.01, None))
+ax.set(xscale="log", ylim=(0, None))
 ax.set(xlabel="heat transfer coefficient $h$, W/(m² K)", ylabel="thermal resistance, K/W")
 ax.legend(frameon=False)
 figure.savefig("thermal_resistance.png", dpi=100)
