@@ -89,8 +89,10 @@ class TotalEstimate:
             for done, portion in enumerate(self._portions):
                 by_mass = portion.mass / (sum(masses[done:]) or 1.0)
                 account.deadline = whole.share(max(by_mass, 1 / (len(masses) - done)))
-                is_crumb = portion.mass < _CRUMB * max(masses)
-                portion.prepare(of_u, request.control_variates and not is_crumb, brief=is_crumb)
+                if portion.mass < _CRUMB * max(masses):
+                    portion.prepare(Accuracy(walkers=_FEWEST_WALKERS), control_variates=False)
+                else:
+                    portion.prepare(of_u, request.control_variates)
         except OutOfTime:  # walks that end too soon would give a wrong number
             return
         finally:

@@ -61,7 +61,7 @@ class Portion:
             self.preparation = Preparation(job, account, self._body, self._starts(), time)
             self._setting = self.preparation.setting
 
-    def prepare(self, accuracy: Accuracy, control_variates: bool, brief: bool) -> None:
+    def prepare(self, accuracy: Accuracy, control_variates: bool) -> None:
         """Run the pilots, for an accuracy in the unit of u. Raises `OutOfTime` as they do.
 
         The account's deadline is shortened: the caller restores it.
@@ -79,7 +79,7 @@ class Portion:
         self._account.deadline = self._account.deadline.share(_GUESS_SHARE_OF_TIME)
         with suppress(OutOfTime):
             self._fit_guess(
-                least if brief else int(np.clip(walkers, least, most)), control_variates
+                int(np.clip(walkers, least, most)), control_variates
             )
 
     @property
