@@ -1,10 +1,11 @@
 """Array types, ways through long arrays, and the one place where a user's points become one."""
 
+import math
 from collections.abc import Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from robinmc.errors import InputError
 
@@ -13,12 +14,27 @@ Ints: TypeAlias = NDArray[np.integer[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
 
 _BLOCK = 8192
+_CACHE_LINE = 64
 
 
 def blocks(count: int) -> Iterator[slice]:
     """Even slices of a long array, so short that NumPy's temporary arrays stay in the cache."""
     number = -(-count // _BLOCK)
     return (slice(count * at // number, count * (at + 1) // number) for at in range(number))
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
+    """Zeros that start on a line of the cache, so that a row takes no more lines than it must."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.zeros(size + _CACHE_LINE, np.uint8)
+    return memory[-memory.ctypes.data % _CACHE_LINE :][:size].view(dtype).reshape(shape)
+
+
+def aligned(array: NDArray[Any]) -> NDArray[Any]:
+    """A copy, placed as by `aligned_zeros`."""
+    copy = aligned_zeros(array.shape, array.dtype)
+    copy[...] = array
+    return copy
 
 
 def columns_of(table: NDArray[Any], rows: Ints) -> NDArray[Any]:

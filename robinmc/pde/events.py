@@ -11,6 +11,7 @@ import numpy as np
 from robinmc.arrays import Floats, Ints
 from robinmc.compiled.jit import compiled_methods
 from robinmc.compiled.vector import Vector, store
+from robinmc.walk.protocols import BUNDLE
 from robinmc.walk.rules.mirror import MAX_BOUNCES
 
 # An event's score is its weight times g, the Dirichlet value, the source or the initial value.
@@ -21,7 +22,8 @@ JUMP, LANDING = 5, 6
 
 BATCH = 12288
 """Events are scored when there are this many: few enough to stay in the cache."""
-_ONE_STEP = 2 * MAX_BOUNCES + 16
+# For the steps that are under way when a batch is full. Rows that stay untouched cost no memory.
+_SPARE = BUNDLE * (2 * MAX_BOUNCES + 16)
 
 _NOTE = np.dtype(
     [
@@ -59,7 +61,7 @@ class Events(NamedTuple):
 
 
 def new_events(dim: int) -> Events:
-    capacity = BATCH + _ONE_STEP
+    capacity = BATCH + _SPARE
     return Events(
         np.empty((capacity, dim)),
         np.empty((capacity, dim)),

@@ -12,7 +12,25 @@ D = 1: a time is the diffusivity times the user's time. A `walker` is one record
 import math
 from typing import Any, NamedTuple, Protocol
 
+from robinmc.arrays import Floats, Ints
 from robinmc.compiled.vector import Vector
+
+BUNDLE = 32
+"""The most walkers that are in the middle of a step at one time."""
+
+
+class Rays(NamedTuple):
+    """A bundle of rays. Each array has `BUNDLE` rows."""
+
+    starts: Floats
+    headings: Floats
+    lengths: Floats
+    clearances: Floats
+    """How much of each is known to be free of walls: 0 or more."""
+    faces: Ints
+    """The first that each meets, or -1."""
+    distances: Floats
+    """For the geometry's own use."""
 
 
 class Trip(NamedTuple):
@@ -72,11 +90,24 @@ class Geometry(Protocol):
         """Whether a position is plainly outside. Asked at every step, so it must be cheap."""
 
 
+class BundleGeometry(Geometry, Protocol):
+    """One whose rays are cheaper when many are traced together."""
+
+    def trace(self, rays: Rays, count: int) -> None:
+        """Find the `faces` of the first `count` rays."""
+
+    def contact(self, rays: Rays, ray: int) -> tuple[float, Vector]:
+        """Return the distance and normal of `first_hit`, for a traced ray that meets a face."""
+
+
 class Ledger(Protocol):
     """A ledger stops a walker by setting `walker.status`."""
 
     def has_room(self, walker: Any) -> bool:
-        """Whether this walker may make another step before the kernel returns to Python."""
+        """Whether this walker may make another step before the kernel returns to Python.
+
+        `BUNDLE` steps may be under way when the answer turns to no, and all will be finished.
+        """
 
     def width_cap(self, walker: Any, position: Vector) -> float:
         """An upper limit on the width for this walker's next step, or infinity."""

@@ -1,17 +1,20 @@
-"""The walker: its state, and the one loop that moves it."""
+"""The walker: its state, and the loops that move it."""
 
 import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from robinmc.arrays import Floats, Ints
+from robinmc.compiled.flat import item_at, put_at
 from robinmc.compiled.jit import inline, kernel
-from robinmc.compiled.vector import Vector, load, scratch, store
+from robinmc.compiled.vector import Vector, load, scratch, store, zero
 from robinmc.errors import AccuracyWarning
-from robinmc.walk.protocols import Geometry, Ledger, Rule
+from robinmc.walk.protocols import BUNDLE, BundleGeometry, Geometry, Ledger, Rays, Rule
 from robinmc.walk.random import start_stream
+from robinmc.walk.rules.mirror import MAX_BOUNCES, Mirror, rebound
 
 WALKING = 0
 EXPIRED = 1
@@ -41,6 +44,7 @@ _STEPS_PER_CALL = 300_000
 # Walkers take turns, so that the processor can start on one's step before another's is finished.
 _LANES = 8
 _lanes = scratch(np.uint64, _LANES)
+_bundle = scratch(np.int64, BUNDLE)
 
 
 def new_walkers(
@@ -64,9 +68,11 @@ def walk(
 
     `between_calls` runs after each call of the kernel, and must make room in the ledger.
     """
-    first = 0
+    first, advance = 0, _advance
+    if isinstance(rule, Mirror) and hasattr(geometry, "trace"):
+        advance = partial(_advance_bundles, _new_rays(len(geometry.origin)))
     while first < len(walkers):
-        first = _advance(rule, geometry, ledger, walkers, positions, first)
+        first = advance(rule, geometry, ledger, walkers, positions, first)
         between_calls()
 
 
@@ -79,6 +85,12 @@ def report_lost(lost: int, total: int) -> None:
             AccuracyWarning,
             stacklevel=3,
         )
+
+
+def _new_rays(dim: int) -> Rays:
+    starts, headings = np.empty((2, BUNDLE, dim))
+    lengths, clearances, distances = np.empty((3, BUNDLE))
+    return Rays(starts, headings, lengths, clearances, np.empty(BUNDLE, np.int64), distances)
 
 
 @kernel
@@ -111,6 +123,61 @@ def _advance(
                 lanes[np.uint64(kept)] = index
                 kept += walker.status == WALKING
         busy = kept
+    return _first_walking(walkers, first)
+
+
+@kernel
+def _advance_bundles(
+    rays: Rays,
+    rule: Mirror,
+    geometry: BundleGeometry,
+    ledger: Ledger,
+    walkers: Any,
+    positions: Floats,
+    first: int,
+) -> int:
+    """`_advance`, with the same walks. In a round, each walker of a bundle flies one leg."""
+    ready, flying, bounces = _bundle(), _bundle(), _bundle()
+    landed, count, waiting, steps = 0, 0, first, 0
+    while True:
+        while count + landed < BUNDLE and waiting < len(walkers):
+            put_at(ready, landed, waiting)
+            landed += walkers[waiting].status == WALKING
+            waiting += 1
+        for place in range(landed):
+            index = item_at(ready, place)
+            walker = walkers[np.uint64(index)]
+            if ledger.has_room(walker):
+                position = load(positions, index, geometry.origin)
+                _aim(rays, count, _launch(rule, geometry, ledger, walker, position))
+                put_at(flying, count, index)
+                put_at(bounces, count, 0)
+                count += 1
+        if count == 0 and waiting == len(walkers):
+            return _first_walking(walkers, first)
+        geometry.trace(rays, count)
+        landed, kept = 0, 0
+        for ray in range(count):
+            index, bounced = item_at(flying, ray), item_at(bounces, ray) + 1
+            walker = walkers[np.uint64(index)]
+            ends, position, heading, rest = _fly_leg(geometry, ledger, walker, rays, ray)
+            if ends or bounced == MAX_BOUNCES:
+                _finish(geometry, ledger, walker, position)
+                store(positions, index, position)
+                put_at(ready, landed, index)
+                landed += walker.status == WALKING
+            else:
+                _aim(rays, kept, (position, heading, rest, 0.0))
+                put_at(flying, kept, index)
+                put_at(bounces, kept, bounced)
+                kept += 1
+        steps, count = steps + count, kept
+        if steps > _STEPS_PER_CALL:
+            landed, waiting = 0, len(walkers)
+
+
+@inline
+def _first_walking(walkers: Any, first: int) -> int:
     while first < len(walkers) and walkers[first].status != WALKING:
         first += 1
     return first
@@ -118,16 +185,60 @@ def _advance(
 
 @inline
 def _step(rule: Rule, geometry: Geometry, ledger: Ledger, walker: Any, position: Vector) -> Vector:
+    absorbed, position = _begin(geometry, ledger, walker, position)
+    if not absorbed:
+        position = rule.step(geometry, ledger, walker, position)
+    _finish(geometry, ledger, walker, position)
+    return position
+
+
+@inline
+def _launch(rule: Mirror, geometry: Geometry, ledger: Ledger, walker: Any, position: Vector) -> Any:
+    absorbed, position = _begin(geometry, ledger, walker, position)
+    if absorbed:
+        return position, zero(position), 0.0, 0.0
+    return rule.launch(geometry, ledger, walker, position)
+
+
+@inline
+def _aim(rays: Rays, ray: int, flight: tuple[Vector, Vector, float, float]) -> None:
+    start, heading, length, clearance = flight
+    store(rays.starts, ray, start)
+    store(rays.headings, ray, heading)
+    put_at(rays.lengths, ray, length)
+    put_at(rays.clearances, ray, clearance)
+
+
+@inline
+def _fly_leg(
+    geometry: BundleGeometry, ledger: Ledger, walker: Any, rays: Rays, ray: int
+) -> tuple[bool, Vector, Vector, float]:
+    """Follow a traced ray: whether the flight ends, where it is, and its heading and rest."""
+    position, length = load(rays.starts, ray, geometry.origin), item_at(rays.lengths, ray)
+    heading, face = load(rays.headings, ray, position), item_at(rays.faces, ray)
+    if face < 0:
+        return True, position + length * heading, heading, 0.0
+    distance, normal = geometry.contact(rays, ray)
+    position, length = position + distance * heading, length - distance
+    stops, heading = rebound(ledger, walker, position, heading, length, face, normal)
+    return stops, position, heading, length
+
+
+@inline
+def _begin(geometry: Geometry, ledger: Ledger, walker: Any, position: Vector) -> tuple[bool, Any]:
+    """Before a first step, find the walker's shell, and absorb one that starts on such a face."""
     face = -1
     if walker.shell == 0:
         walker.shell, face = geometry.start_shell(position)
-    if face < 0:
-        position = rule.step(geometry, ledger, walker, position)
-    else:
+    if face >= 0:
         position, normal = geometry.foot(position, face)
         ledger.absorb(walker, position, normal, face)
+    return face >= 0, position
+
+
+@inline
+def _finish(geometry: Geometry, ledger: Ledger, walker: Any, position: Vector) -> None:
     if geometry.has_lost(position):
         walker.status = LOST
     ledger.settle(walker, position)
     walker.steps += 1
-    return position

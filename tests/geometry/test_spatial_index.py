@@ -10,7 +10,8 @@ from robinmc.compiled.vector import load, norm, store
 from robinmc.geometry.domain import region_of
 from robinmc.geometry.index.locating import locate
 from robinmc.geometry.needs import Needs
-from robinmc.geometry.probes import look_around
+from robinmc.geometry.probes import clearances, look_around
+from robinmc.walk.protocols import BUNDLE, Rays
 from robinmc.walk.rules.mirror import fold
 from tests.helpers import known
 
@@ -66,6 +67,66 @@ def test_rays_aimed_at_vertices_and_edges_stay_inside(make, place):
     )
     fold_towards(geometry, starts, targets + 1e-3 * (starts == targets), ends)
     assert mesh.contains(ends + geometry.origin).all()
+
+
+def comb(teeth=3000):
+    """A ray along it meets so many boxes that a bundle's lists fill up."""
+    tops = np.column_stack([np.linspace(1, 0, 2 * teeth), np.resize([1.0, 0.1], 2 * teeth)])
+    return known.polygon(np.concatenate([[[0, 0], [1, 0]], tops]))
+
+
+@kernel
+def trace_both_ways(geometry, rays, together, alone):
+    geometry.trace(rays, BUNDLE)
+    for ray in range(BUNDLE):
+        start = load(rays.starts, ray, geometry.origin)
+        heading, length = load(rays.headings, ray, start), rays.lengths[ray]
+        alone[ray, 0], alone[ray, 1], _ = geometry.facets.first_hit(start, heading, length)
+        together[ray, 0] = geometry.contact(rays, ray)[0] if rays.faces[ray] >= 0 else length
+        together[ray, 1] = rays.faces[ray]
+
+
+@pytest.mark.parametrize("make", [bumpy_sphere, star, comb])
+def test_rays_in_a_bundle_meet_what_they_meet_alone(make):
+    mesh, generator = make(), np.random.default_rng(6)
+    geometry, shape = plain_geometry(mesh), (200, BUNDLE)
+    starts = region_of(mesh).sample(200 * BUNDLE, generator) - geometry.origin
+    clearances(geometry, starts)  # fills cells, by which some rays are then spared the tree
+    headings = generator.normal(size=(*shape, mesh.dim))
+    headings[::4] = np.eye(mesh.dim)[0]
+    headings /= np.linalg.norm(headings, axis=2, keepdims=True)
+    lengths = 10 ** generator.uniform(-2, 0.5, shape)
+    together, alone = np.empty((2, *shape, 2))
+    for row, own in enumerate(starts.reshape(headings.shape)):
+        blanks = np.zeros(BUNDLE), np.zeros(BUNDLE, int), np.zeros(BUNDLE)
+        rays = Rays(own, headings[row], lengths[row], *blanks)
+        trace_both_ways(geometry, rays, together[row], alone[row])
+    assert 0.2 < np.mean(alone[..., 1] >= 0) < 0.98
+    np.testing.assert_allclose(together, alone, rtol=1e-9, atol=1e-14)
+
+
+@pytest.mark.parametrize("make", [bumpy_sphere, star, comb])
+def test_a_search_from_the_grid_finds_the_nearest_wall(make):
+    mesh = make()
+    points, geometry = region_of(mesh).sample(3000, np.random.default_rng(7)), plain_geometry(mesh)
+    exact = locate(region_of(mesh).facets, points, np.inf).distances
+    found = clearances(geometry, points - geometry.origin)
+    widths, _ = look_around(geometry, points - geometry.origin, np.eye(mesh.dim))
+    near = exact < 0.9 * widths  # further in, a lower bound will do
+    assert near.sum() > 300
+    np.testing.assert_allclose(found[near], exact[near], rtol=1e-9)
+    assert (found <= exact * (1 + 1e-9)).all()
+
+
+def test_a_mesh_is_indexed_once_for_all_its_problems():
+    mesh = bumpy_sphere()
+    first, count = plain_geometry(mesh), len(mesh.faces)
+    needs = Needs(np.zeros(count, bool), np.ones(count), np.zeros(count, int), scale=2.0)
+    other = region_of(mesh.with_parts(top="z > 0")).geometry(needs)
+    assert plain_geometry(mesh) is first
+    assert other is not first
+    assert other.facets is first.facets
+    assert other.grid is first.grid
 
 
 def test_distances_and_insides_match_brute_force():

@@ -7,6 +7,7 @@ import numpy as np
 from robinmc.arrays import Floats, Ints
 from robinmc.compiled.jit import inline
 from robinmc.compiled.vector import Vector, store
+from robinmc.walk.protocols import BUNDLE
 from robinmc.walk.rules.mirror import MAX_BOUNCES
 
 _ENTRY = np.dtype(
@@ -19,7 +20,8 @@ _ENTRY = np.dtype(
     ],
     align=True,
 )
-_MOST_IN_A_STEP = MAX_BOUNCES + 2
+# For the steps that are under way when the log is full.
+_SPARE = BUNDLE * (MAX_BOUNCES + 2)
 _CAPACITY = 65_536
 
 
@@ -35,7 +37,7 @@ class Log(NamedTuple):
 
 def new_log(dim: int, used: bool) -> Log:
     """An empty log, which has no room at all unless it is `used`."""
-    size = _CAPACITY + _MOST_IN_A_STEP if used else 0
+    size = _CAPACITY + _SPARE if used else 0
     vectors = np.empty((2, size, dim))
     return Log(np.empty(size, _ENTRY), vectors[0], vectors[1], np.zeros(1, np.int64))
 

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from robinmc.arrays import Floats, Ints, blocks
+from robinmc.arrays import Floats, Ints, aligned_zeros, blocks
+from robinmc.compiled.flat import load_at
 from robinmc.compiled.jit import compiled_methods, inline
 from robinmc.compiled.vector import Vector, at_most, dot, load, norm, replaced
 from robinmc.geometry.index.tree import (
@@ -46,14 +47,16 @@ class Facets(NamedTuple):
 
     def rates(self, facet: int, heading: Vector) -> Vector:
         """How fast a ray climbs each of the four planes."""
-        total = load(self.planes, (facet, 0), _PLANES) * heading[0]
+        first = 4 * (len(heading) + 1) * facet
+        total = load_at(self.planes, first, _PLANES) * heading[0]
         for axis in range(1, len(heading)):
-            total = total + load(self.planes, (facet, axis), _PLANES) * heading[axis]
+            total = total + load_at(self.planes, first + 4 * axis, _PLANES) * heading[axis]
         return total
 
     def heights(self, facet: int, position: Vector) -> Vector:
         """The signed distance from each of the four planes."""
-        return self.rates(facet, position) + load(self.planes, (facet, len(position)), _PLANES)
+        offsets = load_at(self.planes, 4 * ((len(position) + 1) * (facet + 1) - 1), _PLANES)
+        return self.rates(facet, position) + offsets
 
     def normal_of(self, facet: int, like: Vector) -> Vector:
         for axis in range(len(like)):
@@ -73,6 +76,12 @@ class Facets(NamedTuple):
                 if squared < least:
                     closest, least = candidate, squared
         return closest
+
+    def squared_bound(self, facet: int, position: Vector) -> float:
+        """At most the square of the distance, and equal to it over the facet."""
+        heights = self.heights(facet, position)
+        beside = max(heights[1], heights[2], heights[3], 0.0)
+        return float(heights[0] ** 2 + beside**2)
 
     def distance_to(self, facet: int, position: Vector, limit: float) -> float:
         """The distance, or infinity where a cheap bound shows that it is over `limit`."""
@@ -101,9 +110,7 @@ class Facets(NamedTuple):
         # but where two facets coincide, the one that faces the ray comes first.
         # A ray that runs parallel to a facet meets it from neither side.
         ahead = (leaving == (heights[0] <= overlap)) & (rates[0] != 0)
-        if within & ahead:
-            return distance if leaving else distance + 10 * overlap
-        return np.inf
+        return (distance if leaving else distance + 10 * overlap) if within & ahead else np.inf
 
     def first_hit(
         self, position: Vector, heading: Vector, length: float
@@ -126,10 +133,15 @@ class Facets(NamedTuple):
                     length, first = distance, ~node
         if first < 0:
             return length, -1, heading
-        normal = self.normal_of(first, heading)
+        distance, normal = self.contact(first, heading, length)
+        return distance, first, normal
+
+    def contact(self, facet: int, heading: Vector, crossing: float) -> tuple[float, Vector]:
+        """How far a ray goes towards its crossing with a facet, and the normal that it meets."""
+        normal = self.normal_of(facet, heading)
         if dot(normal, heading) < 0:  # met from the back
             normal = -normal
-        return max(length - _SKIN * self.size, 0.0), first, normal
+        return max(crossing - _SKIN * self.size, 0.0), normal
 
 
 @compiled_methods
@@ -162,7 +174,7 @@ def build_facets(vertices: Floats, faces: Ints) -> Facets:
     lower, upper = extremes(vertices)
     origin, size = (lower + upper) / 2, float(np.linalg.norm(upper - lower))
     corners = (vertices - origin).take(faces, axis=0)
-    planes = np.empty((len(faces), len(origin) + 1, 4))
+    planes = aligned_zeros((len(faces), len(origin) + 1, 4), float)
     for block in blocks(len(faces)):
         planes[block] = _planes(corners[block], size)
     return Facets(tuple(origin.tolist()), size, build_tree(corners, size), planes, corners)

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from robinmc.arrays import Floats, Ints
+from robinmc.compiled.flat import item_at, load_at, put_at
 from robinmc.compiled.jit import compiled_methods, inline
 from robinmc.compiled.vector import (
     Vector,
     at_most,
-    load,
     maximum,
     minimum,
     scratch,
@@ -19,7 +19,8 @@ from robinmc.compiled.vector import (
 from robinmc.geometry.index.tree_building import BRANCHES, MAX_PENDING, grow, lane_minima
 from robinmc.geometry.simplices.measures import bounding_boxes
 
-_ZEROS = (np.float32(0),) * BRANCHES
+NO_LANES = (np.float32(0),) * BRANCHES
+"""The shape of a vector with a number for each child of a node."""
 # Covers the rounding of single precision, in a tree scaled to about unit size.
 _PADDING = 2e-6
 
@@ -38,23 +39,25 @@ class Tree(NamedTuple):
 
     def crossed(self, node: int, position: Vector, slowness: Vector, length: float) -> Any:
         """The lanes whose boxes a ray meets, as bits, and how far along it enters each."""
-        enter = vector(_ZEROS)
+        enter = vector(NO_LANES)
         leave = enter + length * self.shrink
         for axis in range(len(position)):
             start, backwards = position[axis] * self.shrink, int(slowness[axis] < 0)
-            near = load(self.boxes, (node, 2 * axis + backwards), _ZEROS)
-            far = load(self.boxes, (node, 2 * axis + 1 - backwards), _ZEROS)
+            pair = 2 * (len(position) * node + axis)
+            near = load_at(self.boxes, BRANCHES * (pair + backwards), NO_LANES)
+            far = load_at(self.boxes, BRANCHES * (pair + 1 - backwards), NO_LANES)
             enter = maximum((near - start) * slowness[axis], enter)
             leave = minimum((far - start) * slowness[axis], leave)
         return at_most(enter, leave), enter
 
     def squared_gaps(self, node: int, position: Vector) -> Vector:
         """The squared distance to each lane's box, in the units of the boxes."""
-        total = vector(_ZEROS)
+        total = vector(NO_LANES)
         for axis in range(len(position)):
             coordinate = position[axis] * self.shrink
-            below = load(self.boxes, (node, 2 * axis), _ZEROS) - coordinate
-            above = coordinate - load(self.boxes, (node, 2 * axis + 1), _ZEROS)
+            pair = 2 * BRANCHES * (len(position) * node + axis)
+            below = load_at(self.boxes, pair, NO_LANES) - coordinate
+            above = coordinate - load_at(self.boxes, pair + BRANCHES, NO_LANES)
             gap = maximum(maximum(below, above), 0.0)
             total = total + gap * gap
         return total
@@ -69,10 +72,10 @@ class Widths(NamedTuple):
     """(node, lane), in the units of the boxes."""
 
     def piece_width(self, piece: int) -> float:
-        return self.of_piece[piece]
+        return item_at(self.of_piece, piece)
 
     def lane_widths(self, node: int) -> Vector:
-        return load(self.least_in_lane, node, _ZEROS)
+        return load_at(self.least_in_lane, BRANCHES * node, NO_LANES)
 
 
 @compiled_methods
@@ -85,7 +88,7 @@ class NoWidths(NamedTuple):
         return 0.0
 
     def lane_widths(self, node: int) -> Vector:
-        return vector(_ZEROS)
+        return vector(NO_LANES)
 
 
 def build_tree(corners: Floats, size: float) -> Tree:
@@ -110,12 +113,14 @@ def push_lanes(
     while lanes:
         lane = trailing_zeros(lanes)
         lanes &= lanes - 1
-        child, bound = tree.children[np.uint64(node), np.uint64(lane)], bounds[lane]
-        place = top
-        if top > bottom and keys[top - 1] < bound:
-            nodes[top], keys[top] = nodes[top - 1], keys[top - 1]
-            place = top - 1
-        nodes[place], keys[place] = child, bound
+        child, bound = item_at(tree.children, BRANCHES * node + lane), bounds[lane]
+        # Without a branch: the last entry moves up, and the new one takes one of its two places.
+        last = max(top - 1, 0)
+        place = top - ((top > bottom) & (item_at(keys, last) < bound))
+        put_at(nodes, top, item_at(nodes, last))
+        put_at(keys, top, item_at(keys, last))
+        put_at(nodes, place, child)
+        put_at(keys, place, bound)
         top += 1
     return top
 
@@ -135,9 +140,9 @@ def least_reach(
     top, best, best_piece = 1, limit, -1
     while top:
         top -= 1
-        node = nodes[top]
+        node = item_at(nodes, top)
         far = ((best + margin) * tree.shrink) ** 2
-        if keys[top] > far:
+        if item_at(keys, top) > far:
             continue
         if node >= 0:
             gaps = tree.squared_gaps(node, position)
@@ -149,3 +154,34 @@ def least_reach(
             if distance - margin < best and value < best:
                 best, best_piece = value, ~node
     return best, best_piece
+
+
+@inline
+def least_reaches(
+    pieces: Any, widths: Any, position: Vector, limits: Vector, margins: Vector, slack: float
+) -> Vector:
+    """`least_reach` for several margins, each with its limit, in one search."""
+    tree = pieces.tree
+    nodes, keys = pending_nodes(), pending_bounds()
+    nodes[0], keys[0] = 0, 0.0
+    top, best = 1, limits
+    while top:
+        top -= 1
+        node, radii = item_at(nodes, top), maximum(best + margins, 0.0)
+        far = radii * radii * tree.shrink**2
+        wanted = at_most(np.float64(item_at(keys, top)), far)
+        if not wanted:
+            continue
+        if node >= 0:
+            gaps, lanes = tree.squared_gaps(node, position), 0
+            for one in range(len(best)):
+                narrower = at_most(widths.lane_widths(node), best[one] * tree.shrink)
+                lanes |= at_most(gaps, far[one]) & narrower
+            top = push_lanes(tree, node, lanes, gaps, nodes, keys, top)
+        elif wanted & ~at_most(best, widths.piece_width(~node)):
+            radius = 0.0
+            for one in range(len(best)):
+                radius = max(radius, radii[one])
+            ways = pieces.distance_to(~node, position, radius) - margins
+            best = minimum(maximum(slack * ways, widths.piece_width(~node)), best)
+    return best

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from robinmc.arrays import Floats, Ints
+from robinmc.arrays import Floats, Ints, aligned
 from robinmc.compiled.jit import inline, kernel
 from robinmc.compiled.vector import Vector, load, minimum, scratch, store, vector
 
@@ -38,12 +38,12 @@ def grow(lower: Floats, upper: Floats) -> tuple[Floats, Ints]:
     spans = np.zeros((capacity, 3), np.int64)
     bins = np.empty((_BINS, 8), np.float32)
     used = _grow(items, np.arange(count), spans, bins, boxes, children)
-    return boxes[:used].copy(), children[:used].copy()
+    return aligned(boxes[:used]), aligned(children[:used])
 
 
 def lane_minima(children: Ints, values: Floats) -> Floats:
     """For each lane of each node, the least value of the pieces under it."""
-    least = np.full(children.shape, _FAR, np.float32)
+    least = aligned(np.full(children.shape, _FAR, np.float32))
     _lane_minima(children, values, least)
     return least
 

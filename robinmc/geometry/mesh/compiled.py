@@ -4,30 +4,42 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robinmc.arrays import Floats
+from robinmc.arrays import Floats, aligned_zeros
+from robinmc.compiled.flat import item_at, load_at, prefetch, put_at
 from robinmc.compiled.jit import compiled_methods
 from robinmc.compiled.vector import (
     Vector,
     at_most,
     dot,
-    floor,
     load,
     maximum,
     norm,
     replaced,
+    scratch,
     store,
     vector,
+    zero,
 )
+from robinmc.geometry.index.bundles import trace_bundle
 from robinmc.geometry.index.facets import Facets, Segments
-from robinmc.geometry.index.tree import Widths, attach_widths, build_tree, least_reach
+from robinmc.geometry.index.nearby import nearest_within
+from robinmc.geometry.index.tree import (
+    Widths,
+    attach_widths,
+    build_tree,
+    least_reach,
+    least_reaches,
+)
+from robinmc.geometry.mesh.grid import CELL, SLACK, Grid
 from robinmc.geometry.widths.pieces import THINNEST_SHELL, PieceWidths
+from robinmc.walk.protocols import BUNDLE, Rays
 
-_CELL = (np.float32(0),) * 4
-_CELL_COUNTS = {2: 2**15, 3: 2**17}
-_SLACK = 0.96
 # As fractions of the domain's size. A start on a wall is moved inside by under the first, and
 # along the wall by under the second.
 _ON_WALL = (2e-8, 2e-7)
+
+_integers = scratch(np.int64, BUNDLE)
+_lengths = scratch(np.float64, BUNDLE)
 
 
 @compiled_methods
@@ -51,62 +63,60 @@ class MeshGeometry(NamedTuple):
     shell: float
     """The thickest of them."""
     start_share: float
-    half_extent: tuple[float, ...]
-    spacing: float
-    strides: tuple[float, ...]
+    grid: Grid
     cells: Floats
-    """For each cell, in units of `spacing`: the clearance and the width at its centre, then bounds
-    on the width within it. A cell is 0 until a walker first needs it. Threads may both fill one,
-    but they write the same numbers."""
+    """For each cell of the grid, in its units: the clearance and the width at its centre, then
+    bounds on the width within it. They are filled as the grid's own are."""
 
-    def exact_width(self, position: Vector, limit: float, margin: float, slack: float) -> float:
-        """The width, up to `limit`, were every piece nearer by `margin`."""
-        limit, _ = least_reach(self.edges, self.edge_widths, position, limit, margin, slack)
-        width, _ = least_reach(self.facets, self.facet_widths, position, limit, margin, slack)
-        return self.graded(position, width, margin, slack)
-
-    def graded(self, position: Vector, width: float, margin: float, slack: float) -> float:
+    def graded(self, position: Vector, width: float) -> float:
         """What the slope leaves of a width."""
         if self.slope == 1:
             return width
-        free, face = least_reach(self.facets, self.ungraded_widths, position, width, margin, slack)
+        free, face = least_reach(self.facets, self.ungraded_widths, position, width, 0.0, 1.0)
         if face < 0:
             return width
         far = width / self.slope
-        far, _ = least_reach(self.edges, self.sloped_edge_widths, position, far, margin, slack)
-        far, _ = least_reach(self.facets, self.absorbing_widths, position, far, margin, slack)
+        far, _ = least_reach(self.edges, self.sloped_edge_widths, position, far, 0.0, 1.0)
+        far, _ = least_reach(self.facets, self.absorbing_widths, position, far, 0.0, 1.0)
         return max(free, self.slope * far)
 
-    def survey_cell(self, centre: Vector) -> Vector:
-        clearance, _ = self.facets.nearest_facet(centre, self.facets.size, _SLACK)
-        half_diagonal = 0.5 * np.sqrt(len(centre)) * self.spacing
-        cell = vector(_CELL) + clearance / self.spacing
-        for lane, margin in ((1, 0.0), (2, half_diagonal), (3, -half_diagonal)):
-            width = self.widest
-            if clearance - margin < width:
-                width = self.exact_width(centre, width, margin, _SLACK)
-            cell = replaced(cell, lane, width / self.spacing)
+    def widths_around(self, position: Vector, margins: Vector) -> Vector:
+        """For each margin, the width if every piece were so much nearer."""
+        facets, edges, widths = self.facets, self.edges, zero(margins) + self.widest
+        widths = least_reaches(edges, self.edge_widths, position, widths, margins, SLACK)
+        widths = least_reaches(facets, self.facet_widths, position, widths, margins, SLACK)
+        if self.slope == 1:
+            return widths
+        free = least_reaches(facets, self.ungraded_widths, position, widths, margins, SLACK)
+        if dot(widths - free, widths) == 0:
+            return widths
+        far = widths / self.slope
+        far = least_reaches(edges, self.sloped_edge_widths, position, far, margins, SLACK)
+        far = least_reaches(facets, self.absorbing_widths, position, far, margins, SLACK)
+        return maximum(free, self.slope * far)
+
+    def survey_cell(self, index: int, like: Vector) -> Vector:
+        centre, spacing = self.grid.centre_of(index, like), self.grid.spacing
+        clearance = self.grid.clearance_at(self.facets, index, centre)
+        half_diagonal = 0.5 * np.sqrt(len(centre)) * spacing
+        margins = vector((0.0, half_diagonal, -half_diagonal))
+        widths = zero(margins) + self.widest
+        if clearance * spacing - half_diagonal < self.widest:
+            widths = self.widths_around(centre, margins)
+        cell = vector(CELL) + clearance
+        for lane in range(len(widths)):
+            cell = replaced(cell, lane + 1, widths[lane] / spacing)
         return maximum(cell * (1 - 1e-6), 1e-30)
 
-    def cell_of(self, position: Vector) -> tuple[int, Vector]:
-        """The cell that holds a position, and the way from its centre there, in cells."""
-        scaled = (position + vector(self.half_extent)) * (1 / self.spacing)
-        whole = floor(scaled)
-        return int(dot(whole, vector(self.strides))), scaled - whole - 0.5
-
-    def centre_of(self, index: int, like: Vector) -> Vector:
-        """From the index alone, so that a cell is the same whichever walker fills it."""
-        for axis in range(len(like) - 1, -1, -1):
-            whole, index = divmod(index, int(self.strides[axis]))
-            like = replaced(like, axis, (whole + 0.5) * self.spacing - self.half_extent[axis])
-        return like
+    def place_of(self, position: Vector) -> tuple[int, float]:
+        """Any position's flat index in `cells`, and its distance from that cell's centre."""
+        index, offset = self.grid.cell_of(position)
+        return (len(CELL) * index, norm(offset)) if self.grid.covers(position) else (0, np.inf)
 
     def known_clearance(self, position: Vector) -> float:
-        """A lower bound on the distance to the walls, from the grid as it is, or less than 0."""
-        index, offset = self.cell_of(position)
-        if self.has_lost(position):
-            return -1.0
-        return (self.cells[np.uint64(index), 0] - norm(offset)) * self.spacing
+        """A lower bound on the distance to the walls, from the cells as they are, or under 0."""
+        place, offset = self.place_of(position)
+        return (item_at(self.cells, place) - offset) * self.grid.spacing
 
     def start_shell(self, position: Vector) -> tuple[float, int]:
         if self.shell == 0:
@@ -118,15 +128,15 @@ class MeshGeometry(NamedTuple):
         return max(self.start_share * distance, THINNEST_SHELL * size), face if on_wall else -1
 
     def reach(self, position: Vector, shell: float = np.inf) -> tuple[float, float, int]:
-        index, way = self.cell_of(position)
-        cell = load(self.cells, index, _CELL)
+        index, way = self.grid.cell_of(position)
+        cell = load_at(self.cells, 4 * index, CELL)
         if at_most(cell, 0.0):
-            cell = self.survey_cell(self.centre_of(index, position))
+            cell = self.survey_cell(index, position)
             store(self.cells, index, cell)
         offset = norm(way)
-        clearance = (cell[0] - offset) * self.spacing
-        lower = max(cell[1] - offset, cell[2]) * self.spacing
-        upper = min(cell[1] + offset, cell[3]) * self.spacing
+        clearance = (cell[0] - offset) * self.grid.spacing
+        lower = max(cell[1] - offset, cell[2]) * self.grid.spacing
+        upper = min(cell[1] + offset, cell[3]) * self.grid.spacing
         shell = min(shell, self.shell)
         if lower > max(0.4 * upper, shell):
             return lower, clearance, -1
@@ -134,7 +144,7 @@ class MeshGeometry(NamedTuple):
         width, face = least_reach(self.facets, self.facet_widths, position, width, 0.0, 1.0)
         if face >= 0 and width < min(self.shells[face], shell):
             return width, clearance, face
-        return self.graded(position, width, 0.0, 1.0), clearance, -1
+        return self.graded(position, width), clearance, -1
 
     def first_hit(
         self, position: Vector, heading: Vector, length: float
@@ -144,6 +154,26 @@ class MeshGeometry(NamedTuple):
         if ahead > 0 and ahead + self.known_clearance(position) > length:
             return length, -1, heading
         return self.facets.first_hit(position, heading, length)
+
+    def trace(self, rays: Rays, count: int) -> None:
+        doubtful, chosen, places, offsets = 0, _integers(), _integers(), _lengths()
+        for ray in range(count):
+            start, length = load(rays.starts, ray, self.origin), item_at(rays.lengths, ray)
+            place, offset = self.place_of(start + length * load(rays.headings, ray, start))
+            prefetch(self.cells, place)
+            put_at(places, ray, place)
+            put_at(offsets, ray, offset)
+        for ray in range(count):
+            ahead = item_at(self.cells, item_at(places, ray)) - item_at(offsets, ray)
+            clear = item_at(rays.clearances, ray) + max(ahead, 0.0) * self.grid.spacing
+            put_at(rays.faces, ray, -1)
+            put_at(chosen, doubtful, ray)
+            doubtful += item_at(rays.lengths, ray) > clear
+        trace_bundle(self.facets, rays, chosen, doubtful)
+
+    def contact(self, rays: Rays, ray: int) -> tuple[float, Vector]:
+        heading = load(rays.headings, ray, self.origin)
+        return self.facets.contact(item_at(rays.faces, ray), heading, item_at(rays.distances, ray))
 
     def foot(self, position: Vector, face: int) -> tuple[Vector, Vector]:
         return self.facets.closest_on(face, position), self.facets.normal_of(face, position)
@@ -155,7 +185,8 @@ class MeshGeometry(NamedTuple):
         width, clearance, absorbing = self.reach(position, shell)
         if clearance > width:
             return clearance, 0, position, 0.0
-        distance, face = self.facets.nearest_facet(position, 2 * self.facets.size, 1.0)
+        limit = self.grid.farthest_wall(position, self.facets.size)
+        distance, face = nearest_within(self.facets, position, limit)
         face = absorbing if absorbing >= 0 else face
         point, normal = self.foot(position, face)
         if absorbing >= 0:
@@ -165,19 +196,10 @@ class MeshGeometry(NamedTuple):
         return distance, face, normal, width if self.facet_widths.of_piece[face] > 0 else 0.0
 
     def has_lost(self, position: Vector) -> bool:
-        within = at_most(maximum(position, -position), vector(self.half_extent))
-        return bool(within != (1 << len(position)) - 1)
+        return not self.grid.covers(position)
 
 
-def build_geometry(facets: Facets, widths: PieceWidths, margin: float = 0.0) -> MeshGeometry:
-    """The grid reaches past the facets by `margin` of their size."""
-    extents = [np.abs(coordinates).max() for coordinates in facets.corners.T]
-    half_extent = np.array(extents) + (1e-6 + margin) * facets.size
-    cell_count = _CELL_COUNTS[len(half_extent)]
-    spacing = facets.size / 8
-    while np.prod(2 * half_extent // spacing + 1) < cell_count:
-        spacing /= 1.05
-    shape = (2 * half_extent // spacing + 2).astype(int)
+def build_geometry(facets: Facets, grid: Grid, widths: PieceWidths) -> MeshGeometry:
     edges = Segments(
         build_tree(widths.edge_ends, facets.size), np.ascontiguousarray(widths.edge_ends)
     )
@@ -192,12 +214,10 @@ def build_geometry(facets: Facets, widths: PieceWidths, margin: float = 0.0) -> 
         absorbing_widths=attach_widths(facets.tree, np.where(widths.faces == 0, 0.0, np.inf)),
         sloped_edge_widths=attach_widths(edges.tree, widths.sloped_edges / widths.slope),
         # Near absorbing faces the grid is too coarse, and the trees must be asked.
-        widest=max(float(widths.faces.max()), 3 * spacing),
+        widest=max(float(widths.faces.max()), 3 * grid.spacing),
         shells=widths.shells,
         shell=float(widths.shells.max()),
         start_share=widths.start_share,
-        half_extent=tuple(half_extent.tolist()),
-        spacing=spacing,
-        strides=tuple(np.cumprod([1.0, *shape[:-1]]).tolist()),
-        cells=np.zeros((np.prod(shape), 4), np.float32),
+        grid=grid,
+        cells=aligned_zeros(grid.walls.shape, np.float32),
     )

@@ -17,6 +17,7 @@ from robinmc.geometry.index.facets import Facets, build_facets
 from robinmc.geometry.index.locating import locate
 from robinmc.geometry.mesh.compiled import MeshGeometry, build_geometry
 from robinmc.geometry.mesh.edges import edge_seams
+from robinmc.geometry.mesh.grid import build_grid
 from robinmc.geometry.mesh.inner_point import inner_point
 from robinmc.geometry.mesh.volume_mesh import Cells, VolumeMesh
 from robinmc.geometry.needs import Needs
@@ -226,7 +227,7 @@ class MeshRegion(Region):
             )
             if len(geometries) >= _GEOMETRIES_KEPT:
                 geometries.clear()
-            geometry = geometries[key] = build_geometry(
-                self.facets, piece_widths(measures, needs), self.margin
-            )
+            grid = self._cached("grid", lambda: build_grid(self.facets, self.margin))
+            geometry = build_geometry(self.facets, grid, piece_widths(measures, needs))
+            geometries[key] = geometry
         return geometry

@@ -17,18 +17,25 @@ class Mirror(NamedTuple):
     name: int = 0  # numba needs a field
 
     def step(self, geometry: Geometry, ledger: Ledger, walker: Any, position: Vector) -> Vector:
+        position, heading, length, clearance = self.launch(geometry, ledger, walker, position)
+        if length <= clearance:
+            return position + length * heading
+        return fly(geometry, ledger, walker, position, heading, length)
+
+    def launch(
+        self, geometry: Geometry, ledger: Ledger, walker: Any, position: Vector
+    ) -> tuple[Vector, Vector, float, float]:
+        """A step up to its flight: the start, heading and length, and how much of it is clear."""
         width, clearance, absorbing = geometry.reach(position, walker.shell)
         if absorbing >= 0:
             point, normal = geometry.foot(position, absorbing)
             ledger.absorb(walker, point, normal, absorbing)
-            return point
+            return point, normal, 0.0, 0.0
         radius = max(clearance, min(width, ledger.width_cap(walker, position)))
         length = ledger.jump(geometry, walker, position, radius, clearance)
         heading = direction(walker, position)
         ledger.aim(walker, position, length * heading)
-        if length <= clearance:
-            return position + length * heading
-        return fly(geometry, ledger, walker, position, heading, length)
+        return position, heading, length, max(clearance, 0.0)
 
 
 @compiled_methods
@@ -56,13 +63,19 @@ def fly(
         distance, face, normal = geometry.first_hit(position, heading, length)
         if face < 0:
             return position + length * heading
-        position = position + distance * heading
-        length -= distance
-        incidence = dot(heading, normal)
-        # Skorokhod's equation: the local time is the push that puts the end point back inside.
-        if ledger.bounce(
-            walker, position, normal, face, 2 * abs(incidence) * length, length * heading
-        ):
+        position, length = position + distance * heading, length - distance
+        stops, heading = rebound(ledger, walker, position, heading, length, face, normal)
+        if stops:
             break
-        heading = heading - 2 * incidence * normal
     return position
+
+
+@inline
+def rebound(
+    ledger: Any, walker: Any, point: Vector, heading: Vector, rest: float, face: int, normal: Vector
+) -> tuple[bool, Vector]:
+    """Meet a wall with `rest` still to fly: whether the walker stops, and else its new heading."""
+    incidence = dot(heading, normal)
+    # Skorokhod's equation: the local time is the push that puts the end point back inside.
+    stops = ledger.bounce(walker, point, normal, face, 2 * abs(incidence) * rest, rest * heading)
+    return stops, heading - 2 * incidence * normal
