@@ -11,8 +11,8 @@ import numpy as np
 from robinmc.arrays import Floats, Ints
 from robinmc.compiled.jit import compiled_methods
 from robinmc.compiled.vector import Vector, store
+from robinmc.walk.bounces import MAX_BOUNCES
 from robinmc.walk.protocols import BUNDLE
-from robinmc.walk.rules.mirror import MAX_BOUNCES
 
 # An event's score is its weight times g, the Dirichlet value, the source or the initial value.
 BOUNCE, CONTACT, ABSORPTION, SOURCE, INITIAL = range(5)

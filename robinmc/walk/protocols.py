@@ -188,3 +188,12 @@ class Ledger(Protocol):
 class Rule(Protocol):
     def step(self, geometry: Any, ledger: Ledger, walker: Any, position: Vector) -> Vector:
         """Make one jump or one escape from a layer, and return the new position."""
+
+
+class FlightRule(Rule, Protocol):
+    """One whose step ends in a straight flight, which the walls reflect."""
+
+    def launch(
+        self, geometry: Any, ledger: Ledger, walker: Any, position: Vector
+    ) -> tuple[Vector, Vector, float, float]:
+        """Make a step up to its flight. Return (start, heading, length, length known as clear)."""

@@ -12,9 +12,9 @@ from robinmc.compiled.flat import item_at, put_at
 from robinmc.compiled.jit import inline, kernel
 from robinmc.compiled.vector import Vector, load, scratch, store, zero
 from robinmc.errors import AccuracyWarning
-from robinmc.walk.protocols import BUNDLE, BundleGeometry, Geometry, Ledger, Rays, Rule
+from robinmc.walk.bounces import MAX_BOUNCES, rebound
+from robinmc.walk.protocols import BUNDLE, BundleGeometry, FlightRule, Geometry, Ledger, Rays, Rule
 from robinmc.walk.random import start_stream
-from robinmc.walk.rules.mirror import MAX_BOUNCES, Mirror, rebound
 
 WALKING = 0
 EXPIRED = 1
@@ -69,7 +69,7 @@ def walk(
     `between_calls` runs after each call of the kernel, and must make room in the ledger.
     """
     first, advance = 0, _advance
-    if isinstance(rule, Mirror) and hasattr(geometry, "trace"):
+    if hasattr(rule, "launch") and hasattr(geometry, "trace"):
         advance = partial(_advance_bundles, _new_rays(len(geometry.origin)))
     while first < len(walkers):
         first = advance(rule, geometry, ledger, walkers, positions, first)
@@ -129,7 +129,7 @@ def _advance(
 @kernel
 def _advance_bundles(
     rays: Rays,
-    rule: Mirror,
+    rule: FlightRule,
     geometry: BundleGeometry,
     ledger: Ledger,
     walkers: Any,
@@ -193,7 +193,9 @@ def _step(rule: Rule, geometry: Geometry, ledger: Ledger, walker: Any, position:
 
 
 @inline
-def _launch(rule: Mirror, geometry: Geometry, ledger: Ledger, walker: Any, position: Vector) -> Any:
+def _launch(
+    rule: FlightRule, geometry: Geometry, ledger: Ledger, walker: Any, position: Vector
+) -> Any:
     absorbed, position = _begin(geometry, ledger, walker, position)
     if absorbed:
         return position, zero(position), 0.0, 0.0

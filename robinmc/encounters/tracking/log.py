@@ -7,8 +7,8 @@ import numpy as np
 from robinmc.arrays import Floats, Ints
 from robinmc.compiled.jit import inline
 from robinmc.compiled.vector import Vector, store
+from robinmc.walk.bounces import MAX_BOUNCES
 from robinmc.walk.protocols import BUNDLE
-from robinmc.walk.rules.mirror import MAX_BOUNCES
 
 _ENTRY = np.dtype(
     [

@@ -3,13 +3,10 @@
 from typing import Any, NamedTuple
 
 from robinmc.compiled.jit import compiled_methods, inline
-from robinmc.compiled.vector import Vector, dot
+from robinmc.compiled.vector import Vector
+from robinmc.walk.bounces import MAX_BOUNCES, rebound
 from robinmc.walk.protocols import Geometry, Ledger
 from robinmc.walk.random import direction
-
-MAX_BOUNCES = 4096
-"""A flight ends after this many bounces. Widths keep flights far below it, so only a ray that
-grazes a curved wall gets there, and such a ray has next to no local time left to gather."""
 
 
 @compiled_methods
@@ -25,7 +22,6 @@ class Mirror(NamedTuple):
     def launch(
         self, geometry: Geometry, ledger: Ledger, walker: Any, position: Vector
     ) -> tuple[Vector, Vector, float, float]:
-        """A step up to its flight: the start, heading and length, and how much of it is clear."""
         width, clearance, absorbing = geometry.reach(position, walker.shell)
         if absorbing >= 0:
             point, normal = geometry.foot(position, absorbing)
@@ -68,14 +64,3 @@ def fly(
         if stops:
             break
     return position
-
-
-@inline
-def rebound(
-    ledger: Any, walker: Any, point: Vector, heading: Vector, rest: float, face: int, normal: Vector
-) -> tuple[bool, Vector]:
-    """Meet a wall with `rest` still to fly: whether the walker stops, and else its new heading."""
-    incidence = dot(heading, normal)
-    # Skorokhod's equation: the local time is the push that puts the end point back inside.
-    stops = ledger.bounce(walker, point, normal, face, 2 * abs(incidence) * rest, rest * heading)
-    return stops, heading - 2 * incidence * normal
