@@ -65,7 +65,7 @@ def solve(
     three, `tol` is about 1% of the range of the solution and its surroundings. `time` is one time
     or several, for a problem with an initial value. After `time_limit` seconds the answer so far is
     returned, with a warning. `width` is an upper limit on the width of the layer at the walls.
-    `control_variates=False` leaves out the polynomial that is fitted to reduce the noise.
+    `control_variates=False` leaves out the guide and the polynomial, which reduce the noise.
     """
     deadline = start_clock(time_limit)
     if not isinstance(problem, Problem):

@@ -12,7 +12,7 @@ from tests.helpers import known
 
 def test_errors_cover_the_truth():
     cases = [
-        (known.lshape2d(), 0.01),
+        (known.lshape2d(), 0.001),
         (known.patch2d(), 0.1),
         (known.fin2d(), 0.01),
         (known.corner_flow(1), 0.02),

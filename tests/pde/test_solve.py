@@ -11,6 +11,7 @@ import robinmc as rmc
 from robinmc.geometry.domain import region_of
 from robinmc.pde.problem import checked
 from robinmc.pde.survey.census import describe_faces, sample_boundary
+from robinmc.pde.variance import guide_pilot
 from tests.helpers import known
 from tests.helpers.known import assert_close
 
@@ -172,7 +173,9 @@ def test_the_reported_seed_repeats_a_run():
     assert rmc.solve(problem, point, walkers=200).value != first.value
 
 
-def test_memory_does_not_grow_with_the_walkers():
+def test_memory_does_not_grow_with_the_walkers(monkeypatch):
+    # The guide's pilot grows up to a fixed size, which is made small enough to reach here.
+    monkeypatch.setattr(guide_pilot, "_ROUNDS", guide_pilot._ROUNDS[:1])
     problem = rmc.Problem(SQUARE, rmc.Robin(20, ambient="x"))
     peaks = []
     for walkers in (100_000, 100_000, 1_000_000):

@@ -22,7 +22,6 @@ _Z = 1.96
 _ROUNDS = 5
 _FEWEST_TO_JUDGE = 64
 _SAMPLES_FOR_TOLERANCE = (2**11, 2**18)
-_COARSE_SHARE = 0.4
 # Small balls are noisy. They get samples for this share of noise in the gradient, within a budget
 # of steps for all of them together: a few seconds.
 _CRAMPED_NOISE, _CRAMPED_STEPS = 0.05, 1e7
@@ -72,8 +71,7 @@ class Gradients:
             try:
                 _sample(sampler, solved.setting, stencil, fine, wanted)
                 if bounded and fine.counts.any():
-                    fewer = (_COARSE_SHARE * wanted).astype(np.int64)
-                    _sample(sampler, replace(solved.setting, scale=COARSE), stencil, coarse, fewer)
+                    _sample(sampler, replace(solved.setting, scale=COARSE), stencil, coarse, wanted)
             finally:
                 whole = fine.counts >= np.clip(wanted, 2, FEWEST_SAMPLES)
                 kept = self._keep(rows, stencil, fine, coarse, stencil.total(~whole) == 0)

@@ -44,6 +44,8 @@ class Demand(NamedTuple):
 
     accuracy: Accuracy
     answers: int
+    guided_answers: int
+    """What the answers come to under a guide, which spares a field most of its walks."""
     fewest_walkers: int
     starts: Floats
 
@@ -76,12 +78,13 @@ def choose_guide(
     if sampler.steps_per_walk > _LONG_WALK:
         return _guide_long_walks(sampler, demand, pilot, unguided)
     with suppress(OutOfTime):
+        most_gain = _MOST_GAIN * demand.answers / demand.guided_answers
         best = first = _try(sampler, demand, unguided)
         for (total, worth), (_, following) in pairwise([*_ROUNDS, (0, np.inf)]):
             if best.work < worth:
                 break
             guided = pilot.learn(total)
-            if walkers or first.work / _MOST_GAIN < following:
+            if walkers or first.work / most_gain < following:
                 best = min(best, _try(sampler, demand, guided), key=lambda trial: trial.effort)
     sampler.steps_per_walk = best.steps_per_walk
     return best.setting
@@ -119,7 +122,8 @@ def _try(sampler: Sampler, demand: Demand, setting: Setting) -> _Trial:
         values = np.abs(scores.mean(axis=1) + setting.control.at(starts))
         allowed = np.median(demand.accuracy.allowed(values))
         walkers = _VARIANCES * variance / (allowed**2 + 1e-300) - demand.fewest_walkers
-    return _Trial(setting, steps, variance * steps * cost, walkers * demand.answers * steps)
+    answers = demand.guided_answers if setting.guide else demand.answers
+    return _Trial(setting, steps, variance * steps * cost * answers, walkers * answers * steps)
 
 
 class _Pilot:

@@ -1,0 +1,81 @@
+"""The guide takes noise away, and moves no mean however poor it is."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import robinmc as rmc
+from robinmc.pde import preparation
+from robinmc.pde.events import JUMP, new_events
+from robinmc.pde.guide.fit import fit_guide
+from robinmc.pde.guide.guide import add_corrections
+from robinmc.pde.guide.steps import Log, Steps
+from robinmc.pde.variance import guide_pilot
+from tests.helpers import known
+
+
+def directions(dim):
+    """With weights that average every polynomial up to degree 11 over the sphere."""
+    angles = np.arange(12) * np.pi / 6 + 0.1
+    circle = np.column_stack([np.cos(angles), np.sin(angles)])
+    if dim == 2:
+        return circle, np.full(12, 1 / 12)
+    heights, weights = np.polynomial.legendre.leggauss(6)
+    rings = [np.column_stack([np.sqrt(1 - z * z) * circle, np.full(12, z)]) for z in heights]
+    return np.concatenate(rings), np.repeat(weights / 24, 12)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("radius", [1e-3, 0.1, 0.25, 5])
+@pytest.mark.parametrize("place", [0.4, 30])
+def test_the_control_has_mean_zero_over_any_sphere(dim, radius, place):
+    generator, count = np.random.default_rng(dim), 4000
+    starts, jumps = generator.random((count, dim)), 0.03 * generator.normal(size=(count, dim))
+    steps = Steps(starts, jumps, starts + jumps, np.full(count, 0.9), generator.random(count))
+    guide = fit_guide(Log(steps, np.zeros((count, dim + 1))), 1.0).guide
+    guide.controls[:] = generator.normal(size=guide.controls.shape)
+    (ways, weights), events = directions(dim), new_events(dim)
+    events.used[0] = size = len(ways)
+    events.points[:size], events.normals[:size] = place, radius * ways
+    notes, scores = events.notes[:size], np.zeros(size)
+    notes["kind"], notes["walker"], notes["weight"] = JUMP, np.arange(size), 1
+    add_corrections(guide, events, scores)
+    assert scores.std() > 1e-3
+    assert abs(weights @ scores) < 1e-10 * scores.std()
+
+
+@pytest.mark.parametrize(
+    ("case", "size"),
+    [
+        (known.lshape2d(), 0.25),
+        (known.screened_disk(), 0.3),
+        (known.cooling_box((1, 0.5), 0.3), 0.1),
+    ],
+    ids=["Robin", "decay", "transient"],
+)
+def test_a_guide_that_is_wrong_on_purpose_does_not_move_the_mean(monkeypatch, case, size):
+    def wrong_guide(sampler, body, demand, unguided, base):
+        base = replace(preparation.constant_control(body, np.zeros(2), 0.0), mirrored=True)
+        base = replace(base, end_time=unguided.end_time)
+        setting = guide_pilot._Pilot(sampler, body, demand.starts, base).learn(20_000)
+        generator = np.random.default_rng(0)
+        setting.guide.solution[:, 0, 0] += 10 * size
+        setting.guide.controls[:] = size / 3 * generator.normal(size=setting.guide.controls.shape)
+        return setting
+
+    options = {"time": case.time, "walkers": 40_000, "seed": 1}
+    plain = rmc.solve(case.problem, case.point, control_variates=False, **options)
+    monkeypatch.setattr(preparation, "choose_guide", wrong_guide)
+    u = rmc.solve(case.problem, case.point, **options)
+    assert u.stderr > 1.5 * plain.stderr
+    known.assert_close(u, case.exact, bias=0.004 * case.exact, stderr_below=size / 5)
+
+
+@pytest.mark.parametrize("case", [known.neck2d(), known.patch2d()], ids=["thin wall", "patch"])
+def test_the_guide_takes_most_of_the_noise(case):
+    walkers = 3000 if case.exact > 5 else 30_000
+    plain = rmc.solve(case.problem, case.point, walkers=1000, control_variates=False, seed=2)
+    u = rmc.solve(case.problem, case.point, walkers=walkers, seed=2)
+    assert u.stderr**2 * walkers < plain.stderr**2 * 1000 / 10
+    known.assert_close(u, case.exact, bias=0.005 * case.exact, stderr_below=0.01 * case.exact)
