@@ -8,6 +8,8 @@ from robinmc.encounters.rates.result import ReactionRate
 from robinmc.encounters.reactions import ReactionMap, reaction_map
 from robinmc.encounters.survival import survival
 from robinmc.encounters.sweep import Sweep
+from robinmc.encounters.transport.diffusivity import effective_diffusivity
+from robinmc.encounters.transport.result import EffectiveDiffusivity
 from robinmc.encounters.walks import Walks, simulate
 from robinmc.errors import AccuracyWarning, InputError, MeshWarning
 from robinmc.geometry.balls.domains import BallUnion, Pack
@@ -48,6 +50,7 @@ __all__ = [
     "Comparison",
     "Dirichlet",
     "Disk",
+    "EffectiveDiffusivity",
     "Exterior",
     "FaceValues",
     "Field",
@@ -81,6 +84,7 @@ __all__ = [
     "compare",
     "compare_local_time",
     "compare_reaction_map",
+    "effective_diffusivity",
     "exact",
     "load",
     "reaction_map",

@@ -1,0 +1,94 @@
+"""Conduction through a network, and coordinates in which walks have next to no drift.
+
+The mean square of a displacement grows at its final rate only once walkers have felt every dead end
+and every detour. Adding a bounded function of the position cannot change that rate. The *harmonic
+coordinates* are the position plus such a function, and in them the rate is the final one at once.
+Those of a coarse network leave only its own errors to die away, and they count by their square.
+"""
+
+import itertools
+from typing import Any
+
+import numpy as np
+
+from robinmc.arrays import Floats
+from robinmc.encounters.transport.network import Network
+
+_RESIDUAL, _ROUGH_RESIDUAL = 1e-5, 0.02
+# What holds the level of a body, as a share of a voxel's conductance. It is weak, since it also
+# stands for the throats of a pack that are too narrow for the network.
+_HOLD = 0.01
+
+
+class Conduction:
+    coordinates: Floats
+    """(node, axis): the harmonic coordinates."""
+    rates: Floats
+    """(node, axis, axis): how fast products of their changes grow there, as in D_eff/D."""
+
+    def __init__(self, network: Network) -> None:
+        from scipy import sparse
+
+        image, (count, dim) = network.image, network.centroids.shape
+        self._network, self._unit = network, network.voxel_volume / image.spacing.min() ** 2
+        lower, upper, ways, conductances = network.links()
+        starts = 2 * np.arange(len(lower) + 1, dtype=np.int32)
+        nodes = np.column_stack([lower, upper]).ravel().astype(np.int32)
+        signs = np.tile([-1.0, 1.0], len(lower))
+        across = sparse.csr_array((signs, nodes, starts), shape=(len(lower), count))
+        self._matrix = (across.T @ sparse.diags_array(conductances) @ across).tocsr()
+        loads = -(across.T @ (conductances[:, None] * ways))
+
+        shifts, heat = np.zeros((count, dim)), np.zeros((count, dim, dim))
+        self._solvers: list[Any] = []
+        for axis, step in enumerate(image.spacing):
+            leaks, gaps = network.ends(axis)
+            is_same = axis > 0 and image.periodic
+            self._solvers.append(self._solvers[0] if is_same else self._solver(leaks.sum(axis=0)))
+            load = loads[:, axis] + (leaks * gaps).sum(axis=0)
+            # Where the walls lie along the axis, the load is mere rounding.
+            if np.abs(load).max() > 1e-12 * self._unit * step:
+                shifts[:, axis] = self.solve(axis, load, _RESIDUAL)
+            heat[:, axis, axis] = (leaks * (gaps - shifts[:, axis]) ** 2).sum(axis=0)
+        ways += across @ shifts
+        for i, j in itertools.product(range(dim), repeat=2):
+            of_links = conductances * ways[:, i] * ways[:, j]
+            heat[:, i, j] += np.bincount(nodes, of_links.repeat(2), count) / 2
+        self.coordinates = network.centroids + shifts
+        self.rates = heat / network.volumes[:, None, None]
+
+    def solve(self, axis: int, load: Floats, residual: float = _ROUGH_RESIDUAL) -> Floats:
+        """The change of the coordinate along an axis that balances a load on the nodes."""
+        size = float(np.abs(load).max())
+        if size == 0:
+            return np.zeros(len(load))
+        found = self._solvers[axis].solve(load / size, tol=residual, accel="cg", maxiter=200)
+        return np.asarray(found * (size / self._unit))
+
+    def blurred(self, fields: Floats, duration: float) -> Floats:
+        """Roughly, the means of some (node, column) over walks of this duration from each node."""
+        from scipy import sparse
+        from scipy.sparse.linalg import cg
+
+        volumes = self._network.volumes
+        matrix = (sparse.diags_array(volumes) + duration / 2 * self._matrix).tocsr()
+        scaling = sparse.diags_array(1 / matrix.diagonal())
+        solved = (
+            cg(matrix, volumes * field, rtol=2e-3, maxiter=300, M=scaling)[0] for field in fields.T
+        )
+        return np.column_stack(list(solved))
+
+    def _solver(self, leaks: Floats) -> Any:
+        import pyamg
+        from scipy import sparse
+
+        held, bodies = leaks / self._unit, self._network.bodies
+        numbers, firsts = np.unique(bodies, return_index=True)
+        held[firsts[~np.isin(numbers, bodies[held > 0])]] = _HOLD
+        # Local weights need no random estimate of an eigenvalue, so a seed gives the same bits.
+        return pyamg.smoothed_aggregation_solver(
+            (self._matrix / self._unit + sparse.diags_array(held)).tocsr(),
+            smooth=("jacobi", {"weighting": "local"}),
+            improve_candidates=None,
+            max_coarse=100,
+        )

@@ -1,0 +1,60 @@
+"""`effective_diffusivity`: check the request, and walk until it is met."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from robinmc.encounters.transport.estimate import Estimate
+from robinmc.encounters.transport.medium import Medium
+from robinmc.encounters.transport.result import EffectiveDiffusivity
+from robinmc.errors import AccuracyWarning, InputError
+from robinmc.estimation.account import Account
+from robinmc.estimation.accuracy import Accuracy, check_accuracy, start_clock
+from robinmc.geometry.domain import Domain, region_of
+from robinmc.geometry.voxels.voxels import Voxels
+from robinmc.run import Interrupted, Runner, resolve_seed
+from robinmc.walk.walker import report_lost
+
+_DEFAULT_RTOL = 0.01
+
+
+def effective_diffusivity(
+    domain: Domain,
+    rtol: float | None = None,
+    *,
+    tol: float | None = None,
+    walkers: int | None = None,
+    time_limit: float | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> EffectiveDiffusivity:
+    """Find the tensor D_eff/D of a `Pack` or of `Voxels`, whose walls all reflect.
+
+    It is the mean over all pores, closed ones included, so that the porosity times it is the ratio
+    of conductivities. An image that is not periodic is continued by mirroring.
+
+    The diagonal is found to within max(tol, rtol·value), by default to 1%, or from `walkers` walks.
+    """
+    deadline, accuracy = start_clock(time_limit), check_accuracy(walkers, tol, rtol)
+    if not (
+        isinstance(domain, Voxels) or (isinstance(domain, Domain) and region_of(domain).is_periodic)
+    ):
+        raise InputError(
+            f"effective_diffusivity needs a Pack or Voxels, not a {type(domain).__name__}."
+            " For an image, pass robinmc.Voxels(image)"
+        )
+    with Runner(workers, executor, progress) as runner:
+        account = Account(runner, resolve_seed(seed), deadline)
+        estimate = Estimate(Medium(region_of(domain)), account)
+        try:
+            shortfall = estimate.run(Accuracy(rtol=_DEFAULT_RTOL) if accuracy.is_open else accuracy)
+        except KeyboardInterrupt:
+            partial = estimate.result()
+            raise Interrupted(partial if np.isfinite(partial.value).all() else None) from None
+    report_lost(account.lost, account.walkers)
+    if shortfall:
+        warnings.warn(shortfall, AccuracyWarning, stacklevel=2)
+    return estimate.result()
