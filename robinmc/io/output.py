@@ -1,4 +1,4 @@
-"""Results as CSV, JSON and VTU files, each written whole or not at all."""
+"""Results as CSV, JSON and VTK files, each written whole or not at all."""
 
 import base64
 import csv
@@ -6,7 +6,7 @@ import json
 import math
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 from xml.etree import ElementTree
 
@@ -15,7 +15,15 @@ from numpy.typing import ArrayLike
 
 from robinmc.files import atomic_path, check_writable
 
-__all__ = ["atomic_path", "check_writable", "plain", "write_csv", "write_json", "write_vtu"]
+__all__ = [
+    "atomic_path",
+    "check_writable",
+    "plain",
+    "write_csv",
+    "write_json",
+    "write_vti",
+    "write_vtu",
+]
 
 _ROWS_AT_ONCE = 50_000
 _VTK_CELL_TYPES = {1: 1, 2: 3, 3: 5, 4: 10}
@@ -83,13 +91,7 @@ def write_vtu(
     """
     points, corners = np.asarray(vertices, dtype=np.float64), np.asarray(cells, dtype=np.int64)
     count, width = corners.shape
-    root = ElementTree.Element(
-        "VTKFile",
-        type="UnstructuredGrid",
-        version="1.0",
-        byte_order="LittleEndian",
-        header_type="UInt64",
-    )
+    root = _vtk_root("UnstructuredGrid")
     grid = ElementTree.SubElement(root, "UnstructuredGrid")
     piece = ElementTree.SubElement(
         grid, "Piece", NumberOfPoints=str(len(points)), NumberOfCells=str(count)
@@ -104,6 +106,40 @@ def write_vtu(
         "PointData": point_data or {},
         "CellData": cell_data or {},
     }
+    _write_vtk(path, root, piece, sections)
+
+
+def write_vti(
+    path: str | os.PathLike[str],
+    shape: Sequence[int],
+    lower: Sequence[float],
+    spacing: Sequence[float],
+    cell_data: Mapping[str, ArrayLike],
+) -> None:
+    """Write an image of three axes, from its `lower` corner. In the data, z varies fastest."""
+    root, extent = _vtk_root("ImageData"), " ".join(f"0 {size}" for size in shape)
+    origin, steps = (" ".join(repr(float(x)) for x in numbers) for numbers in (lower, spacing))
+    image = ElementTree.SubElement(
+        root, "ImageData", WholeExtent=extent, Origin=origin, Spacing=steps
+    )
+    order = np.arange(math.prod(shape)).reshape(shape).ravel(order="F")
+    arrays = {name: np.asarray(values)[order] for name, values in cell_data.items()}
+    piece = ElementTree.SubElement(image, "Piece", Extent=extent)
+    _write_vtk(path, root, piece, {"CellData": arrays})
+
+
+def _vtk_root(kind: str) -> ElementTree.Element:
+    return ElementTree.Element(
+        "VTKFile", type=kind, version="1.0", byte_order="LittleEndian", header_type="UInt64"
+    )
+
+
+def _write_vtk(
+    path: str | os.PathLike[str],
+    root: ElementTree.Element,
+    piece: ElementTree.Element,
+    sections: Mapping[str, Mapping[str, ArrayLike]],
+) -> None:
     for tag, arrays in sections.items():
         section = ElementTree.SubElement(piece, tag)
         for name, values in arrays.items():

@@ -17,6 +17,7 @@ from robinmc.data import as_number
 from robinmc.errors import InputError
 from robinmc.files import check_writable
 from robinmc.geometry.domain import Domain, region_of
+from robinmc.io.output import write_vti
 from robinmc.limits import MAX_POINTS, check_count
 from robinmc.pde.solution import Solution
 
@@ -143,8 +144,9 @@ class Field(Solution):
         return draw(self._ticks, values, errors, label, titles, path)
 
     def save(self, path: str | Path) -> None:
-        """Write a .csv, .json or .vtu file, or the picture as .png, .pdf or .svg."""
-        check_writable(path, (".csv", ".json", ".vtu", ".png", ".pdf", ".svg"))
+        """Write a .csv, .json, .vtu or .vti file, or the picture as .png, .pdf or .svg."""
+        image = (".vti",) if len(self.shape) > 1 else ()
+        check_writable(path, (".csv", ".json", ".vtu", *image, ".png", ".pdf", ".svg"))
         suffix = Path(path).suffix.lower()
         if suffix in (".csv", ".json"):
             super().save(path)
@@ -152,8 +154,19 @@ class Field(Solution):
             cells = _simplices(self.shape)
             cells = _upright(cells[self.inside[cells].all(axis=1)], self.points)
             self._save_vtu(path, cells if len(cells) else np.flatnonzero(self.inside)[:, None])
+        elif suffix == ".vti":
+            self._save_vti(path)
         else:
             self.plot(path)
+
+    def _save_vti(self, path: str | Path) -> None:
+        """Each point is the middle of a voxel, so that a pore as thin as one still shows."""
+        shape = np.array([len(self._ticks.get(axis, [0])) for axis in "xyz"])
+        first, last = np.pad(self.points[[0, -1]], ((0, 0), (0, 3 - self.points.shape[1])))
+        steps = (last - first) / np.maximum(shape - 1, 1)
+        steps[steps == 0] = np.abs(steps[steps != 0]).min() if steps.any() else 1.0
+        data = self._by_time() | {"inside": self.inside}
+        write_vti(path, shape.tolist(), first - steps / 2, steps, data)
 
 
 def lay_out(layout: Layout, domain: Domain) -> Lattice:

@@ -133,6 +133,9 @@ class Solution(Tabular):
         return columns
 
     def _save_vtu(self, path: str | Path, cells: Ints) -> None:
+        write_vtu(path, self.points, cells, point_data=self._by_time())
+
+    def _by_time(self) -> dict[str, Any]:
         data = self._results()
         if self.value.ndim == 2:
             times = np.asarray(self.time)
@@ -141,7 +144,7 @@ class Solution(Tabular):
                 for name, v in data.items()
                 for i, t in enumerate(times)
             }
-        write_vtu(path, self.points, cells, point_data=data)
+        return data
 
 
 def axes_of(solution: Solution) -> list[str]:

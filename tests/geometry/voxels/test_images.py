@@ -1,6 +1,8 @@
 """What an image is made into: its measures, bodies, distances and bins, and what is refused."""
 
+import base64
 import json
+from xml.etree import ElementTree
 
 import meshio
 import numpy as np
@@ -13,6 +15,7 @@ from robinmc.cli import main
 from robinmc.geometry.domain import region_of
 from robinmc.geometry.needs import Needs
 from robinmc.geometry.probes import clearances
+from robinmc.pde.fields import as_field, lay_out
 from tests.helpers.images import ball, blobs
 
 
@@ -164,3 +167,22 @@ def test_info_describes_an_image(tmp_path, capsys):
     assert len(meshio.read(tmp_path / "rock.vtu").cells[0]) == 68
     assert main(["info", str(tmp_path / "rock.npy")]) == 0
     assert "closed pores  25.000%" in capsys.readouterr().out
+
+
+def test_a_field_is_saved_as_an_image_with_x_varying_fastest(tmp_path):
+    image = blobs((4, 3, 2), 0.6, 0.5, 1)
+    rock = rmc.Voxels(image, (1, 2, 3))
+    lattice = lay_out(rmc.Grid(rock.shape, rock.spacing / 2, (3.5, 5, 4.5)), rock)
+    points = lattice.points[lattice.inside]
+    values = points @ [1, 10, 100]
+    solution = rmc.Solution(
+        points=points, value=values, stderr=0 * values, walkers=np.ones(len(values), int),
+        error=None, gradient=None, gradient_stderr=None, time=None, tol=None, steps=0, seed=0,
+    )  # fmt: skip
+    as_field(solution, lattice).save(tmp_path / "u.vti")
+    saved = ElementTree.parse(tmp_path / "u.vti").find("ImageData")
+    assert saved.get("WholeExtent") == "0 4 0 3 0 2"
+    assert (saved.get("Origin"), saved.get("Spacing")) == ("0.0 0.0 0.0", "1.0 2.0 3.0")
+    raw = base64.b64decode(saved.find(".//CellData/DataArray[@Name='value']").text)
+    found = np.frombuffer(raw[8:], "<f8").reshape(2, 3, 4).T
+    assert (np.isfinite(found) == image).all() and (found[image] == values).all()
