@@ -7,6 +7,7 @@ from typing import Any
 from robinmc.cli import commands
 from robinmc.cli.info import info
 from robinmc.cli.rates import rate
+from robinmc.cli.transport import diffusivity
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -20,7 +21,9 @@ def build_parser() -> argparse.ArgumentParser:
     group = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     problem, domain = "a problem file (TOML)", "a mesh, an image, or a problem file (.toml)"
 
-    _command(group, "info", info, "dimension, size, parts, repairs and a point inside", domain)
+    facts = _command(
+        group, "info", info, "dimension, size, parts, repairs and a point inside", domain
+    )
 
     solve = _command(group, "solve", commands.solve, "point values with their errors", problem)
     _accuracy_options(solve)
@@ -65,6 +68,15 @@ def build_parser() -> argparse.ArgumentParser:
     capture.add_argument("--diffusivity", type=float, metavar="D", help="D (1)")
     _accuracy_options(capture)
     _walk_options(capture)
+
+    medium = "an image, or a problem file (.toml) with a pack or an image"
+    spread = _command(
+        group, "diffusivity", diffusivity, "the effective diffusivity of a porous medium", medium
+    )
+    for command in (facts, spread):
+        command.add_argument("--periodic", action="store_true", help="the image repeats")
+    _accuracy_options(spread)
+    _walk_options(spread)
 
     steklov = _command(group, "steklov", commands.steklov, "Steklov eigenvalues", domain)
     parts: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "PART"}

@@ -62,6 +62,8 @@ def _check_solution_outputs(
         )
     pictures = report.PICTURES if drawable else ()
     data = [suffix for suffix in report.suffixes_for(dim) if suffix not in report.PICTURES]
+    if isinstance(places, rmc.Grid | rmc.Slice):
+        data.append(".vti")
     if as_totals(places, checked(problem).region):
         data = [".csv", ".json"]
     report.check_outputs(arguments, [*data, *pictures], inputs)

@@ -19,7 +19,9 @@ from robinmc.files import as_path
 from robinmc.io.text import read_text
 
 _MAX_BYTES = 16 * 1024**2
-_QUOTED_PATH = re.compile(r'\b(?:mesh|points|start|centers|radii|faces|vertices) *= *"[^"\n]*"')
+_QUOTED_PATH = re.compile(
+    r'\b(?:mesh|image|points|start|centers|radii|faces|vertices) *= *"[^"\n]*"'
+)
 _SEPARATOR = re.compile(r"\\\\|\\(?!u[0-9a-fA-F]{4})")
 _HUGE_INTEGER = re.compile(r"(?<![\w.])(\d[\d_]{200}|0[xob]\w{200})")
 _SYNTAX_HINTS = (

@@ -26,7 +26,7 @@ _OF_POROUS_MEDIA = {
 
 def info(arguments: argparse.Namespace) -> None:
     with warnings.catch_warnings(record=True) as caught:
-        domain, inputs = open_domain(arguments.file, arguments.cap)
+        domain, inputs = open_domain(arguments.file, arguments.cap, arguments.periodic)
     record = describe(domain)
     for message in (str(warning.message) for warning in caught):
         if not any(repair in message for repair in record["repairs"]):

@@ -193,10 +193,15 @@ class ProblemFile:
         return document.typed(key, list, "a list of points or a file name")
 
 
-def open_domain(name: str, cap: bool = False) -> tuple[Domain, list[Path]]:
+def open_domain(name: str, cap: bool = False, periodic: bool = False) -> tuple[Domain, list[Path]]:
     """The domain of a mesh, an image or a problem file, and the files that it came from."""
     if Path(name).suffix.lower() in IMAGE_SUFFIXES:
-        return rmc.Voxels(name), [Path(name)]
+        return rmc.Voxels(name, periodic=periodic), [Path(name)]
+    if periodic:
+        raise rmc.InputError(
+            "--periodic goes with the file of an image. In a problem file, put periodic = true"
+            " under [shape]"
+        )
     if Path(name).suffix.lower() != ".toml":
         return rmc.load(name, cap=cap), [Path(name)]
     file = ProblemFile(name, cap)

@@ -60,3 +60,16 @@ def mean_lifetime(q):
         return spsolve(matrix, np.ones(len(losses)), permc_spec="MMD_AT_PLUS_A").mean()
 
     return solve
+
+
+def mirrored(image):
+    """One period of an image that is continued by mirroring."""
+    return np.pad(image, [(0, size) for size in image.shape], "symmetric")
+
+
+def chambers():
+    """Four chambers in a row along x, joined by necks of unlike widths and lengths."""
+    image = np.ones((48, 12), bool)
+    image[4] = image[15:20] = image[28:30] = image[41] = False
+    image[4, 5] = image[15:20, 2:6] = image[28:30, 8] = image[41, 3:9] = True
+    return image

@@ -13,6 +13,7 @@ from robinmc.estimation.account import Account
 from robinmc.estimation.accuracy import Accuracy, check_accuracy, start_clock
 from robinmc.geometry.domain import Domain, region_of
 from robinmc.geometry.voxels.voxels import Voxels
+from robinmc.geometry.walk_plan import choose_method
 from robinmc.run import Interrupted, Runner, resolve_seed
 from robinmc.walk.walker import report_lost
 
@@ -26,6 +27,8 @@ def effective_diffusivity(
     tol: float | None = None,
     walkers: int | None = None,
     time_limit: float | None = None,
+    method: str = "auto",
+    width: float | None = None,
     seed: int | None = None,
     workers: int | None = None,
     executor: Any = None,
@@ -46,9 +49,10 @@ def effective_diffusivity(
             f"effective_diffusivity needs a Pack or Voxels, not a {type(domain).__name__}."
             " For an image, pass robinmc.Voxels(image)"
         )
+    choose_method(region_of(domain), method, width)
     with Runner(workers, executor, progress) as runner:
         account = Account(runner, resolve_seed(seed), deadline)
-        estimate = Estimate(Medium(region_of(domain)), account)
+        estimate = Estimate(Medium(region_of(domain), width), account)
         try:
             shortfall = estimate.run(Accuracy(rtol=_DEFAULT_RTOL) if accuracy.is_open else accuracy)
         except KeyboardInterrupt:

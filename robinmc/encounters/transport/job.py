@@ -44,7 +44,7 @@ class Job:
         if not region.is_periodic:
             self._mirrors[:] = True
             self._mirrors[region.faces_of("wall")] = False
-        needs = Needs(none, none * 0.0, none * 0, scale=scale, plain=~none)
+        needs = Needs(none, none * 0.0, none * 0, width=medium.width, scale=scale, plain=~none)
         self._plan: Any = plan_walk(region, "mirror", needs)
 
     def __call__(self, chunk: Chunk) -> Outcome:

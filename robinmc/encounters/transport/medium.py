@@ -42,7 +42,9 @@ class Medium:
     network: Network
     """Left out if the pores are known to connect nowhere."""
 
-    def __init__(self, region: Region) -> None:
+    def __init__(self, region: Region, width: float | None) -> None:
+        """`width` is the user's limit on that of the layers."""
+        self.width = width
         self.region, self.periods = region, region.bounds[1] - region.bounds[0]
         self.is_exact, area = isinstance(region, VoxelRegion), region.area()
         if isinstance(region, VoxelRegion):  # the staircase's, since walkers meet that

@@ -1,0 +1,80 @@
+"""Porous media against known values and finite volumes.
+
+python -m benchmarks.accuracy.porous [media] [balls] [generated] [--count 20]
+"""
+
+import argparse
+import time
+
+import numpy as np
+
+import robinmc as rmc
+from tests.helpers import images
+
+RUN = {"seed": 1, "workers": 1, "progress": False}
+
+
+def media() -> None:
+    disk, ball = np.sqrt(0.5 / np.pi), (0.9 / (4 * np.pi)) ** (1 / 3)
+    cases = {
+        "disks that fill 0.5": (rmc.Pack((0, 0), (1, 1), [(0.5, 0.5)], disk), 0.64932),
+        "balls that fill 0.3": (rmc.Pack((0, 0, 0), (1, 1, 1), [(0.5, 0.5, 0.5)], ball), 0.8678),
+        "grains, 128³": (rmc.Voxels(images.blobs((128,) * 3, 0.35, 4, 2), periodic=True), 0.3345),
+    }
+    print("| medium | true | D_eff/D along x | CPU s |\n|---|--:|--:|--:|")
+    for name, (domain, true) in cases.items():
+        rmc.effective_diffusivity(domain, walkers=2, **RUN)  # compiles
+        started = time.process_time()
+        found = rmc.effective_diffusivity(domain, rtol=0.005, **RUN)
+        shown = f"{found.value[0, 0]:.4f} ± {found.error[0, 0]:.4f}"
+        print(f"| {name} | {true} | {shown} | {time.process_time() - started:.1f} |", flush=True)
+
+
+def balls() -> None:
+    """The mean time to react from the centre of a ball of voxels, beside that of a true ball."""
+    print("| radius | area, % | time at qR = 0.1, % | at 1 | at 10 |\n|--:|--:|--:|--:|--:|")
+    for radius in (10, 20):
+        image, centre = images.ball(radius, (0.3, 0.1, 0.45))
+        ball = rmc.Voxels(image)
+        cells = [f"{100 * (ball.area() / (4 * np.pi * radius**2) - 1):+.2f}"]
+        for q_radius in (0.1, 1, 10):
+            problem = rmc.Problem(ball, rmc.Robin(q_radius / radius), source=1)
+            u, true = rmc.solve(problem, centre, rtol=0.01, **RUN), (1 + 2 / q_radius) / 6
+            value, error = (100 * each[0] / (true * radius**2) for each in (u.value, u.error))
+            cells.append(f"{value - 100:+.1f} ± {error:.1f}")
+        print(f"| {radius} | {' | '.join(cells)} |", flush=True)
+
+
+def generated(count: int) -> None:
+    """Small rough images, many near the limit of connecting, half of them mirrored."""
+    shares = []
+    for seed in range(count):
+        random = np.random.default_rng(seed)
+        shape, periodic = random.integers(6, 20, 2), seed % 2 == 0
+        image = images.blobs(shape, random.uniform(0.6, 0.85), random.uniform(0.3, 1.2), seed)
+        spacing = random.uniform(0.6, 1.4, 2)
+        cell = image if periodic else images.mirrored(image)
+        true = images.extrapolated(images.diffusivity, cell, spacing, (3, 4, 6))
+        rock = rmc.Voxels(image, spacing, periodic)
+        found = rmc.effective_diffusivity(rock, rtol=0.03, **RUN | {"seed": seed})
+        upper = np.triu(found.error > 0)
+        assert np.allclose(true[found.error == 0], 0, atol=1e-4)
+        shares += (np.abs(found.value - true)[upper] / found.error[upper]).tolist()
+    within = np.count_nonzero(np.array(shares) <= 1)
+    print(
+        f"{within} of {len(shares)} components within error; the worst at {max(shares):.2f} of it"
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tables", nargs="*", default=["media", "balls", "generated"])
+    parser.add_argument("--count", type=int, default=20, help="the generated images")
+    arguments = parser.parse_args()
+    tables = {"media": media, "balls": balls, "generated": lambda: generated(arguments.count)}
+    for name in arguments.tables:
+        tables[name]()
+
+
+if __name__ == "__main__":
+    main()
