@@ -7,6 +7,7 @@ import argparse
 import time
 
 import numpy as np
+from scipy.special import lpmv
 
 import robinmc as rmc
 from tests.helpers import images
@@ -14,11 +15,39 @@ from tests.helpers import images
 RUN = {"seed": 1, "workers": 1, "progress": False}
 
 
+def cubic_array(share: float, degree: int = 21) -> float:
+    """D_eff/D between a simple cubic array of balls, by multipoles fitted to the cell's sides."""
+    radius = (3 * share / (4 * np.pi)) ** (1 / 3)
+
+    def multipoles(x: np.ndarray, y: np.ndarray, z: np.ndarray) -> np.ndarray:
+        r, angle = np.sqrt(x**2 + y**2 + z**2), np.arctan2(y, x)
+        return np.column_stack(
+            [
+                (r**n + n / (n + 1) * radius ** (2 * n + 1) / r ** (n + 1))
+                * lpmv(m, n, z / r)
+                * np.cos(m * angle)
+                for n in range(1, degree + 1, 2)
+                for m in range(0, n + 1, 4)
+            ]
+        )
+
+    a, b = (np.mgrid[:30, :30].reshape(2, -1) + 0.5) / 60
+    half, step = np.full(len(a), 0.5), 1e-5
+    slopes = (multipoles(half + step, a, b) - multipoles(half - step, a, b)) / (2 * step)
+    matrix = np.vstack([multipoles(a, b, half), slopes / degree])
+    sizes = np.abs(matrix).max(axis=0)
+    dipole = np.linalg.lstsq(matrix / sizes, np.append(half, 0 * half))[0][0] / sizes[0]
+    return float((1 - 1.5 * share * dipole) / (1 - share))
+
+
 def media() -> None:
     disk, ball = np.sqrt(0.5 / np.pi), (0.9 / (4 * np.pi)) ** (1 / 3)
     cases = {
         "disks that fill 0.5": (rmc.Pack((0, 0), (1, 1), [(0.5, 0.5)], disk), 0.64932),
-        "balls that fill 0.3": (rmc.Pack((0, 0, 0), (1, 1, 1), [(0.5, 0.5, 0.5)], ball), 0.8678),
+        "balls that fill 0.3": (
+            rmc.Pack((0, 0, 0), (1, 1, 1), [(0.5, 0.5, 0.5)], ball),
+            cubic_array(0.3),
+        ),
         "grains, 128³": (rmc.Voxels(images.blobs((128,) * 3, 0.35, 4, 2), periodic=True), 0.3345),
     }
     print("| medium | true | D_eff/D along x | CPU s |\n|---|--:|--:|--:|")
@@ -27,7 +56,9 @@ def media() -> None:
         started = time.process_time()
         found = rmc.effective_diffusivity(domain, rtol=0.005, **RUN)
         shown = f"{found.value[0, 0]:.4f} ± {found.error[0, 0]:.4f}"
-        print(f"| {name} | {true} | {shown} | {time.process_time() - started:.1f} |", flush=True)
+        print(
+            f"| {name} | {true:.4f} | {shown} | {time.process_time() - started:.1f} |", flush=True
+        )
 
 
 def balls() -> None:

@@ -12,7 +12,9 @@ from robinmc.cli.problem_file import RATE_KEYS, ProblemFile, open_domain
 def diffusivity(arguments: argparse.Namespace) -> None:
     if Path(arguments.file).suffix.lower() == ".toml" and not arguments.periodic:
         file = ProblemFile(arguments.file, arguments.cap)
-        domain, settings, inputs = file.domain, file.settings(RATE_KEYS, arguments), file.files
+        # Beside points or a field, the file's `tol` is in the unit of the solution.
+        keys = [key for key in RATE_KEYS if key != "tol" or arguments.tol or not file.has_places]
+        domain, settings, inputs = file.domain, file.settings(keys, arguments), file.files
     else:
         domain, inputs = open_domain(arguments.file, arguments.cap, arguments.periodic)
         given = vars(arguments)

@@ -14,7 +14,8 @@ import numpy as np
 from robinmc.arrays import Floats
 from robinmc.encounters.transport.network import Network
 
-_RESIDUAL, _ROUGH_RESIDUAL = 1e-5, 0.02
+# The residual of a solve counts by its square. For the coordinates it is less if that is cheap.
+_RESIDUAL_PER_NODE, _ROUGH_RESIDUAL = 5e-9, 0.02
 # What holds the level of a body, as a share of a voxel's conductance. It is weak, since it also
 # stands for the throats of a pack that are too narrow for the network.
 _HOLD = 0.01
@@ -48,7 +49,7 @@ class Conduction:
             load = loads[:, axis] + (leaks * gaps).sum(axis=0)
             # Where the walls lie along the axis, the load is mere rounding.
             if np.abs(load).max() > 1e-12 * self._unit * step:
-                shifts[:, axis] = self.solve(axis, load, _RESIDUAL)
+                shifts[:, axis] = self.solve(axis, load, max(_RESIDUAL_PER_NODE * count, 1e-6))
             heat[:, axis, axis] = (leaks * (gaps - shifts[:, axis]) ** 2).sum(axis=0)
         ways += across @ shifts
         for i, j in itertools.product(range(dim), repeat=2):

@@ -34,8 +34,8 @@ _CLEAR = 0.6
 _MOST_CORRECTIONS = 6
 _LENGTHENING = 3.0
 _MOST_ATTEMPTS = 16
-# The widths' bias goes with their square. At this scale it is well under a share of 1%.
-_SCALE_FOR_A_PERCENT, _FINEST_FIRST_SCALE = 0.55, 0.2
+# The widths' bias goes with their square. At these scales it is well under a share of 1%.
+_IMAGE_SCALE, _PACK_SCALE, _FINEST_FIRST_SCALE = 0.75, 0.5, 0.2
 _LATE = "the time limit ran out"
 
 
@@ -60,7 +60,7 @@ class Estimate:
         self._unknown = np.outer(axes, axes) if medium.region.is_periodic else np.diag(axes)
         self._floors = _NEXT_TO_NOTHING * np.diag(~medium.connects)
         self._attempts: list[_Attempt] = []
-        self._scale = _SCALE_FOR_A_PERCENT
+        self._scale = _IMAGE_SCALE if medium.is_exact else _PACK_SCALE
 
     def run(self, accuracy: Accuracy) -> str | None:
         """Return why the result is less than was asked for, if it is."""
@@ -123,11 +123,11 @@ class Estimate:
     def _first_scale(self, conduction: Conduction, accuracy: Accuracy) -> float:
         """Narrower widths cost few steps here, far fewer than finding out that they are needed."""
         if accuracy.walkers is not None:
-            return _SCALE_FOR_A_PERCENT
+            return self._scale
         rates = conduction.rates.diagonal(axis1=1, axis2=2)
         guess = max(np.average(rates, axis=0, weights=self._medium.network.volumes).max(), 1e-12)
         percents = 100 * float(accuracy.allowed(np.array(guess))) / guess
-        return float(np.clip(_SCALE_FOR_A_PERCENT * percents**0.5, _FINEST_FIRST_SCALE, 1))
+        return float(np.clip(self._scale * percents**0.5, _FINEST_FIRST_SCALE, 1))
 
     def _begin(self, conduction: Conduction, coordinates: Floats, duration: float) -> "_Attempt":
         medium, account = self._medium, self._account

@@ -7,7 +7,7 @@ import numpy as np
 from robinmc.arrays import Bools, Floats, Ints
 from robinmc.geometry.voxels.image import Image, slabs
 
-_MOST_NODES = 400_000
+_MOST_NODES = 250_000
 _MOST_IN_A_BLOCK = 255
 
 

@@ -25,7 +25,7 @@ class Tail:
         count, dim = conduction.coordinates.shape
         self._leftovers, self._samples = np.zeros((2, dim, count)), np.zeros(2, np.int64)
         self._kept: list[tuple[Moves, Floats]] = []
-        self._room, self._errors = _WALKS_KEPT, np.zeros((dim, count))
+        self._room = _WALKS_KEPT
         self.value, self.clarity = np.zeros((dim, dim)), np.zeros(dim)
 
     def add(self, samples: int, moves: Moves, weights: Floats) -> None:
@@ -43,22 +43,24 @@ class Tail:
     def measure(self) -> None:
         if not self._samples.all():
             return
-        volumes, conduction = self._medium.network.volumes, self._conduction
-        leftovers = self._leftovers / self._samples[:, None, None]
-        errors = np.zeros(leftovers.shape)
-        for half, axis in np.ndindex(leftovers.shape[:2]):
-            # What relaxes within the walks' own time has been counted.
-            slow = conduction.blurred((leftovers[half, axis] / volumes)[:, None], self._duration)
-            load = self._medium.region.volume * volumes * slow[:, 0]
-            errors[half, axis] = conduction.solve(axis, load)
-        cross = errors[0] @ leftovers[1].T + errors[1] @ leftovers[0].T
-        self.value, self._errors = (cross + cross.T) / 4, errors.mean(axis=0)
-        with_noise = (self._errors * leftovers.mean(axis=0)).sum(axis=1)
-        self.clarity = self.value.diagonal() / np.maximum(with_noise, 1e-300)
+        first, second = self._leftovers / self._samples[:, None, None]
+        errors = np.array([self._errors(axis, leftover) for axis, leftover in enumerate(first)])
+        cross = errors @ second.T
+        self.value = (cross + cross.T) / 2
+        # A correction is made of both halves, and so has half of the noise of one.
+        with_noise = ((errors * first).sum(axis=1) + cross.diagonal()) / 2
+        self.clarity = cross.diagonal() / np.maximum(np.abs(with_noise), 1e-300)
+
+    def _errors(self, axis: int, leftover: Floats) -> Floats:
+        """Those of a coordinate, less what relaxes within the walks' own time."""
+        volumes = self._medium.network.volumes
+        slow = self._conduction.blurred((leftover / volumes)[:, None], self._duration)[:, 0]
+        return self._conduction.solve(axis, self._medium.region.volume * volumes * slow)
 
     def correction(self, axis: int) -> Floats:
         """What to add to a coordinate. Its size is that which makes the walks shortest."""
-        errors, slope, curvature = self._errors[axis], 0.0, 1e-300
+        errors = self._errors(axis, self._leftovers[:, axis].sum(axis=0) / self._samples.sum())
+        slope, curvature = 0.0, 1e-300
         for moves, weights in self._kept:
             changes = moves.signs[..., axis] * errors[moves.lasts] - errors[moves.firsts]
             slope += float((weights * changes * moves.ways[..., axis]).sum())

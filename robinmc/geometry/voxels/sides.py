@@ -24,6 +24,8 @@ WHOLE = 255
 # The normal is the gradient of the image under a Gaussian blur. Both lengths are in voxels.
 _BLUR = 1.5
 _REACH = 5
+# The three components of a gradient are summed at once, each in this many bits of one integer.
+_BITS, _WEIGHT_UNIT = 21, 2.0**-13
 _AT_ONCE = 2**19
 _BYTES_PER_SIDE = 26
 
@@ -120,9 +122,11 @@ class Sides:
         for axis in range(dim):
             own = np.flatnonzero(on_wall & (sides.axes == axis))
             offsets, weights = _stencil(dim, axis)
-            slopes = np.zeros((len(own), 3))
-            _add_up(padded.ravel(), places[own], offsets @ strides, weights, slopes)
-            slopes = slopes[:, :dim] / self._image.spacing * self._image.spacing[axis]
+            sums, shifts = np.empty(len(own), np.int64), _BITS * np.arange(dim)
+            _add_up(padded.ravel(), places[own], offsets @ strides, weights @ (1 << shifts), sums)
+            middle = 1 << _BITS - 1
+            slopes = ((sums + (middle << shifts).sum())[:, None] >> shifts) % (2 * middle) - middle
+            slopes = slopes / self._image.spacing * self._image.spacing[axis]
             lengths = np.linalg.norm(slopes, axis=1)
             # Where the blurred image is level, there is no surface but the side itself.
             shares = np.where(lengths > 1e-9, np.abs(slopes[:, axis]) / (lengths + 1e-300), 1.0)
@@ -154,23 +158,20 @@ def _window(padded: Bools, box: list[tuple[int, int]], axis: int, shift: int) ->
     return padded[tuple(slice(at + a, at + b) for at, (a, b) in zip(starts, box, strict=True))]
 
 
-def _stencil(dim: int, axis: int) -> tuple[Ints, Floats]:
+def _stencil(dim: int, axis: int) -> tuple[Ints, Ints]:
     """Voxels around a side, counted from the one above it, and their weights in the gradient."""
     offsets = np.indices((2 * _REACH + 1,) * dim).reshape(dim, -1).T - _REACH
     ways = offsets + np.eye(dim)[axis] / 2
     squares = (ways**2).sum(axis=1)
     near = squares < _REACH**2
     weights = ways[near] * np.exp(-squares[near] / (2 * _BLUR**2))[:, None]
-    return offsets[near], np.ascontiguousarray(np.pad(weights, ((0, 0), (0, 3 - dim))))
+    return offsets[near], np.round(weights / _WEIGHT_UNIT).astype(np.int64)
 
 
 @kernel
-def _add_up(pores: Bools, places: Ints, offsets: Ints, weights: Floats, sums: Floats) -> None:
+def _add_up(pores: Bools, places: Ints, offsets: Ints, weights: Ints, sums: Ints) -> None:
     for row in range(len(places)):
-        x = y = z = 0.0
+        total = 0
         for tap in range(len(offsets)):
-            value = pores[np.uint64(places[row] + offsets[tap])]
-            x += value * weights[tap, 0]
-            y += value * weights[tap, 1]
-            z += value * weights[tap, 2]
-        sums[row, 0], sums[row, 1], sums[row, 2] = x, y, z
+            total += pores[np.uint64(places[row] + offsets[tap])] * weights[tap]
+        sums[row] = total

@@ -27,19 +27,19 @@ _FARTHEST = 32.0
 
 def vertex_words(image: Image, sides: Sides) -> Ints:
     """The words. A periodic image has as many as voxels; another has one more along each axis."""
-    patterns = _patterns(image)
-    shape, full = patterns.shape, 2**2**patterns.ndim - 1
+    shape = tuple(size + (not image.periodic) for size in image.shape)
+    full = 2**2 ** len(shape) - 1
     words = np.empty(shape, np.uint32)
     squares = words.view(np.float32)
     for at in slabs(shape):
-        squares[at] = np.where(patterns[at] == full, np.float32(_FARTHEST**2), np.float32(0))
+        squares[at] = (_patterns(image, at) == full) * np.float32(_FARTHEST**2)
     # The point of a wall that is nearest to a vertex is itself a vertex.
     for axis, step in enumerate(image.spacing / image.spacing.min()):
         lines = squares.reshape(math.prod(shape[:axis]), shape[axis], -1)
         _spread(lines, float(step), np.empty(shape[axis] + 2 * int(_FARTHEST), np.float32))
     for at in slabs(shape):
         distances = np.sqrt(squares[at]) * np.float32((1 - 1e-6) / DISTANCE_UNIT)
-        words[at] = distances.astype(np.uint32) << 8 | patterns[at]
+        words[at] = distances.astype(np.uint32) << 8 | _patterns(image, at)
 
     for at in sides.batches():
         batch = sides.take(at)
@@ -69,9 +69,15 @@ def edge_table(dim: int) -> Ints:
     return table
 
 
-def _patterns(image: Image) -> Ints:
-    pores = image.labels != 0
-    padded = np.pad(pores, (1, 0), "wrap") if image.periodic else np.pad(pores, 1)
+def _patterns(image: Image, at: slice) -> Ints:
+    """Of a slab of the vertices."""
+    rows, rest = np.arange(at.start - 1, at.stop), len(image.shape) - 1
+    pores = image.labels.take(rows, axis=0, mode="wrap") != 0
+    if image.periodic:
+        padded = np.pad(pores, [(0, 0)] + [(1, 0)] * rest, "wrap")
+    else:
+        pores[(rows < 0) | (rows >= image.shape[0])] = False
+        padded = np.pad(pores, [(0, 0)] + [(1, 1)] * rest)
     patterns = padded.view(np.uint8)
     for axis in range(pores.ndim):
         before = (slice(None),) * axis
