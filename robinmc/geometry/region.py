@@ -220,6 +220,10 @@ class Region(ABC):
         own = np.isin(owners, faces)
         return points[own], normals[own], owners[own], weights[own]
 
+    def area_factors(self, points: Floats, normals: Floats) -> Floats:
+        """At nodes of a rule, what the area counts for, over the area that walkers meet."""
+        return np.ones(len(points))
+
     def face_middles(self, faces: Ints) -> tuple[Floats, Floats] | None:
         """The middles of these faces and their normals, if the faces are flat."""
         return None

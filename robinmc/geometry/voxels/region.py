@@ -12,7 +12,7 @@ from robinmc.geometry.region import Layers, Outline, Region
 from robinmc.geometry.voxels.bins import VoxelBins
 from robinmc.geometry.voxels.compiled import THINNEST_SHELL, VoxelGeometry, lattice
 from robinmc.geometry.voxels.image import Image
-from robinmc.geometry.voxels.sides import Sides
+from robinmc.geometry.voxels.sides import WHOLE, Sides
 from robinmc.geometry.voxels.smoothing import Smoothed
 from robinmc.geometry.voxels.vertices import DISTANCE_UNIT, edge_table, vertex_words
 from robinmc.walk.protocols import Rule
@@ -148,6 +148,11 @@ class VoxelRegion(Region):
         within = generator.random(normals.shape) * (normals == 0)
         weights = sides.areas * (areas / np.bincount(owners, sides.areas))[owners]
         return (sides.corners + within) * self.image.spacing, normals, sides.faces, weights
+
+    def area_factors(self, points: Floats, normals: Floats) -> Floats:
+        corners = np.floor(points / self.image.spacing + np.abs(normals) / 2).astype(np.int64)
+        words = self._words[tuple((corners % self._words.shape).T)]
+        return np.maximum(words >> 8 * (1 + np.abs(normals).argmax(axis=1)) & WHOLE, 1) / WHOLE
 
     def bins(self, size: float | None) -> Bins:
         return self._default_bins if size is None else VoxelBins(self, self.image, self.sides, size)

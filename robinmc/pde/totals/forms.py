@@ -79,5 +79,5 @@ class Form:
             cut[free], slopes[free] = shell.amplitude * np.array(found)
             excess = excess + cut
         of_value, of_inflow = nodes.areas * self.of_value[nodes.faces], nodes.areas * excess
-        weights = (of_value - of_inflow * nodes.q - nodes.areas * slopes) * ~nodes.dirichlet
-        return WallTerms(of_value, of_inflow, nodes.areas * cut, weights)
+        weights = (of_value - of_inflow * nodes.q - nodes.bare_areas * slopes) * ~nodes.dirichlet
+        return WallTerms(of_value, of_inflow, nodes.bare_areas * cut, weights)

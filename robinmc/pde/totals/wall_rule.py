@@ -19,6 +19,8 @@ class WallNodes(NamedTuple):
     normals: Floats
     faces: Ints
     areas: Floats
+    bare_areas: Floats
+    """Those of the wall that has these normals: on a smoothed image, of the staircase."""
     dirichlet: Bools
     q: Floats
     g: Floats
@@ -56,7 +58,8 @@ class WallRule:
             places = points[own], normals[own], times, faces[own]
             q[own], g[own] = wall.q.evaluate(*places), wall.g.evaluate(*places)
             dirichlet[own] = wall.dirichlet and self._time != 0
-        return WallNodes(points, normals, faces, areas, dirichlet, q, g)
+        bare_areas = areas / problem.region.area_factors(points, normals)
+        return WallNodes(points, normals, faces, areas, bare_areas, dirichlet, q, g)
 
 
 def _denser(region: Region, rule: BoundaryRule, faces: Ints, count: int) -> BoundaryRule:

@@ -94,6 +94,10 @@ def test_bins_and_nodes_cover_the_boundary(shape, size):
     points, normals, faces, weights = region.boundary_rule(400_000)
     assert np.allclose(np.bincount(faces, weights), region.face_areas)
     assert region.contains(points).all() and not region.contains(points + 1e-6 * normals).any()
+    bare = region_of(rmc.Voxels(region.image.labels > 0, region.image.spacing, smooth=False))
+    assert (weights / region.area_factors(points, normals)).sum() == pytest.approx(
+        bare.area(), 2e-3
+    )
     found = bins.locate(points - 1e-8 * normals, faces)
     assert (bins.faces[found] == faces).all()
     large = bins.areas > 0.5 * np.median(bins.areas)

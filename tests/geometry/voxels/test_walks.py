@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import robinmc as rmc
-from tests.helpers.images import ball, blobs, extrapolated, mean_lifetime
+from tests.helpers.images import ball, blobs, diffusivity, extrapolated, mean_lifetime, mirrored
 
 pytestmark = pytest.mark.slow
 RUN = {"seed": 1, "workers": 1}
@@ -61,6 +61,27 @@ def test_solve_takes_conditions_on_the_sides():
     u = rmc.solve(problem, points, tol=0.01, **RUN)
     x = points[:, 0]
     assert (np.abs(u.value - (1 + 4 / 3 * x - 1.5 * x**2)) <= 2 * u.error + 1e-12).all()
+
+
+def test_smoothing_does_not_change_the_flux_between_two_sides():
+    image = np.ones((9, 9), bool)
+    image[np.abs(np.indices((9, 9)) - 4).sum(axis=0) < 4] = False
+    true = extrapolated(diffusivity, mirrored(image), 1, (2, 3, 4))[0, 0] * image.mean()
+    walls = {"xmin": rmc.Dirichlet(1), "xmax": rmc.Dirichlet(0)}
+    problem = rmc.Problem(rmc.Voxels(image[:, :, None], (1, 1, 1)), walls)
+    u = rmc.solve(problem, rmc.Flux("xmax"), rtol=0.04, **RUN)
+    assert abs(u.value[0] - true) < 2 * u.error[0]
+
+
+def test_the_mean_lifetime_is_a_total_and_the_area_under_the_survival():
+    image = blobs((6, 5, 4), 0.6, 0.6, 4)
+    rock = rmc.Voxels(image, periodic=True, smooth=False)
+    true = extrapolated(mean_lifetime(1), image, 1, (2, 3, 4))
+    u = rmc.solve(rmc.Problem(rock, rmc.Robin(1), source=1), rmc.Mean(), rtol=0.02, **RUN)
+    assert abs(u.value[0] - true) < 2 * u.error[0]
+    times = true * np.linspace(0, 3.5, 60) ** 2
+    curve = rmc.survival(rock, "uniform", 1, times, tol=0.005, **RUN)
+    assert abs(np.trapezoid(curve.value, times) - true) < 2 * np.trapezoid(curve.error, times)
 
 
 def test_a_flux_enters_through_the_smooth_area():
