@@ -27,6 +27,7 @@ from robinmc.errors import InputError
 from robinmc.geometry.bins import Bins, FaceBins
 from robinmc.geometry.distances import Distance, OutlineDistance
 from robinmc.geometry.enclosure import Enclosure
+from robinmc.geometry.index.image import Image
 from robinmc.geometry.needs import Needs
 from robinmc.geometry.quadrature import BoundaryRule
 from robinmc.geometry.seams import Seams
@@ -109,7 +110,15 @@ class Region(ABC):
         areas = self.face_areas if part is None else self.face_areas[self.faces_of(part)]
         return float(areas.sum())
 
+    def bare_area(self) -> float:
+        """That of all walls as walkers meet them: see `area_factors`."""
+        return self.area()
+
     # The inside
+
+    def as_image(self) -> Image | None:
+        """The image whose pores it is, if it is one. Its own walls are then the part "wall"."""
+        return None
 
     @property
     def has_finite_volume(self) -> bool:

@@ -12,7 +12,6 @@ from robinmc.errors import AccuracyWarning, InputError
 from robinmc.estimation.account import Account
 from robinmc.estimation.accuracy import Accuracy, check_accuracy, start_clock
 from robinmc.geometry.domain import Domain, region_of
-from robinmc.geometry.voxels.voxels import Voxels
 from robinmc.geometry.walk_plan import choose_method
 from robinmc.run import Interrupted, Runner, resolve_seed
 from robinmc.walk.walker import report_lost
@@ -42,17 +41,16 @@ def effective_diffusivity(
     The diagonal is found to within max(tol, rtol·value), by default to 1%, or from `walkers` walks.
     """
     deadline, accuracy = start_clock(time_limit), check_accuracy(walkers, tol, rtol)
-    if not (
-        isinstance(domain, Voxels) or (isinstance(domain, Domain) and region_of(domain).is_periodic)
-    ):
+    region = region_of(domain) if isinstance(domain, Domain) else None
+    if region is None or not (region.is_periodic or region.as_image()):
         raise InputError(
             f"effective_diffusivity needs a Pack or Voxels, not a {type(domain).__name__}."
             " For an image, pass robinmc.Voxels(image)"
         )
-    choose_method(region_of(domain), method, width)
+    choose_method(region, method, width)
     with Runner(workers, executor, progress) as runner:
         account = Account(runner, resolve_seed(seed), deadline)
-        estimate = Estimate(Medium(region_of(domain), width), account)
+        estimate = Estimate(Medium(region, width), account)
         try:
             shortfall = estimate.run(Accuracy(rtol=_DEFAULT_RTOL) if accuracy.is_open else accuracy)
         except KeyboardInterrupt:

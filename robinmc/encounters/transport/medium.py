@@ -8,9 +8,8 @@ import numpy as np
 
 from robinmc.arrays import Bools, Floats, Ints
 from robinmc.encounters.transport.network import Network
+from robinmc.geometry.index.image import Image, slabs
 from robinmc.geometry.region import Region
-from robinmc.geometry.voxels.image import Image, slabs
-from robinmc.geometry.voxels.region import VoxelRegion
 
 # A small image is split for its network, and a pack is sampled, into about this many voxels.
 _FEW_PORES = 60_000
@@ -46,11 +45,10 @@ class Medium:
         """`width` is the user's limit on that of the layers."""
         self.width = width
         self.region, self.periods = region, region.bounds[1] - region.bounds[0]
-        self.is_exact, area = isinstance(region, VoxelRegion), region.area()
-        if isinstance(region, VoxelRegion):  # the staircase's, since walkers meet that
-            area = len(region.sides) * float(region.image.spacing.prod()) ** (1 - 1 / region.dim)
-        self.pore_size = min(region.volume / area, float(self.periods.max()) / 4)
-        image = _split(region.image) if isinstance(region, VoxelRegion) else self._sampled()
+        own = region.as_image()
+        self.is_exact = own is not None
+        self.pore_size = min(region.volume / region.bare_area(), float(self.periods.max()) / 4)
+        image = self._sampled() if own is None else _split(own)
         self.connects = image.connects.any(axis=0)
         if self.connects.any() or not self.is_exact:
             self.network = Network(image, image.connects.any(axis=1) | (not self.is_exact))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from robinmc.arrays import Bools, Floats, Ints
-from robinmc.geometry.voxels.image import Image, slabs
+from robinmc.geometry.index.image import Image, slabs
 
 _MOST_NODES = 250_000
 _MOST_IN_A_BLOCK = 255

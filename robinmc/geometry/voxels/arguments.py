@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from robinmc.arrays import Bools, Floats
 from robinmc.errors import InputError
 from robinmc.files import as_path
-from robinmc.geometry.voxels.image import slabs
+from robinmc.geometry.index.image import slabs
 from robinmc.limits import MAX_COORDINATE, MIN_SIZE, check_memory
 
 IMAGE_SUFFIXES = (".npy", ".tif", ".tiff")

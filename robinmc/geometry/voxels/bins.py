@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from robinmc.arrays import Floats, Ints
 from robinmc.errors import InputError
 from robinmc.geometry.bins import MAX_BINS, Bins, Boundary
-from robinmc.geometry.voxels.image import Image
+from robinmc.geometry.index.image import Image
 from robinmc.geometry.voxels.sides import Sides
 
 _DEFAULT_MOST = 500_000

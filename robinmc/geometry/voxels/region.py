@@ -6,12 +6,12 @@ import numpy as np
 
 from robinmc.arrays import Bools, Floats, Ints
 from robinmc.geometry.bins import Bins
+from robinmc.geometry.index.image import Image
 from robinmc.geometry.needs import Needs
 from robinmc.geometry.quadrature import BoundaryRule
 from robinmc.geometry.region import Layers, Outline, Region
 from robinmc.geometry.voxels.bins import VoxelBins
 from robinmc.geometry.voxels.compiled import THINNEST_SHELL, VoxelGeometry, lattice
-from robinmc.geometry.voxels.image import Image
 from robinmc.geometry.voxels.sides import WHOLE, Sides
 from robinmc.geometry.voxels.smoothing import Smoothed
 from robinmc.geometry.voxels.vertices import DISTANCE_UNIT, edge_table, vertex_words
@@ -51,6 +51,13 @@ class VoxelRegion(Region):
     @cached_property
     def _words(self) -> Ints:
         return vertex_words(self.image, self.sides)
+
+    def as_image(self) -> Image:
+        return self.image
+
+    def bare_area(self) -> float:
+        batches = map(self.sides.take, self.sides.batches())
+        return sum(float((sides.areas / sides.factors).sum()) for sides in batches)
 
     def contains(self, points: Floats) -> Bools:
         return self.image.locate(points)[1] > 0

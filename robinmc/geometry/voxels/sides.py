@@ -14,8 +14,8 @@ import numpy as np
 
 from robinmc.arrays import Bools, Floats, Ints
 from robinmc.compiled.jit import kernel
+from robinmc.geometry.index.image import Image, slabs
 from robinmc.geometry.voxels.arguments import SHRINK
-from robinmc.geometry.voxels.image import Image, slabs
 from robinmc.limits import check_memory
 
 WHOLE = 255

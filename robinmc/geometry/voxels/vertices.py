@@ -14,7 +14,7 @@ import numpy as np
 
 from robinmc.arrays import Floats, Ints
 from robinmc.compiled.jit import kernel
-from robinmc.geometry.voxels.image import Image, slabs
+from robinmc.geometry.index.image import Image, slabs
 from robinmc.geometry.voxels.sides import WHOLE, Sides
 
 DISTANCE_UNIT = 1 / 1024
