@@ -196,12 +196,16 @@ def test_totals_are_named_in_tables_and_files(tmp_path):
 
 
 HOT_LID = Problem(SQUARE, {"ymax": Dirichlet(100), ("xmin", "xmax", "ymin"): Dirichlet(0)})
+CHANNEL = rmc.Voxels(np.pad(np.ones((8, 4)), ((0, 0), (2, 2))), smooth=False)
+PAIR = rmc.BallUnion([(0, 0), (1, 0)], [1, 1], parts={"left": [0], "right": [1]})
 
 
 @pytest.mark.parametrize(
     ("problem", "totals", "options", "message"),
     [
         (HOT_LID, Flux("ymax"), {}, r"Flux\(ymax\) is infinite.*'ymax'.*meet at \([01], 1\)"),
+        (Problem(CHANNEL, {"xmin": Dirichlet(1), "wall": Dirichlet(0)}), Flux("xmin"), {}, "meet"),
+        (Problem(PAIR, {"left": Dirichlet(1), "right": Dirichlet(0)}), Flux("left"), {}, "meet"),
         (Problem(SQUARE, Dirichlet("nx")), Flux("xmax"), {}, "infinite"),
         (Problem(SQUARE, Dirichlet(0), initial=1), Flux(), {"time": [0, 1]}, "time 0"),
         (T4, [Mean(), Flux("ymn")], {}, "no part 'ymn'"),
@@ -226,3 +230,12 @@ def test_a_part_is_a_name_or_names(part):
 def test_a_jump_away_from_the_part_leaves_its_flux_finite():
     odd = np.arange(1, 40, 2)
     assert_true(HOT_LID, Flux("ymin"), (800 / np.pi / odd / np.sinh(odd * np.pi)).sum(), 0.03)
+
+
+@pytest.mark.slow
+def test_the_flux_through_an_image():
+    ends = {"xmin": Dirichlet(1), "xmax": Dirichlet(0)}
+    assert_true(Problem(CHANNEL, ends), Flux("xmax"), 0.5, 0.03)
+    # Values that agree where they meet leave it finite.
+    problem = Problem(CHANNEL, {"xmax": Dirichlet(0), ("xmin", "wall"): Dirichlet("8 - x")})
+    assert_true(problem, Flux("xmax"), 4, 0.03)

@@ -94,3 +94,16 @@ def test_bad_targets_are_refused(tmp_path):
     with pytest.raises(rmc.InputError, match="projection='3d'"):
         rmc.Ball().plot(ax=new_axes(2))
     assert not list(tmp_path.iterdir())
+
+
+def test_a_hidden_part_gets_a_second_view():
+    cube = rmc.Box((0, 0, 0), (1, 1, 1))
+    elevations = [ax.elev for ax in cube.plot().figure.axes]
+    assert min(elevations) < 0 < max(elevations)
+    assert len(rmc.Ball().plot().figure.axes) == 1
+
+
+def test_a_small_target_gets_a_close_up():
+    hits = rmc.reaction_map(rmc.Annulus(inner=0.01, outer=1), (0.02, 0), np.inf, 2000, seed=1)
+    whole, close = hits.plot().figure.axes[:2]
+    assert np.ptp(whole.get_xlim()) > 2 and 0.02 < np.ptp(close.get_xlim()) < 0.1

@@ -8,9 +8,13 @@ from robinmc.arrays import Bools, Floats, Ints, show_point
 from robinmc.errors import InputError
 from robinmc.pde.problem import CheckedProblem
 from robinmc.pde.totals.quantities import Flux, Total, faces_under
+from robinmc.pde.totals.wall_rule import with_data
 
 # As shares of the domain's size: how far from a seam its data is read.
 _NEAR, _FAR = 1e-9, 1e-6
+_NODES = 4096
+# Of the range of the Dirichlet values: a lesser gap, read beside a border, may be none on it.
+_LEAST_JUMP = 0.05
 
 
 class Border(NamedTuple):
@@ -18,8 +22,7 @@ class Border(NamedTuple):
 
     places: Floats
     faces: Ints
-    """(seam, side), like the next two."""
-    walls: Ints
+    """(seam, side), like the next."""
     q: Floats
     """Infinite on a Dirichlet wall."""
     jumps: Bools
@@ -53,7 +56,7 @@ def find_border(problem: CheckedProblem, faces: Ints, time: float | None) -> Bor
     # The gap of continuous data closes as the seam is neared, even that of a square root.
     far, near = np.abs(levels[..., 0] - levels[..., 1])
     jumps = (near > 0.5 * far) & (near > 1e-9 * np.abs(levels).max(initial=0.0))
-    return Border(places, sides, walls, q, jumps)
+    return Border(places, sides, q, jumps)
 
 
 def refuse_infinite_flux(problem: CheckedProblem, total: Total, time: float | None) -> None:
@@ -66,12 +69,50 @@ def refuse_infinite_flux(problem: CheckedProblem, total: Total, time: float | No
             f"{total} at time 0 is infinite, unless the initial value meets the Dirichlet value on"
             f" {held[0].name!r}: ask for a later time"
         )
-    if not held or (border := find_border(problem, faces, time)) is None:
-        return
-    for seam in np.flatnonzero(border.jumps & np.isinf(border.q).all(axis=1))[:1]:
-        names = dict.fromkeys(repr(problem.walls[number].name) for number in border.walls[seam])
+    if held and (jump := _find_jump(problem, faces, time)):
+        place, sides = jump
+        names = [repr(wall.name) for wall in problem.walls if np.isin(wall.faces, sides).any()]
         raise InputError(
             f"{total} is infinite: two different Dirichlet values, on {' and '.join(names)},"
-            f" meet at {show_point([float(f'{x:.6g}') for x in border.places[seam]])}. Leave an"
+            f" meet at {show_point([float(f'{x:.6g}') for x in place])}. Leave an"
             " insulated gap between them, give one a finite q, or make the values agree there"
         )
+
+
+def _find_jump(
+    problem: CheckedProblem, faces: Ints, time: float | None
+) -> tuple[Floats, Ints] | None:
+    """A place on the border where two Dirichlet values meet, and a face of each."""
+    if (border := find_border(problem, faces, time)) is None:
+        return _find_jump_on_outline(problem, faces, time)
+    seams = np.flatnonzero(border.jumps & np.isinf(border.q).all(axis=1))
+    return (border.places[seams[0]], border.faces[seams[0]]) if len(seams) else None
+
+
+def _find_jump_on_outline(
+    problem: CheckedProblem, faces: Ints, time: float | None
+) -> tuple[Floats, Ints] | None:
+    """For images and balls, whose faces touch though they list no seams."""
+    from scipy.spatial import cKDTree
+
+    region = problem.region
+    nodes = with_data(problem, time, region.boundary_rule(_NODES))
+    counted = np.isin(nodes.faces, faces)
+    sides = [nodes.take(nodes.dirichlet & side) for side in (counted, ~counted)]
+    if not all(len(side.faces) for side in sides):
+        return None
+    held = np.concatenate([wall.faces for wall in problem.walls if wall.dirichlet])
+    vertices, facets, owners = region.outline()
+    corners = vertices[np.unique(facets[np.isin(owners, np.intersect1d(held, faces))])]
+    gaps = region.distance_to(np.setdiff1d(held, faces))(corners)
+    if not len(places := corners[gaps <= _FAR * np.ptp(vertices, axis=0).max()]):
+        return None
+    nearest = (side.take(cKDTree(side.points).query(places)[1]) for side in sides)
+    own, other = (with_data(problem, time, (places, n.normals, n.faces, n.areas)) for n in nearest)
+    values = nodes.g[nodes.dirichlet]
+    varies = any(wall.g.constant is None for wall in problem.walls if wall.dirichlet)
+    least = _LEAST_JUMP * np.ptp(values) * varies + 1e-9 * np.abs(values).max()
+    rows = np.flatnonzero(np.abs(own.g - other.g) > least)
+    if not len(rows):
+        return None
+    return places[rows[0]], np.array([own.faces[rows[0]], other.faces[rows[0]]])

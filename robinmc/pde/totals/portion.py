@@ -78,9 +78,7 @@ class Portion:
         walkers = min((accuracy.walkers or np.inf) / 8, _PILOT_STEPS / self.steps_per_walk)
         self._account.deadline = self._account.deadline.share(_GUESS_SHARE_OF_TIME)
         with suppress(OutOfTime):
-            self._fit_guess(
-                int(np.clip(walkers, least, most)), control_variates
-            )
+            self._fit_guess(int(np.clip(walkers, least, most)), control_variates)
 
     @property
     def steps_per_walk(self) -> float:

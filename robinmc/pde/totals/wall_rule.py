@@ -44,22 +44,23 @@ class WallRule:
             rule = region.boundary_rule(count)
             for faces in self._focus:
                 rule = _denser(region, rule, faces, int(_FOCUS * count))
-            self._kept[scale] = self._with_data(*rule)
+            self._kept[scale] = with_data(self._problem, self._time, rule)
         nodes = self._kept[scale]
         return nodes.take(self._problem.region.face_bodies[nodes.faces] == body)
 
-    def _with_data(self, points: Floats, normals: Floats, faces: Ints, areas: Floats) -> WallNodes:
-        problem = self._problem
-        points = np.clip(points, *problem.region.extent)
-        dirichlet, (q, g) = np.zeros(len(faces), bool), np.zeros((2, len(faces)))
-        for wall in problem.walls:
-            own = np.flatnonzero(np.isin(faces, wall.faces))
-            times = None if self._time is None else np.full(len(own), self._time)
-            places = points[own], normals[own], times, faces[own]
-            q[own], g[own] = wall.q.evaluate(*places), wall.g.evaluate(*places)
-            dirichlet[own] = wall.dirichlet and self._time != 0
-        bare_areas = areas / problem.region.area_factors(points, normals)
-        return WallNodes(points, normals, faces, areas, bare_areas, dirichlet, q, g)
+
+def with_data(problem: CheckedProblem, time: float | None, rule: BoundaryRule) -> WallNodes:
+    points, normals, faces, areas = rule
+    points = np.clip(points, *problem.region.extent)
+    dirichlet, (q, g) = np.zeros(len(faces), bool), np.zeros((2, len(faces)))
+    for wall in problem.walls:
+        own = np.flatnonzero(np.isin(faces, wall.faces))
+        times = None if time is None else np.full(len(own), time)
+        places = points[own], normals[own], times, faces[own]
+        q[own], g[own] = wall.q.evaluate(*places), wall.g.evaluate(*places)
+        dirichlet[own] = wall.dirichlet and time != 0
+    bare_areas = areas / problem.region.area_factors(points, normals)
+    return WallNodes(points, normals, faces, areas, bare_areas, dirichlet, q, g)
 
 
 def _denser(region: Region, rule: BoundaryRule, faces: Ints, count: int) -> BoundaryRule:
