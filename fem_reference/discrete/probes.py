@@ -15,8 +15,8 @@ from fem_reference.discrete.space import Space
 _NEAREST_CELLS = 6
 _NEWTON_STEPS = 6
 _POINTS_AT_ONCE = 5000
-_ROUNDING = 1e-6
-"""How far outside a point may lie, as a fraction of the mesh's size."""
+_SLACK = 5e-4
+"""How far outside a point may lie, as a fraction of the mesh's size: meshers drop slivers."""
 _CURVED_SLACK = 0.05
 """The same for a curved cell, whose side only approximates the wall, as a fraction of the cell."""
 
@@ -72,7 +72,7 @@ class _Search:
                 np.concatenate([candidates, cells[lost]]),
             )
         slack = _CURVED_SLACK * self.radii[cells] * self.space.is_curved
-        outside = np.flatnonzero(~(miss <= slack + _ROUNDING * self.space.size))
+        outside = np.flatnonzero(~(miss <= slack + _SLACK * self.space.size))
         if outside.size:
             raise InputError(f"the point {show_point(points[outside[0]])} is outside the mesh")
         return cells, local

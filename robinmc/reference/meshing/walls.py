@@ -9,6 +9,7 @@ from robinmc.geometry.mesh.region import MeshRegion
 from robinmc.reference.meshing.flipping import flip_to_delaunay
 from robinmc.reference.meshing.netgen_process import Frame, run_netgen
 from robinmc.reference.meshing.shapes import Outline
+from robinmc.reference.meshing.slivers import without_slivers
 from robinmc.reference.meshing.splitting import split_surface
 
 
@@ -37,8 +38,9 @@ def fill_triangles(
     **job: Any,
 ) -> Filled:
     """The triangles face outwards, and have the given faces."""
-    job |= {"points": frame.inward(points), "triangles": triangles, "size": size / frame.unit}
-    made = run_netgen("surface", cells + len(faces), **job)
+    used, corners = np.unique(triangles, return_inverse=True)
+    job |= {"points": frame.inward(points[used]), "triangles": corners.reshape(-1, 3)}
+    made = run_netgen("surface", cells + len(faces), size=size / frame.unit, **job)
     return Filled(frame.outward(made["points"]), made["cells"], made["sides"], faces)
 
 
@@ -50,11 +52,12 @@ def split_walls(
     With `by_part`, that may be another face of the same plane and the same parts.
     """
     points, triangles = frame.inward(region.vertices), region.faces
-    kinds = np.arange(len(triangles))
-    if by_part:
-        kinds[:] = 0
-        for number, faces in enumerate(region.part_faces.values(), start=1):
-            kinds[faces] = number * len(kinds) + np.unique(kinds[faces], return_inverse=True)[1]
-        triangles = flip_to_delaunay(points, triangles, kinds)
-    points, triangles, faces = split_surface(points, triangles, size / frame.unit)
+    parts = np.zeros(len(triangles), np.int64)
+    for number, faces in enumerate(region.part_faces.values(), start=1):
+        parts[faces] = number * len(parts) + np.unique(parts[faces], return_inverse=True)[1]
+    parts = np.unique(parts, return_inverse=True)[1]
+    kinds = parts if by_part else np.arange(len(triangles))
+    triangles, faces = without_slivers(points, flip_to_delaunay(points, triangles, kinds), parts)
+    points, triangles, origins = split_surface(points, triangles, size / frame.unit)
+    faces = faces[origins]
     return frame.outward(points), flip_to_delaunay(points, triangles, kinds[faces]), faces
