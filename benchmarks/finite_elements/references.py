@@ -3,11 +3,13 @@
     python -m benchmarks.finite_elements.references eigenvalues
     python -m benchmarks.finite_elements.references paper
     python -m benchmarks.finite_elements.references compare [FILE ...]
+    python -m benchmarks.finite_elements.references exteriors
     python -m benchmarks.finite_elements.references large [--unknowns N]
 
 `eigenvalues` fits the order of convergence on the disk, annulus and ball. `paper` gives the mean
 local times on the perforated disk and the torus. `compare` runs on the heat sink, on five problems
-with corners, necks and patches, and on each mesh FILE. `large` times one direct solve in 3D.
+with corners, necks and patches, and on each mesh FILE. `exteriors` compares outside a cube and a
+ball with a reactive cap. `large` times one direct solve in 3D.
 """
 
 import argparse
@@ -123,6 +125,25 @@ def compare(arguments):
         )
 
 
+def exteriors(arguments):
+    ball, points = rmc.Ball().with_cap("cap", (0, 0, 1), 0.6), [(0, 0, 1.3), (0, 0, -1), (5, 0, 0)]
+    cube = rmc.Exterior(rmc.Box((-0.5, -0.5, -0.5), (0.5, 0.5, 0.5)))
+    cases = [
+        ("cube, q = 2", cube, rmc.Robin(2)),
+        ("ball, q = 5 on a cap", rmc.Exterior(ball), {"cap": rmc.Robin(5)}),
+    ]
+    head("Outside", "Quantity", "Monte Carlo", "Finite elements", "Agree", "Unknowns")
+    for name, domain, walls in cases:
+        problem = rmc.Problem(domain, walls, far=1)
+        for wanted in (points, [rmc.Flux()]):
+            table = rmc.compare(problem, wanted, rtol=0.01, seed=1, workers=1)
+            for number, quantity in enumerate(wanted):
+                walked = f"{table.monte_carlo[number]:.4g} ± {table.monte_carlo_error[number]:.2g}"
+                solved = f"{table.fem[number]:.5g} ± {table.fem_error[number]:.2g}"
+                verdict = "yes" if table.agree[number] else "NO"
+                row(name, quantity, walked, solved, verdict, f"{table.unknowns:,}")
+
+
 def large(arguments):
     def exact(at):
         return np.exp(0.6 * at.x[0] + 0.8 * at.x[1])
@@ -143,7 +164,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    tables = {table.__name__: table for table in (eigenvalues, paper, compare, large)}
+    tables = {table.__name__: table for table in (eigenvalues, paper, compare, exteriors, large)}
     parser.add_argument("table", choices=tables)
     parser.add_argument("files", nargs="*", type=Path, metavar="FILE")
     parser.add_argument("--unknowns", type=float, default=300_000)

@@ -15,6 +15,7 @@ from fem_reference.discrete.space import Space
 from robinmc.geometry.domain import region_of
 from robinmc.reference.meshing import netgen_process
 from robinmc.reference.meshing.filling import mesh_domain
+from robinmc.reference.meshing.slivers import without_slivers
 
 
 def measures(domain, meshed):
@@ -81,6 +82,23 @@ def test_flat_faces_get_better_triangles_but_keep_their_parts():
     volume, areas = measures(domain, flipped)
     assert volume == pytest.approx(domain.volume, rel=1e-10)
     assert areas[domain.faces_of("some")].sum() == pytest.approx(domain.area("some"), rel=1e-10)
+
+
+def test_slivers_are_dropped_unless_they_shape_the_body():
+    def tidied(surface):
+        kinds = np.zeros(len(surface.faces), int)
+        return without_slivers(np.array(surface.vertices), np.array(surface.faces), kinds)[0]
+
+    cube = trimesh.creation.box()
+    needled = cube.subdivide()
+    needled.vertices[8] = (
+        needled.vertices[8] * 1e-6 + (1 - 1e-6) * needled.vertices[min(needled.vertex_neighbors[8])]
+    )
+    kept = trimesh.Trimesh(needled.vertices, tidied(needled), process=False)
+    assert kept.is_watertight and kept.edges_unique_length.min() > 0.1
+    assert kept.volume == pytest.approx(1, abs=1e-6)
+    film = trimesh.creation.box((1, 1, 1e-5))
+    assert (tidied(film) == film.faces).all()
 
 
 def test_size_sets_the_cells_of_a_polygon():

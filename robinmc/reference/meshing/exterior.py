@@ -75,7 +75,8 @@ def fill_exterior(domain: Exterior, size: float | None, reach: float, by_part: b
             4 * cells,
             grading=_GRADING,
         )
-    check_faces(domain, filled.faces)
+    if shape is not None:
+        check_faces(domain, filled.faces)
     while radius < reach:
         filled, radius = _with_layer(filled, center), radius * _LAYER[domain.dim]
     return Meshed(*assemble(*filled), None if shape is None else shape.project, is_open=True)
