@@ -51,6 +51,8 @@ class Solution:
     _far: float = field(repr=False, default=0.0)
     span: Floats | None = field(repr=False, default=None)
     """For each value, what `rtol` is a share of: the solution's range or, for a flux, its flow."""
+    cut_off: Floats | None = field(repr=False, default=None)
+    """A place in a body that counts in `value` and whose level nothing fixes, unlike others'."""
 
     @property
     def mesh(self) -> Any:
@@ -196,7 +198,10 @@ def _refine(
             total[:, states.times == 0] = 0
         arrays = states.nodal, values[-1], total, gauge.spans(states, values[-1])
         nodal, value, total, span = (each.reshape(shape) for each in arrays)
-        solution = Solution(nodal, value, total, space, problem.far, span)
+        read = gauge.levels_read()
+        loose = read[:0] if level.cut_off is None else read[level.cut_off[read]]
+        cut_off = space.nodes[loose[0]] if loose.size else None
+        solution = Solution(nodal, value, total, space, problem.far, span, cut_off)
         if report is not None:
             report(solution)
         yield solution

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from fem_reference.checks import Bools, Floats, InputError, show_point
+from fem_reference.checks import Bools, Floats, InputError, Ints, show_point
 from fem_reference.conditions import Sampled
 from fem_reference.discrete.adapt import Roughness
 from fem_reference.discrete.linear import PRECISION
@@ -52,6 +52,10 @@ class Gauge(ABC):
     def influences(self, adjoint: Adjoint, urgency: Floats) -> Iterator[tuple[float, Floats]]:
         """Adjoint solutions, which say where errors harm the quantities, each with its weight."""
 
+    @abstractmethod
+    def levels_read(self) -> Ints:
+        """The unknowns whose level, and not only whose slope, the quantities depend on."""
+
     def spans(self, states: States, values: Floats) -> Floats:
         """The size that an error is small or large beside."""
         return np.full(values.shape, np.ptp(states.nodal))
@@ -78,6 +82,9 @@ class PointGauge(Gauge):
 
     def influences(self, adjoint: Adjoint, urgency: Floats) -> Iterator[tuple[float, Floats]]:
         yield 1.0, adjoint(self._probes.matrix.T @ np.sqrt(urgency / urgency.max()))
+
+    def levels_read(self) -> Ints:
+        return self._space.dofs[self._probes.cells[~self._probes.beyond], 0]
 
     def hidden_error(self, states: States, roughness: Roughness) -> Floats:
         # Two meshes that share the cell around a point share its error there too.
@@ -126,6 +133,9 @@ class TotalGauge(Gauge):
         # One by one, since the adjoints of what flows in and what flows out would cancel.
         for row in np.argsort(-urgency, kind="stable")[:_MOST_ADJOINTS]:
             yield urgency[row], adjoint(self._rows[row]) + self._shares[row]
+
+    def levels_read(self) -> Ints:
+        return np.flatnonzero(self._rows[~self._is_flux].any(axis=0))
 
     def spans(self, states: States, values: Floats) -> Floats:
         equation, span = self._equation, np.ptp(states.nodal)

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
 
-from fem_reference.checks import Floats, InputError
+from fem_reference.checks import Bools, Floats, InputError
 from fem_reference.conditions import Sampled
 from fem_reference.discrete.linear import Solver
 from fem_reference.discrete.space import Space
@@ -42,6 +43,8 @@ class Level:
     gauge: Gauge | None
     adjoint: Adjoint
     time_error: Floats | float = 0.0
+    cut_off: Bools | None = None
+    """The unknowns of bodies that nothing holds, if other bodies are held."""
 
 
 class SteadyLevels:
@@ -56,7 +59,9 @@ class SteadyLevels:
         self._imbalances.append(inverse.imbalance(load))
         nodal = inverse(load, equation.wall_values()) + self.problem.far * inverse.floating
         states = States(nodal[:, None], np.zeros((len(nodal), 1)), np.zeros(1))
-        return Level(states, gauge, lambda load: inverse(load, None, _ADJOINT_PRECISION))
+        adjoint = partial(inverse, precision=_ADJOINT_PRECISION)
+        cut_off = None if inverse.floating.all() else inverse.floating
+        return Level(states, gauge, adjoint, cut_off=cut_off)
 
     def finish(self) -> None:
         """Refuse an imbalance that is more than the error of integrating the data."""

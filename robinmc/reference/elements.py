@@ -39,6 +39,8 @@ class Found:
     span: Floats
     """The solution's range or, for a flux, the size of the flow."""
     unknowns: int
+    cut_off: Floats | None = None
+    """A place in a body whose level nothing fixes, though something does in others."""
 
 
 class Elements:
@@ -110,7 +112,9 @@ class Elements:
         finally:
             progress.close()
         assert not (solution.value is None or solution.error is None or solution.span is None)
-        return Found(solution.value, solution.error, solution.span, solution.unknowns)
+        return Found(
+            solution.value, solution.error, solution.span, solution.unknowns, solution.cut_off
+        )
 
 
 def _reach(problem: Problem, wanted: Floats | Sequence[Total], time: Any) -> float:

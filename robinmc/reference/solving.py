@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from robinmc.arrays import Floats
+from robinmc.arrays import Floats, show_point
 from robinmc.errors import AccuracyWarning, InputError
 from robinmc.estimation.accuracy import check_accuracy, start_clock
 from robinmc.limits import MAX_POINTS, check_count
@@ -80,6 +80,13 @@ def solve_fem(
             f"the finite elements stopped at {found.unknowns:,} unknowns, with {short.sum():,} of"
             f" {short.size:,} values short of {str(accuracy) or 'the default tol'} (errors up to"
             f" {found.error[short].max():.2g}). Raise {limit}, or loosen tol or rtol",
+            AccuracyWarning,
+            stacklevel=2,
+        )
+    if found.cut_off is not None:
+        warnings.warn(
+            f"nothing fixes the level of the body at {show_point(found.cut_off)}: it has no"
+            " Dirichlet or Robin wall and there is no decay, so it is given a mean of zero",
             AccuracyWarning,
             stacklevel=2,
         )

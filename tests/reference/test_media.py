@@ -1,5 +1,7 @@
 """Finite elements on images and on unions of balls."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -55,7 +57,17 @@ def test_two_balls_inside_and_out():
     assert abs(float(rate) - 4 * np.pi * (2 - np.sqrt(0.5))) <= rate.error
 
 
-def test_what_cannot_be_filled_is_named(monkeypatch):
+def test_a_closed_pore_that_nothing_holds_is_named():
+    rock = rmc.Voxels(np.indices((8, 6))[0] != 3)
+    problem = rmc.Problem(rock, {"xmin": rmc.Dirichlet(1)})
+    for wanted, truth in ((6, 1), 0), (rmc.Mean(), 3 / 7):
+        with pytest.warns(rmc.AccuracyWarning, match="nothing fixes the level"):
+            assert float(rmc.solve_fem(problem, wanted)) == pytest.approx(truth)
+    with warnings.catch_warnings(action="error", category=rmc.AccuracyWarning):
+        assert float(rmc.solve_fem(problem, (1, 1))) == pytest.approx(1)
+
+
+def test_what_cannot_be_filled_is_named():
     def refused(domain, message):
         with pytest.raises(rmc.InputError, match=message):
             rmc.steklov(domain, modes=1)
@@ -64,5 +76,4 @@ def test_what_cannot_be_filled_is_named(monkeypatch):
     refused(rmc.Voxels(image, periodic=True), "periodic")
     refused(rmc.Voxels(image), "smooth=False")
     refused(rmc.BallUnion([(0, 0), (1, 0)], 1), "balls in 3D")
-    monkeypatch.setattr("robinmc.reference.meshing.voxels.most_unknowns", lambda dim: 50)
-    refused(rmc.Voxels(image), "too large")
+    refused(rmc.Voxels(np.eye(600) == 0), "too large")

@@ -78,7 +78,7 @@ def test_flat_faces_get_better_triangles_but_keep_their_parts():
     fan.vertices[np.hypot(*fan.vertices.T[:2]) < 0.1, 0] = 0.95
     domain = rmc.Mesh(fan.vertices, fan.faces).with_parts(some="(y > 0.3) & (z > 0.09)")
     plain, flipped = (mesh_domain(domain, 0.4, by_part=choice) for choice in (False, True))
-    assert (flipped.faces >= 0).sum() < (plain.faces >= 0).sum()
+    assert flipped.mesh.nelements < plain.mesh.nelements
     volume, areas = measures(domain, flipped)
     assert volume == pytest.approx(domain.volume, rel=1e-10)
     assert areas[domain.faces_of("some")].sum() == pytest.approx(domain.area("some"), rel=1e-10)

@@ -17,16 +17,19 @@ from robinmc.geometry.voxels.region import VoxelRegion
 from robinmc.reference.meshing.meshed import Meshed, assemble, sides_of
 
 _UNKNOWNS_PER_VOXEL = {2: 5, 3: 11}
+_MOST_VOXELS = {2: 250_000, 3: 40_000}
+"""With the one refinement that an error needs, these take a few minutes and gigabytes."""
 
 
 def fill_voxels(region: VoxelRegion, size: float | None) -> Meshed:
     image, dim = region.image, region.dim
     pieces = 1.0 if size is None else float(np.prod(np.maximum(image.spacing / size, 1)))
-    count, most = int(image.counts.sum()), most_unknowns(dim) / GROWTH / _UNKNOWNS_PER_VOXEL[dim]
-    if count * pieces > most:
+    count = int(image.counts.sum())
+    most = min(_MOST_VOXELS[dim], most_unknowns(dim) / GROWTH / _UNKNOWNS_PER_VOXEL[dim] / pieces)
+    if count > most:
         raise InputError(
-            f"the image is too large for finite elements: it has {count:,} pore voxels, and memory"
-            f" allows about {most / pieces:,.0f}. Check a crop of it, or use walks alone"
+            f"the image is too large for finite elements: it has {count:,} pore voxels, and they"
+            f" can take {most:,.0f}. Check a crop of it, or use walks alone"
         )
     voxels, numbers = np.argwhere(image.labels), np.full(image.shape, -1)
     numbers[tuple(voxels.T)] = np.arange(count)
