@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from robinmc.arrays import Bools, Floats, show_point
+from robinmc.arrays import Bools, Floats, Ints, show_point
 from robinmc.cli import report
 from robinmc.cli.problem_file import open_domain
 from robinmc.geometry.domain import Domain, region_of
@@ -17,6 +17,7 @@ from robinmc.geometry.repair.draft import Repair
 from robinmc.io.output import write_csv, write_json, write_vtu
 
 _PARTS_SHOWN = 200
+_MARKS_DRAWN = 100  # For each repair: more would hide the surface.
 _OF_POROUS_MEDIA = {
     "porosity": "porosity      {:.6g}",
     "specific_surface": "surface       {:.6g} per unit of bulk volume (specific surface)",
@@ -150,6 +151,16 @@ def _nearest_facets(corners: Floats, places: Floats) -> Bools:
     return np.isin(np.arange(len(corners)), nearest)
 
 
+def _innermost_parts(mesh: Mesh) -> dict[str, Ints]:
+    """Without those that only gather others, such as "caps", whose names would cover theirs."""
+    parts, taken = {}, np.zeros(len(mesh.faces), dtype=bool)
+    for name in sorted(mesh.parts, key=lambda name: len(mesh.faces_of(name))):
+        faces = mesh.faces_of(name)
+        if not taken[faces].all():
+            parts[name], taken[faces] = faces, True
+    return parts
+
+
 def _draw(domain: Domain, name: str) -> None:
     """A picture cannot be turned, and in 3D some part is hidden from any one side."""
     from robinmc.plot.canvas import new_figure, save_figure
@@ -165,8 +176,8 @@ def _draw(domain: Domain, name: str) -> None:
         for ax in axes:
             domain.plot(ax=ax)
             if isinstance(domain, Mesh) and len(domain.parts) > 1:
-                parts = {part: domain.faces_of(part) for part in domain.parts}
-                label_parts(ax, domain.vertices, domain.faces, parts)
+                label_parts(ax, domain.vertices, domain.faces, _innermost_parts(domain))
         front.get_legend().remove()
-    mark_places(axes, _places(domain))
+    marks = {label: p[:: -(-len(p) // _MARKS_DRAWN)] for label, p in _places(domain).items()}
+    mark_places(axes, marks)
     save_figure(axes[0].figure, name)

@@ -139,6 +139,12 @@ def test_caps_that_were_asked_for_give_no_warning_and_take_no_name():
         rmc.Mesh(CORNERS, TRIANGLES[2:], cap="no")
 
 
+def test_a_surface_that_is_all_inside_out_has_no_place_to_mark():
+    assert quietly(rmc.Mesh, CORNERS, TRIANGLES[:, ::-1]).repairs[0].places is None
+    mixed = np.r_[TRIANGLES[:2, ::-1], TRIANGLES[2:]]
+    assert len(quietly(rmc.Mesh, CORNERS, mixed).repairs[0].places) == 2
+
+
 def test_info_caps_and_draws_the_repairs(tmp_path, monkeypatch, capsys):
     import meshio
 

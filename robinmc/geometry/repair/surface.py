@@ -73,7 +73,8 @@ def repair(
     close_holes(draft, cap)
     flip, neighbours, shells, bodies = _settle(draft, layered)
     if flip.any() and not of_cells:
-        places = draft.points[:0] if Habit.WINDING in report.usual else draft.middles(flip)
+        nowhere = flip.all() or Habit.WINDING in report.usual
+        places = draft.points[:0] if nowhere else draft.middles(flip)
         turned = counted(flip.sum(), "face")
         draft.note(f"turned {turned} to look out of the domain", places, Habit.WINDING)
     outward = np.where(flip[:, None], draft.faces[:, ::-1], draft.faces)
