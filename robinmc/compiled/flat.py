@@ -65,6 +65,20 @@ def load_at(typer: Any, array: Any, index: Any, like: Any) -> Any:
 
 
 @intrinsic
+def store_at(typer: Any, array: Any, index: Any, source: Any) -> Any:
+    """Write a vector from `array.flat[index]` on."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature, arguments)
+        pointer = builder.bitcast(address, arguments[2].type.as_pointer())
+        builder.store(arguments[2], pointer, align=4)
+        return context.get_dummy_value()
+
+    fits = array.layout == "C" and array.dtype == source.dtype
+    return (types.none(array, types.intp, source), generate) if fits else None
+
+
+@intrinsic
 def prefetch(typer: Any, array: Any, index: Any) -> Any:
     """Start to bring `array.flat[index]` into the cache, without waiting for it."""
 

@@ -25,10 +25,11 @@ class Monomials(NamedTuple):
 
     def at(self, positions: Floats) -> Floats:
         """Their values, of shape (position, monomial)."""
-        scaled = ((positions - self.centre) / self.scale).T
-        values = np.ones((len(self.parents), len(positions)))
+        scaled = np.ascontiguousarray(((positions - self.centre) / self.scale).T)
+        values = np.empty((len(self.parents), len(positions)))
+        values[0] = 1.0
         for index in range(1, len(values)):
-            values[index] = values[self.parents[index]] * scaled[self.axes[index]]
+            np.multiply(values[self.parents[index]], scaled[self.axes[index]], out=values[index])
         return values.T
 
     def exponents(self) -> Ints:
@@ -61,13 +62,13 @@ class Polynomial(NamedTuple):
 
     def at(self, positions: Floats) -> Floats:
         # Not a matrix product, whose rounding may depend on the number of BLAS threads.
-        return (self.monomials.at(positions) * self.coefficients).sum(axis=1)
+        return np.einsum("ij,j->i", self.monomials.at(positions), self.coefficients)
 
     def gradient_at(self, positions: Floats) -> Floats:
         return self.monomials.at(positions) @ (self.monomials.derivatives() @ self.coefficients).T
 
     def laplacian_at(self, positions: Floats) -> Floats:
-        return (self.monomials.at(positions) * self.laplacian_coefficients).sum(axis=1)
+        return np.einsum("ij,j->i", self.monomials.at(positions), self.laplacian_coefficients)
 
 
 def monomials(degree: int, centre: Floats, scale: float) -> Monomials:

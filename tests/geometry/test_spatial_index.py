@@ -105,7 +105,7 @@ def test_rays_in_a_bundle_meet_what_they_meet_alone(make):
     np.testing.assert_allclose(together, alone, rtol=1e-9, atol=1e-14)
 
 
-@pytest.mark.parametrize("make", [bumpy_sphere, star, comb])
+@pytest.mark.parametrize("make", [bumpy_sphere, star, comb, lambda: known.regular_polygon(10_000)])
 def test_a_search_from_the_grid_finds_the_nearest_wall(make):
     mesh = make()
     points, geometry = region_of(mesh).sample(3000, np.random.default_rng(7)), plain_geometry(mesh)
@@ -116,6 +116,8 @@ def test_a_search_from_the_grid_finds_the_nearest_wall(make):
     assert near.sum() > 300
     np.testing.assert_allclose(found[near], exact[near], rtol=1e-9)
     assert (found <= exact * (1 + 1e-9)).all()
+    # The second time, the cells' lists are read and not made.
+    np.testing.assert_array_equal(clearances(geometry, points - geometry.origin), found)
 
 
 def test_a_mesh_is_indexed_once_for_all_its_problems():

@@ -122,11 +122,9 @@ def _descend(tree: Tree, dim: int, entry: int) -> int:
 
 @inline
 def _test_all(facets: Facets, rays: Rays, leaves: Ints, count: int) -> None:
-    children, row = facets.tree.children, 4 * (len(facets.origin) + 1)
+    children = facets.tree.children
     for place in range(count):
-        facet = ~item_at(children, item_at(leaves, place) & _LANE_BITS)
-        prefetch(facets.planes, row * facet)
-        prefetch(facets.planes, row * facet + row - 1)
+        facets.send_for(~item_at(children, item_at(leaves, place) & _LANE_BITS))
     for place in range(count):
         entry = item_at(leaves, place)
         _test(facets, rays, entry >> _RAY_SHIFT, ~item_at(children, entry & _LANE_BITS))

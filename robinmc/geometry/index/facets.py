@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from robinmc.arrays import Floats, Ints, aligned_zeros, blocks
-from robinmc.compiled.flat import load_at
+from robinmc.compiled.flat import load_at, prefetch
 from robinmc.compiled.jit import compiled_methods, inline
 from robinmc.compiled.vector import Vector, at_most, dot, load, norm, replaced
 from robinmc.geometry.index.tree import (
@@ -57,6 +57,12 @@ class Facets(NamedTuple):
         """The signed distance from each of the four planes."""
         offsets = load_at(self.planes, 4 * ((len(position) + 1) * (facet + 1) - 1), _PLANES)
         return self.rates(facet, position) + offsets
+
+    def send_for(self, facet: int) -> None:
+        """Start to bring its planes into the cache."""
+        row = 4 * (len(self.origin) + 1)
+        prefetch(self.planes, row * facet)
+        prefetch(self.planes, row * facet + row - 1)
 
     def normal_of(self, facet: int, like: Vector) -> Vector:
         for axis in range(len(like)):

@@ -5,27 +5,31 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from robinmc.arrays import Floats, Ints
-from robinmc.compiled.flat import item_at, load_at, put_at
+from robinmc.compiled.flat import item_at, load_at, put_at, store_at
 from robinmc.compiled.jit import compiled_methods, inline
 from robinmc.compiled.vector import (
     Vector,
     at_most,
     maximum,
     minimum,
+    replaced,
     scratch,
     trailing_zeros,
     vector,
 )
-from robinmc.geometry.index.tree_building import BRANCHES, MAX_PENDING, grow, lane_minima
+from robinmc.geometry.index.tree_building import BRANCHES, MAX_DEPTH, MAX_PENDING, grow, lane_minima
 from robinmc.geometry.simplices.measures import bounding_boxes
 
 NO_LANES = (np.float32(0),) * BRANCHES
 """The shape of a vector with a number for each child of a node."""
 # Covers the rounding of single precision, in a tree scaled to about unit size.
 _PADDING = 2e-6
+_LONGEST = 1e8
 
 pending_nodes = scratch(np.int32, MAX_PENDING)
 pending_bounds = scratch(np.float32, MAX_PENDING)
+_path_nodes = scratch(np.int64, MAX_DEPTH + 1)
+_path_bounds = scratch(np.float32, BRANCHES * (MAX_DEPTH + 1))
 
 
 @compiled_methods
@@ -114,11 +118,11 @@ def push_lanes(
         lane = trailing_zeros(lanes)
         lanes &= lanes - 1
         child, bound = item_at(tree.children, BRANCHES * node + lane), bounds[lane]
-        # Without a branch: the last entry moves up, and the new one takes one of its two places.
-        last = max(top - 1, 0)
-        place = top - ((top > bottom) & (item_at(keys, last) < bound))
-        put_at(nodes, top, item_at(nodes, last))
-        put_at(keys, top, item_at(keys, last))
+        place = top
+        if top > bottom and item_at(keys, top - 1) < bound:
+            place -= 1
+            put_at(nodes, top, item_at(nodes, place))
+            put_at(keys, top, item_at(keys, place))
         put_at(nodes, place, child)
         put_at(keys, place, bound)
         top += 1
@@ -133,34 +137,59 @@ def least_reach(
 
     Returns (limit, -1) if none is below `limit`. A `slack` under 1 allows an answer that much
     too small, which spares the search from telling apart many pieces at about the same distance.
+    The `margin` may not be negative.
     """
-    tree = pieces.tree
-    nodes, keys = pending_nodes(), pending_bounds()
-    nodes[0], keys[0] = 0, 0.0
-    top, best, best_piece = 1, limit, -1
-    while top:
-        top -= 1
-        node = item_at(nodes, top)
-        far = ((best + margin) * tree.shrink) ** 2
-        if item_at(keys, top) > far:
+    tree, nodes, keys = pieces.tree, _path_nodes(), _path_bounds()
+    depth, node, best, best_piece = 0, 0, limit, -1
+    far, bounds = _squared(tree, best + margin), _lane_bounds(tree, widths, node, position, margin)
+    # Each node on the path keeps the bounds of all its lanes, and those that are done are infinite.
+    while True:
+        if not at_most(bounds, far):
+            if depth == 0:
+                return best, best_piece
+            depth -= 1
+            node, bounds = item_at(nodes, depth), load_at(keys, BRANCHES * depth, NO_LANES)
             continue
-        if node >= 0:
-            gaps = tree.squared_gaps(node, position)
-            lanes = at_most(gaps, far) & at_most(widths.lane_widths(node), best * tree.shrink)
-            top = push_lanes(tree, node, lanes, gaps, nodes, keys, top)
-        elif widths.piece_width(~node) < best:
-            distance = pieces.distance_to(~node, position, best + margin)
-            value = max(widths.piece_width(~node), slack * (distance - margin))
+        lane = _least_lane(bounds)
+        child = item_at(tree.children, BRANCHES * node + lane)
+        bounds = replaced(bounds, lane, np.inf)
+        if child >= 0:
+            put_at(nodes, depth, node)
+            store_at(keys, BRANCHES * depth, bounds)
+            depth += at_most(bounds, far) != 0
+            node, bounds = child, _lane_bounds(tree, widths, child, position, margin)
+        elif widths.piece_width(~child) < best:
+            distance = pieces.distance_to(~child, position, best + margin)
+            value = max(widths.piece_width(~child), slack * (distance - margin))
             if distance - margin < best and value < best:
-                best, best_piece = value, ~node
-    return best, best_piece
+                best, best_piece, far = value, ~child, _squared(tree, value + margin)
+
+
+@inline
+def _squared(tree: Tree, length: float) -> Any:
+    """In the units of the boxes, and under the bounds of lanes that are unused."""
+    return np.float32(min(length * tree.shrink, _LONGEST) ** 2)
+
+
+@inline
+def _lane_bounds(tree: Tree, widths: Any, node: int, position: Vector, margin: float) -> Vector:
+    """For the pieces of each lane, a lower bound on max(width + margin, distance)²."""
+    least = widths.lane_widths(node) + margin * tree.shrink
+    return maximum(tree.squared_gaps(node, position), least * least)
+
+
+@inline
+def _least_lane(bounds: Vector) -> int:
+    even = min(min(bounds[0], bounds[4]), min(bounds[2], bounds[6]))
+    odd = min(min(bounds[1], bounds[5]), min(bounds[3], bounds[7]))
+    return int(trailing_zeros(at_most(bounds, min(even, odd))))
 
 
 @inline
 def least_reaches(
     pieces: Any, widths: Any, position: Vector, limits: Vector, margins: Vector, slack: float
 ) -> Vector:
-    """`least_reach` for several margins, each with its limit, in one search."""
+    """`least_reach` for several margins of any sign, each with its limit, in one search."""
     tree = pieces.tree
     nodes, keys = pending_nodes(), pending_bounds()
     nodes[0], keys[0] = 0, 0.0

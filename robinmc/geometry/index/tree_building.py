@@ -12,7 +12,8 @@ BRANCHES = 8
 _BINS = 16
 # Below this depth, groups are halved by count, which bounds the depth for any input.
 _FREE_DEPTH = 16
-MAX_PENDING = (BRANCHES - 1) * (_FREE_DEPTH + 16) + 1
+MAX_DEPTH = _FREE_DEPTH + 16
+MAX_PENDING = (BRANCHES - 1) * MAX_DEPTH + 1
 """The most entries that the stack of a search can hold."""
 
 _FAR = np.float32(1e9)

@@ -22,7 +22,6 @@ from robinmc.compiled.vector import (
 )
 from robinmc.geometry.index.bundles import trace_bundle
 from robinmc.geometry.index.facets import Facets, Segments
-from robinmc.geometry.index.nearby import nearest_within
 from robinmc.geometry.index.tree import (
     Widths,
     attach_widths,
@@ -185,8 +184,7 @@ class MeshGeometry(NamedTuple):
         width, clearance, absorbing = self.reach(position, shell)
         if clearance > width:
             return clearance, 0, position, 0.0
-        limit = self.grid.farthest_wall(position, self.facets.size)
-        distance, face = nearest_within(self.facets, position, limit)
+        distance, face = self.grid.nearest_facet(self.facets, position)
         face = absorbing if absorbing >= 0 else face
         point, normal = self.foot(position, face)
         if absorbing >= 0:
