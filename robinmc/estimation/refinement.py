@@ -66,30 +66,39 @@ class Refinement:
         self._rungs = np.tile(FIRST_RUNGS, (len(known), 1))
         """(row, 2): the fine and the coarse one."""
         self._earlier, self._earlier_rungs = np.full((4, *known.shape), np.nan), self._rungs.copy()
+        self._before_move = np.full((3, *known.shape), np.inf)
         self.goal = np.zeros(len(known), np.int64)
         """How many samples each row seems to need."""
         self._seems_zero = np.zeros(known.shape, bool)
 
     def has_enough(self) -> Bools:
         """For each row, whether anything is known."""
-        return self.fine.counts >= self._least
+        return ~np.isnan(self.value()[:, 0])
 
     def value(self) -> Floats:
-        rest = np.where(self._is_checked(), self._cautious().value, self.fine.means)
-        return np.where(self.has_enough()[:, None], self._known + rest, np.nan)
+        return self._results()[0]
 
     def stderr(self) -> Floats:
+        return self._results()[1]
+
+    def error(self) -> Floats:
+        """A 95% bound on noise and bias together."""
+        return self._results()[2]
+
+    def _results(self) -> Floats:
+        """Those of the present rungs, unless these have not yet caught up with earlier ones."""
+        pair, is_checked = self._cautious(), self._is_checked()
         fine, coarse = (
             noise_of(tally, self._pools).variances / np.maximum(tally.counts, 1)[:, None]
             for tally in (self.fine, self._coarse)
         )
-        pair = self._cautious()._replace(fine_variance=fine, coarse_variance=coarse)
-        variances = np.where(self._is_checked(), pair.variance, fine)
-        return np.where(self.has_enough()[:, None], np.sqrt(variances), np.inf)
-
-    def error(self) -> Floats:
-        """A 95% bound on noise and bias together."""
-        return np.where(self._is_checked(), self._cautious().error + self._truncation, np.inf)
+        both = pair._replace(fine_variance=fine, coarse_variance=coarse).variance
+        is_known = self.fine.counts[:, None] >= self._least
+        value = self._known + np.where(is_checked, pair.value, self.fine.means)
+        stderr = np.where(is_known, np.sqrt(np.where(is_checked, both, fine)), np.inf)
+        error = np.where(is_checked, pair.error + self._truncation, np.inf)
+        now = np.array([np.where(is_known, value, np.nan), stderr, error])
+        return np.where(self._before_move[2] < error, self._before_move, now)
 
     def shortfall(self, accuracy: Accuracy, late: str | None) -> str | None:
         """Why an error is over what is allowed, if one is. `late` tells of a time limit."""
@@ -201,6 +210,8 @@ class Refinement:
 
     def _move(self, rows: Ints, fine: Ints, coarse: Ints, pair: Extrapolation) -> None:
         """Go to other rungs, and keep the samples that are on one of them."""
+        if len(rows):
+            self._before_move[:, rows] = self._results()[:, rows]
         was_fine, was_coarse = self._rungs[rows].T
         left = rows[coarse != was_coarse]
         self._earlier[:, left], self._earlier_rungs[left] = (

@@ -45,6 +45,22 @@ def test_the_error_holds_whatever_the_order_of_the_bias(order, size):
     assert (misses > 2.5).mean() < 0.002
 
 
+def test_an_answer_is_kept_when_time_runs_out_on_the_way_to_finer_widths():
+    generator, account = np.random.default_rng(2), Account(Runner(1), 2)
+
+    def draw(tally, rows, wanted, scale):
+        if scale < 1:
+            account.deadline = Deadline.after(-1)
+        elif len(rows := rows[wanted > tally.counts[rows]]):
+            samples = generator.normal(scale, 1, (wanted[0] - tally.counts[0], 1))
+            tally.add(rows, Tally.of(samples, np.array([len(samples)])))
+
+    refinement = Refinement(np.zeros((1, 1)), 1.0)
+    refinement.run(draw, account, Accuracy(tol=TOL), 256, 256)
+    assert refinement.fine.counts[0] == 0
+    assert abs(refinement.value()) < 1.5 * refinement.error() < 1.5
+
+
 def test_the_error_is_the_95_percent_quantile_of_bias_and_noise():
     biases = np.array([0, 0.1, 0.3, 0.6, 1, 2, 5, 50])
     bounds = bound(biases, np.full(len(biases), 1.96))

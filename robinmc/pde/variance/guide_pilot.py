@@ -6,7 +6,6 @@ The pilot's steps are not used again, so the guide adds no bias and `stderr` sta
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +31,7 @@ from robinmc.run import OutOfTime
 _ROUNDS = ((50_000, 1e6), (170_000, 1.5e6), (550_000, 7e6), (1_800_000, 5e7))
 _BURST, _LONGEST_FIRST_WALK = 16, 256
 _LONG_WALK = 50_000
-_MOST_GAIN = 60.0
+_LEAST_GAIN = 1.2
 # Noise and the check of the bias take about this many variances of a mean for each tolerance².
 _VARIANCES = 20.0
 _TRIAL_WALKERS, _TRIAL_STEPS = (16, 512), 60_000
@@ -78,14 +77,16 @@ def choose_guide(
     if sampler.steps_per_walk > _LONG_WALK:
         return _guide_long_walks(sampler, demand, pilot, unguided)
     with suppress(OutOfTime):
-        most_gain = _MOST_GAIN * demand.answers / demand.guided_answers
-        best = first = _try(sampler, demand, unguided)
-        for (total, worth), (_, following) in pairwise([*_ROUNDS, (0, np.inf)]):
+        best = _try(sampler, demand, unguided)
+        for total, worth in _ROUNDS:
             if best.work < worth:
                 break
-            guided = pilot.learn(total)
-            if walkers or first.work / most_gain < following:
-                best = min(best, _try(sampler, demand, guided), key=lambda trial: trial.effort)
+            trial = _try(sampler, demand, pilot.learn(total))
+            # A guide knows no time. Where that holds it back, a finer one does no better.
+            is_stuck = base.end_time < np.inf and trial.effort * _LEAST_GAIN > best.effort
+            best = min(best, trial, key=lambda trial: trial.effort)
+            if is_stuck and total > _ROUNDS[0][0]:
+                break
     sampler.steps_per_walk = best.steps_per_walk
     return best.setting
 
