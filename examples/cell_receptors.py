@@ -40,7 +40,7 @@ for count in COUNTS:
     cell = cell_with(count)
     receptors = tuple(cap.name for cap in cell.caps)
     rate = rmc.reaction_rate(
-        rmc.Exterior(cell), {receptors: np.inf}, tol=4 * np.pi * (0.05 if quick else 0.004), seed=1
+        rmc.Exterior(cell), {receptors: np.inf}, tol=0.6 if quick else 0.03, rtol=0.015, seed=1
     )
     rates.append((rate.capacitance, rate.capacitance_error))
     print(
