@@ -33,8 +33,7 @@ signal = rmc.survival(
     times,
     decay=1 / BULK_T2,
     diffusivity=DIFFUSIVITY,
-    tol=0.05 if quick else 0.001,
-    rtol=0.01,
+    tol=0.05 if quick else 0.003,
     seed=1,
 )
 
@@ -49,6 +48,6 @@ for relaxivity, value, error in zip(relaxivities, signal.value, signal.error, st
     rate = 1 / BULK_T2 + relaxivity * rock.area("wall") / rock.volume
     right.semilogy(times, np.exp(-rate * times), ":", color=line.get_color())
 right.plot([], [], "k:", label="well-mixed pores")
-right.set(xlabel="time, s", ylabel="signal", xlim=(0, times[-1]), ylim=(0.005, 1))
+right.set(xlabel="time, s", ylabel="signal", xlim=(0, times[-1]), ylim=(0.01, 1))
 right.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
 figure.savefig("nmr_decay.png", dpi=110)

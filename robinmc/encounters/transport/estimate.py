@@ -2,7 +2,7 @@
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,14 +26,14 @@ _SMALLEST_CHUNK, _LARGEST_CHUNK = 8, 4096
 _NEXT_TO_NOTHING = 0.01
 # What one sample may add there, if it finds a throat that the network has missed.
 _UNSEEN_THROAT = 5.0
-# These three are shares of the allowed error.
+# These four are shares of the allowed error.
 _FIRST_LOOK = 3.0
 _WORTH_CORRECTING = 0.25
-_LARGEST_TAIL = 0.7
+_USUAL_TAIL, _LARGEST_TAIL = 0.3, 0.7
 _CLEAR = 0.6
 _MOST_CORRECTIONS = 6
 _LENGTHENING = 3.0
-_MOST_ATTEMPTS = 16
+_MOST_ROUNDS = 40
 # The widths' bias goes with their square. At these scales it is well under a share of 1%.
 _IMAGE_SCALE, _PACK_SCALE, _FINEST_FIRST_SCALE = 0.75, 0.5, 0.2
 _LATE = "the time limit ran out"
@@ -74,32 +74,35 @@ class Estimate:
             done, wanted = attempt.walkers, accuracy.walkers
             return f"{_LATE}: there are {done} walkers, not {wanted}" if done < wanted else None
 
-        corrections, budget = 0, (None, accuracy.tol, accuracy.rtol, self._floors.ravel())
-        attempt.run(_Budget(*budget, _FIRST_LOOK))
-        while not self._account.out_of_time and len(self._attempts) < _MOST_ATTEMPTS:
-            allowed, tails = self._allowed(accuracy, attempt), np.abs(attempt.tail.value)
-            shares, is_clear = (tails / allowed).diagonal(), attempt.tail.clarity > _CLEAR
-            if (np.diagonal(attempt.error() <= allowed) | ~self._unknown.diagonal()).all():
+        budget = _Budget(None, accuracy.tol, accuracy.rtol, self._floors.ravel())
+        first_look, corrections = replace(budget, multiple=_FIRST_LOOK), 0
+        attempt.run(first_look)
+        for _ in range(_MOST_ROUNDS):
+            allowed, tail = self._allowed(accuracy, attempt), attempt.tail
+            if np.diagonal((attempt.error() <= allowed) | ~self._unknown).all():
+                self._attempts = [attempt]
                 return None
-            coordinates, duration = attempt.coordinates.copy(), attempt.duration
-            axes = np.flatnonzero(is_clear & (shares > _WORTH_CORRECTING))
-            is_certain = is_clear | (attempt.runs > 1)
+            if self._account.out_of_time:
+                break
+            least = np.maximum(tail.value - 2 * tail.stderr, 0) / allowed
+            axes = np.flatnonzero((tail.clarity > _CLEAR) & (least.diagonal() > _WORTH_CORRECTING))
             if len(axes) and corrections < _MOST_CORRECTIONS:
-                corrections += 1
+                coordinates, corrections = attempt.coordinates.copy(), corrections + 1
                 for axis in axes:
-                    coordinates[:, axis] += attempt.tail.correction(axis)
-            elif (is_certain & (shares > _LARGEST_TAIL)).any():
-                duration *= _LENGTHENING
+                    coordinates[:, axis] += tail.correction(axis)
+                attempt = self._begin(conduction, coordinates, attempt.duration)
+                attempt.run(first_look)
+            elif least.diagonal().max() > _LARGEST_TAIL - _USUAL_TAIL:
+                duration = _LENGTHENING * attempt.duration
+                attempt = self._begin(conduction, attempt.coordinates, duration)
+                attempt.run(first_look)
+            elif attempt.runs == 1:
+                attempt.run(replace(budget, tails=(allowed * _USUAL_TAIL).ravel()))
+            elif (attempt.doubt() / allowed).diagonal().max() > _LARGEST_TAIL:
+                attempt.run(first_look, 3 * attempt.walkers // (2 * GROUP))
             else:
-                # The tail is measured again only if noise may have made it what it is.
-                walkers, is_rough = attempt.walkers, attempt.runs == 1
-                tails = np.minimum(tails, allowed / 2) if is_rough else tails
-                attempt.run(_Budget(*budget, 0.995, tails.ravel()), measure=is_rough)
-                if attempt.walkers == walkers and not is_rough:
-                    break
-                continue
-            attempt = self._begin(conduction, coordinates, duration)
-            attempt.run(_Budget(*budget, _FIRST_LOOK))
+                tails = attempt.doubt().ravel()
+                attempt.run(replace(budget, multiple=0.995, tails=tails), measure=False)
         best = self._best()
         errors = np.where(self._unknown, best.error(), 0.0).diagonal()
         if (errors <= self._allowed(accuracy, best).diagonal()).all():
@@ -131,6 +134,7 @@ class Estimate:
 
     def _begin(self, conduction: Conduction, coordinates: Floats, duration: float) -> "_Attempt":
         medium, account = self._medium, self._account
+        del self._attempts[:-1]
         self._attempts.append(
             _Attempt(medium, conduction, coordinates, duration, self._scale, self._unknown, account)
         )
@@ -142,7 +146,7 @@ class Estimate:
     def _best(self) -> "_Attempt":
         """The last attempt, unless it was cut short before it beat the one before."""
         judged = self._unknown.diagonal()
-        return min(self._attempts[:-3:-1], key=lambda own: own.error().diagonal()[judged].sum())
+        return min(reversed(self._attempts), key=lambda own: own.error().diagonal()[judged].sum())
 
 
 class _Attempt:
@@ -184,11 +188,14 @@ class _Attempt:
         return np.asarray(self._refinement.value().reshape(tail.shape) - tail)
 
     def stderr(self) -> Floats:
-        return self._refinement.stderr().reshape(self._unknown.shape)
+        return np.hypot(self._refinement.stderr().reshape(self._unknown.shape), self.tail.stderr)
+
+    def doubt(self) -> Floats:
+        """The tail is taken off, but only the network tells its size, so all of it is in doubt."""
+        return np.maximum(np.abs(self.tail.value), 2 * self.tail.stderr) * self._unknown
 
     def error(self) -> Floats:
-        """The tail is taken off, but only the network tells its size, so all of it counts here."""
-        return np.hypot(self._refinement.error().reshape(self._unknown.shape), self.tail.value)
+        return np.hypot(self._refinement.error().reshape(self._unknown.shape), self.doubt())
 
     def _draw(self, tally: Tally, rows: Ints, wanted: Ints, scale: float) -> None:
         account, refinement = self._account, self._refinement

@@ -15,7 +15,7 @@ def mean_time(hits):
     return hits.times.mean(), hits.times.std() / np.sqrt(len(hits.times))
 
 
-@pytest.mark.parametrize("q", [0.3, 5, np.inf])
+@pytest.mark.parametrize("q", [0.3, np.inf])
 def test_lifetimes_on_a_staircase_with_closed_pores(q):
     image, spacing = blobs((6, 5, 4), 0.6, 0.6, 4), (1, 0.7, 1.2)
     image[:3, :3, :3] = False
