@@ -52,7 +52,7 @@ class Equation:
         for wall in problem.walls:
             self._add(wall)
         self.matrix_varies = any(entry[-1].varies for entry in self._exchanges)
-        data = [self._source, *(entry[-1] for entry in (*self._inflows, *self._values))]
+        data = [self._source, *(g for _, _, g in self._inflows), *(g for _, g in self._values)]
         self.varies = self.matrix_varies or any(each and each.varies for each in data)
 
     def _add(self, wall: Wall) -> None:

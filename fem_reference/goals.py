@@ -117,7 +117,7 @@ class TotalGauge(Gauge):
         for row in np.flatnonzero(self._is_flux):
             own = space.side_dofs[held[self._sides[row][held]]].ravel()
             self._shares[row] = np.bincount(own, minlength=space.unknowns) / np.maximum(counts, 1)
-        self._rows = np.zeros_like(self._shares)
+        self._rows: Floats = np.zeros_like(self._shares)
 
     def read(self, states: States) -> Floats:
         transient, columns = self._equation.problem.initial is not None, []

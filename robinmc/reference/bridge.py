@@ -69,18 +69,19 @@ def solve_directly(
             conditions[name] = fem.Dirichlet(g)
         else:
             conditions[name] = fem.Robin(per_area(convert(wall.q), meshed), per_area(g, meshed))
-    parts, goals = wall_faces(problem), points
+    parts = wall_faces(problem)
+    goals: Any = points
     if isinstance(points, Sequence):
         under = {f"total {n}": faces_under(total, posed.region) for n, total in enumerate(points)}
         parts |= {name: faces for name, faces in under.items() if faces is not None}
-        goals = [  # type: ignore[assignment]
+        goals = [
             FemTotal(isinstance(total, Flux), name if name in parts else None, meshed.factors)
             for name, total in zip(under, points, strict=True)
         ]
     return fem.solve(
         meshed.named(parts),
         conditions,
-        goals,  # type: ignore[arg-type]
+        goals,
         far=problem.far if meshed.is_open else 0.0,
         source=convert(posed.source),
         decay=problem.decay,

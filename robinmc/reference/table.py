@@ -130,7 +130,7 @@ class Table(Tabular):
         if len(rows) < len(agree):
             verdict = ", which agree" if np.delete(agree, rows).all() else ""
             lines.append(f"... and {len(agree) - len(rows):,} more {self._ROWS}{verdict}")
-        return "\n".join([*lines, "", *self._summary()])
+        return "\n".join([*lines, "", *self._closing_lines()])
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(repr(self))}</pre>"
@@ -142,7 +142,7 @@ class Table(Tabular):
         """The first rows, and of a long table those that disagree before all."""
         return np.sort(np.argsort(self.agree.ravel(), kind="stable")[:_ROWS_SHOWN])
 
-    def _summary(self) -> list[str]:
+    def _closing_lines(self) -> list[str]:
         seconds, failures = self.seconds, int((~self.agree).sum())
         once = f", after {seconds['compiling']:.0f} s of compiling" * (seconds["compiling"] > 3)
         lines = [
