@@ -72,14 +72,14 @@ def find_contacts(draft: Draft) -> Contacts:
             break
         corners, planes = draft.corners.take(pairs, axis=0), normals.take(pairs, axis=0)
         heights = dot(corners - corners[:, ::-1, :1], planes[:, ::-1, None])
-        separate = pieces[pairs[:, 0]] != pieces[pairs[:, 1]]
-        joined.append(pairs[separate & (shared > 0)])
-        gaps = tolerance + ROUNDED_GAP * separate
-        nearly = _stacked(corners, planes, _levelled(heights, gaps), gaps)
+        apart = np.flatnonzero(pieces[pairs[:, 0]] != pieces[pairs[:, 1]])
+        joined.append(pairs[apart[shared[apart] > 0]])
+        gaps = tolerance[apart] + ROUNDED_GAP
+        nearly = _stacked(corners[apart], planes[apart], _levelled(heights[apart], gaps), gaps)
         heights = _levelled(heights, tolerance)
         rows = _stacked(corners, planes, heights, tolerance)
         stacked.append(pairs[rows])
-        close.append(pairs[np.setdiff1d(nearly, rows)])
+        close.append(pairs[np.setdiff1d(apart[nearly], rows)])
         rows, where = _meeting(corners, planes, heights, tolerance)
         unjoined = shared[rows] < draft.dim - 1
         budget -= _COST_OF_A_MEETING * int(unjoined.sum())
