@@ -50,6 +50,8 @@ class TotalOfModel:
         truth = true_value(model, middle.tolist(), accuracy, elements, read)
         if self.kind == "mean":
             return truth
+        # Rounding spoils a residual in very thin elements, alike at every resolution.
+        truth = truth._replace(uncertainty=max(truth.uncertainty, 2e-6 * truth.range))
         copies = {None: 2 ** len(body.mirrored), 2: 2, 3: 2 * math.pi}[self.round_dim]
         copies *= np.ptp(body.ticks[2]) if self.prism else 1
         unit = self.placement.diffusivity * self.placement.scale ** (

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from contextlib import closing, suppress
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -112,12 +113,13 @@ class PartRefinement:
             self._steps_per_walk = 1 + (account.steps - steps) / (account.walkers - walkers)
 
 
-class _Counted(NamedTuple):
+@dataclass(frozen=True)
+class _Counted:
     """A job whose outcome an `Account` can count."""
 
     job: Job
 
-    def __call__(self, chunk: Chunk) -> Outcome:
+    def __call__(self, chunk: Chunk, /) -> Outcome:
         ends, steps, _ = self.job(chunk)
         return Outcome(ends, steps, chunk.size, int(np.count_nonzero(ends.status == LOST)))
 

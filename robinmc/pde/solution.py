@@ -68,7 +68,7 @@ class Solution(Tabular):
         kinds = [type(total).__name__.lower() for total in self.totals or ()]
         panels = kinds or ["$u$"] * len(self.points)
         names = self._names(np.arange(len(self.points)))
-        return draw_histories(np.ravel(self.time), self.value, *self._bars(), names, panels, path)
+        return draw_histories(np.asarray(self.time), self.value, *self._bars(), names, panels, path)
 
     def __float__(self) -> float:
         if self.value.size != 1:

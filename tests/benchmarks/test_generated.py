@@ -13,7 +13,7 @@ import robinmc as rmc
 from benchmarks.generated import __main__ as command
 from benchmarks.generated import report
 from benchmarks.generated.blocks import Model, Placement, Wall
-from benchmarks.generated.cases import FIRST_EXTERIOR, draw
+from benchmarks.generated.cases import FIRST_EXTERIOR, FIRST_TOTAL, draw
 from benchmarks.generated.exterior import PointOutside, around_ball
 from benchmarks.generated.polar import PolarSpace, capped_ball, shell
 from benchmarks.generated.shapes import Drawing, build
@@ -224,3 +224,16 @@ def test_error_covers_the_truth(spaces, count):
     # At 95%, three misses in ten have a chance of 1%.
     assert sum(trial.verdict != "covered" for trial in trials) <= 2, summary
     assert max(trial.miss for trial in trials) <= report.WORST_MISS, summary
+
+
+def test_error_covers_the_true_totals():
+    def cheap(seed):
+        _, share, kinds = draw(seed)
+        roomy = kinds["shape"] in ("plate", "pocket") and kinds["space"] == "2D"
+        return share == 0.01 and roomy and kinds["total"] == "flux, Dirichlet"
+
+    seeds = itertools.islice(filter(cheap, itertools.count(FIRST_TOTAL)), 4)
+    for trial in (run(prepare(seed), time_limit=None) for seed in seeds):
+        bound = report.WORST_MISS * trial.error + 3 * trial.uncertainty
+        assert trial.error <= trial.tol, report.line(trial)
+        assert abs(trial.value - trial.truth) <= bound, report.line(trial)

@@ -1,7 +1,7 @@
 """Walks that keep chances, and book where and when they are lost, for every q of a sweep."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -139,6 +139,6 @@ def _lose_all(batch: Batch, chances: Chances, numbers: Ints, kept: int) -> None:
     for index in range(kept, len(chances.values)):
         loss = np.maximum(chances.left[numbers, index], chances.floors[index]) * (index < live)
         periods = np.searchsorted(chances.edges, times - chances.leads[numbers, index])
-        cells = (numbers // chances.group, index, chances.columns[faces], periods)
+        cells: Any = (numbers // chances.group, index, chances.columns[faces], periods)
         np.add.at(chances.losses, cells, loss * walkers["presence"][numbers])
     walkers["live"][numbers] = np.minimum(live, kept)

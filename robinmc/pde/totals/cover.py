@@ -15,8 +15,9 @@ class Cover:
         """Halve boxes until none has more than one part in `boxes` of the chance."""
         self._cutoff = cutoff
         lower, upper = cutoff.box
-        centres, halves = (upper + lower)[None] / 2, (upper - lower)[None] / 2
-        masses, _ = self._weigh(centres, halves)
+        centres: Floats = (upper + lower)[None] / 2
+        halves: Floats = (upper - lower)[None] / 2
+        masses = self._weigh(centres, halves)[0]
         while (heavy := (masses > masses.sum() / boxes) & (_radii(halves) > cutoff.floor)).any():
             pairs, half = _halve(centres[heavy], halves[heavy])
             new, half = pairs.reshape(-1, region.dim), np.tile(half, (2, 1))

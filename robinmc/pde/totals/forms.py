@@ -75,7 +75,7 @@ class Form:
         if shell := self.shell:
             free = ~shell.pinned[nodes.faces]
             found = shell.cutoff.with_slope(nodes.points[free], nodes.normals[free], scale)
-            cut = -excess
+            cut[:] = -excess
             cut[free], slopes[free] = shell.amplitude * np.array(found)
             excess = excess + cut
         of_value, of_inflow = nodes.areas * self.of_value[nodes.faces], nodes.areas * excess

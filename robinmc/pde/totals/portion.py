@@ -147,7 +147,7 @@ class Portion:
             nodes = self._rule.nodes(scale, self._body.number)
             terms = np.array(self._form.on_walls(nodes, scale))
             piece = OnWalls.of(nodes.points, terms[-1], wall_noise(nodes, self._body))
-            matters = terms.any(axis=0)
+            matters = np.flatnonzero(terms.any(axis=0))
             self._walls[scale] = piece, nodes.take(matters), terms[:, matters]
         return self._walls[scale]
 
@@ -161,7 +161,7 @@ class Portion:
         known = (on_walls + of_inflow * (nodes.g - nodes.q * values) - of_slope * slopes).sum()
         if "bulk" not in self.masses:
             return float(known)
-        means = np.ones(1)
+        means: Floats = np.ones(1)
         if len(guess.coefficients) > 1:
             walls = self._rule.nodes(scale, self._body.number)
             finer = self._body.nodes._replace(
@@ -207,7 +207,7 @@ class Portion:
 
         plan = self.plan(1.0 if walkers < _PILOT_WALKERS[1] else COARSE)
         plan = replace(plan, terms=tuple(term for term in plan.terms if term.stencil == NOW))
-        count = sum(term.count for term in plan.terms)
+        count = sum(term.starts for term in plan.terms)
         if not count:
             return
         sampler = Sampler(self._job, self._account, self.steps_per_walk * count)

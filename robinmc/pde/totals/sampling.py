@@ -24,8 +24,8 @@ NOW: Stencil = ((0.0, 1.0),)
 
 class Term(NamedTuple):
     piece: Piece
-    count: int
-    """Of starts in a sample."""
+    starts: int
+    """How many in a sample."""
     stencil: Stencil
     """`NOW` for u itself, a difference for ∂u/∂t, or nothing for the source."""
 
@@ -55,7 +55,8 @@ class _Found(NamedTuple):
 
 
 def tally_total(plans: list[Plan], job: Job, chunk: Chunk) -> Outcome:
-    samples, batches = int(chunk.counts.sum()), []
+    samples = int(chunk.counts.sum())
+    batches: list[Any] = []
     sums, generator = np.full(samples, sum(plan.known for plan in plans)), chunk.generator()
     for label, plan in enumerate(plans):
         for found in _find(plan, label, job, chunk, generator, batches):
@@ -67,7 +68,8 @@ def tally_total(plans: list[Plan], job: Job, chunk: Chunk) -> Outcome:
 def guess_table(plan: Plan, basis: Monomials, job: Job, chunk: Chunk) -> Outcome:
     """For each point, what it adds to its sample, and what each monomial would take from that."""
     origin, decay = _origin(job), job.problem.decay / job.problem.diffusivity
-    rows, batches = [np.empty((0, 1 + len(basis.parents)))], []
+    rows: list[Floats] = [np.empty((0, 1 + len(basis.parents)))]
+    batches: list[Any] = []
     for found in _find(plan, 0, job, chunk, chunk.generator(), batches):
         values = basis.at(found.where.points - origin)
         if found.order == 2:

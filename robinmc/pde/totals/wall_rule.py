@@ -78,7 +78,7 @@ def _denser(region: Region, rule: BoundaryRule, faces: Ints, count: int) -> Boun
         return rule
     weights = weights * region.face_areas[owners] / np.bincount(owners, weights)[owners]
     points, normals, owners, weights = (
-        np.concatenate([old[~own], new])
+        np.concatenate([np.asarray(old)[~own], new])
         for old, new in zip(rule, (points, normals, owners, weights), strict=True)
     )
     return points, normals, owners, weights
