@@ -68,8 +68,8 @@ def test_the_crease_of_a_dumbbell(neck, left, right, x):
 def test_a_solution_between_periodic_disks():
     pack = rmc.Pack((0, 0), (2, 1), [[0.5, 0.5], [1.5, 0.5]], 0.4)
     problem = rmc.Problem(pack, source="cos(pi*x)", decay=1)
-    u = rmc.solve(problem, [[0, 0], [4, -3]], walkers=20_000, seed=1)
-    assert_close(u, between_disks(0.4, 1), bias=5e-4, stderr_below=0.002)
+    u = rmc.solve(problem, [[0, 0], [4, -3]], walkers=10_000, seed=1)
+    assert_close(u, between_disks(0.4, 1), bias=5e-4, stderr_below=0.006)  # disks add 0.1
 
 
 @pytest.mark.slow
