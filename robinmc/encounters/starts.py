@@ -2,7 +2,8 @@
 
 import numbers
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias
+from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -21,7 +22,8 @@ Sampling: TypeAlias = Callable[[int, np.random.Generator], Floats]
 _ARRIVALS = 1.6
 
 
-class Arrivals(NamedTuple):
+@dataclass(frozen=True)
+class Arrivals:
     """Draws the points at which walkers from infinity first meet a sphere around the walls."""
 
     enclosure: Enclosure

@@ -125,7 +125,7 @@ def _totals(region: Region, arrivals: float) -> _Totals:
         kinds, which = np.unique(labels[faces], return_inverse=True)
         labels[faces], used = used + which, used + len(kinds)
     columns = np.unique(labels, return_inverse=True)[1]
-    members = [np.unique(columns[faces]) for faces in (slice(None), *region.part_faces.values())]
+    members = [np.unique(columns), *(np.unique(columns[own]) for own in region.part_faces.values())]
     starts = np.cumsum([0, *map(len, members)])
     return _Totals(
         columns, csr_array((np.full(starts[-1], arrivals), np.concatenate(members), starts))

@@ -55,9 +55,9 @@ class ArcBins(Bins):
         order = np.lexsort((angles, balls))
         balls, starts, stops = balls[order][::2], angles[order][::2], angles[order][1::2]
         faces = surface.faces_at(balls, self._heading((starts + stops) / 2))
-        balls, starts, sweeps, faces = (
-            a[faces >= 0] for a in (balls, starts, stops - starts, faces)
-        )
+        kept = faces >= 0
+        balls, faces = balls[kept], faces[kept]
+        starts, sweeps = starts[kept], (stops - starts)[kept]
 
         lengths = sweeps * surface.radii[balls]
         counts = np.ceil(lengths / (size or lengths.sum() / _DEFAULT_COUNT[2]))

@@ -105,7 +105,7 @@ def _cut_block(index: BallIndex, balls: Ints, rows: Ints, others: Ints) -> Cuts:
         creases,
         angles * radii[of_crease] ** (dim - 1),
         open_poles,
-        np.bincount(rows, sides * heights / dim, len(balls)),
+        np.bincount(rows, sides * heights / dim, len(balls)).astype(np.float64),
         joined.astype(np.int32),
     )
 

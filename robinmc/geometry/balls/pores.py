@@ -25,7 +25,7 @@ _LEAST_RAYS = 4096
 class Pores(NamedTuple):
     of_node: Ints
     """Numbered by falling area, except that the unbounded one is first. -1 for a hidden pole."""
-    count: int
+    count: int  # type: ignore[assignment]  # hides tuple.count
 
 
 def find_pores(walls: Walls, cuts: Cuts, node_areas: Floats) -> Pores:

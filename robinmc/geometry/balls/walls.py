@@ -27,7 +27,7 @@ INSIDE, OUTSIDE = 1.0, -1.0
 class Walls(NamedTuple):
     """An `offset` is a position relative to the centre of a ball."""
 
-    index: BallIndex
+    index: BallIndex  # type: ignore[assignment]  # hides tuple.index
     tree: Tree
     side: float
     skin: float
