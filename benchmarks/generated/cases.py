@@ -197,6 +197,8 @@ def point_outside(random: Generator) -> tuple[PointOutside, dict[str, str]]:
         data, far = {}, min((wall.value for wall in walls.values() if wall.q), default=0.0) - 30
     elif regime == "steady" and "source" in data:  # it fills all of space, so a decay must take it
         data.setdefault("decay", spread(random, 0.1, 30))
+    elif regime == "steady" and dim == 3 and "decay" not in data:
+        far = 0.0
     model = Model(body, walls, **data)
     point, place = _draw_point(random, model)
     placement = draw_placement(random)
