@@ -31,6 +31,8 @@ FEWEST_SAMPLES = 8
 
 _FIRST_COARSE_SHARE = 0.5
 _MOST_GROWTH = 6.0
+# Between the first two rungs: as a share of the largest sample, and in allowed errors.
+_USUAL_DIFFERENCE, _MOST_ASSUMED = 0.004, 2.5
 # The variance counts this many imagined walkers with the largest score that the data allows. So
 # if none of n walkers has found a small target, the error is 3/n of that score, and not 0.
 IMAGINED = 2.3
@@ -187,7 +189,8 @@ class Refinement:
             self._coarse.counts[rows],
             (noise_of(self.fine, self._pools).variances[rows] * unit) * unit,
             (noise_of(self._coarse, self._pools).variances[rows] * unit) * unit,
-            firm / removed_share(pair.ratio, self._least_order)[rows],
+            np.maximum(firm, (self._likely_bias(pair, budget) * short)[rows])
+            / removed_share(pair.ratio, self._least_order)[rows],
             self._least_order,
             fewest,
         )
@@ -207,6 +210,20 @@ class Refinement:
         self._move(rows[moved], fine[moved], coarse[moved], pair)
         shares = self._ladder.coarse_shares(outlook._replace(fine_rungs=fine, coarse_rungs=coarse))
         return rows, np.maximum(np.ceil(counts * growth), self._least).astype(np.int64), shares
+
+    def _likely_bias(self, pair: Extrapolation, budget: Floats) -> Floats:
+        """As a share of the budget. Until the samples can tell, it is what problems often have.
+
+        This only steers the choice of rungs: a bias that shows late wastes the samples so far.
+        """
+        share = removed_share(pair.ratio, pair.order)
+        fall = scale_of(self._rungs[:, 1:] - FIRST_RUNGS[1])
+        usual = np.minimum(_USUAL_DIFFERENCE * self._largest_sample, _MOST_ASSUMED * budget)
+        prior = (share * fall * usual) ** 2
+        with np.errstate(invalid="ignore"):
+            trust = np.nan_to_num(prior / (prior + pair.doubt**2))
+            seen = np.nan_to_num(trust * share * (pair.coarse - pair.fine))
+        return np.sqrt(seen**2 + (1 - trust) * prior) / budget
 
     def _move(self, rows: Ints, fine: Ints, coarse: Ints, pair: Extrapolation) -> None:
         """Go to other rungs, and keep the samples that are on one of them."""

@@ -34,6 +34,7 @@ _MOST_CELLS, _MOST_LINKS = 2200, 100_000
 _LONGEST_TAYLOR_STEP = 0.7
 # In samples of the longest jump that show no change.
 _RIDGE = 0.05
+_HELD = 8
 
 
 class Fit(NamedTuple):
@@ -89,7 +90,7 @@ def _fit_controls(guide: Guide, known: _Sorted) -> Floats:
     squares = np.zeros(count)
     # Cell by cell, so that each one's sums stay in the cache. Short integers sort fastest.
     order = np.argsort(known.homes.astype(np.uint16), kind="stable")
-    _regress(guide, known, order, workspace(2), grams, pulls, squares)
+    _regress(guide, known, order, workspace(_HELD + 1), grams, pulls, squares)
     grams, pulls = np.tril(grams.reshape(count, terms, terms)), pulls.reshape(count, terms, 1)
     grams += np.tril(grams, -1).transpose(0, 2, 1) + _RIDGE * np.eye(terms)
     controls = np.linalg.solve(grams, pulls)
@@ -187,9 +188,9 @@ def _regress(
 ) -> None:
     """Each cell's sums of products of its terms and of what steps gain on φ; the lower half."""
     like, frames, steps = guide.cells.like, guide.frames, known.steps
-    shapes, terms, rows = work[0], work[1], term_rows(len(like))
-    for step in order:
-        cell, target = known.homes[step], known.targets[step]
+    shapes, rows, held = work[_HELD], term_rows(len(like)), 0
+    for index, step in enumerate(order):
+        cell, target, terms = known.homes[step], known.targets[step], work[held]
         start, end = load(steps.starts, step, like), load(steps.ends, step, like)
         place = frames.place(cell, start)
         onward = steps.survivals[step] * guide.value_in(target, frames.place(target, end), shapes)
@@ -197,7 +198,21 @@ def _regress(
         fill_terms(frames, cell, start, place, load(steps.jumps, step, like), terms)
         squares[cell] += gain**2
         add_multiple(pulls, cell, gain, terms, rows)
-        for row in range(rows):
+        held += 1
+        if held == _HELD or index + 1 == len(order) or known.homes[order[index + 1]] != cell:
+            work[held:_HELD] = 0.0
+            _add_products(grams, cell, work, rows)
+            held = 0
+
+
+@inline
+def _add_products(grams: Floats, cell: int, held: Floats, rows: int) -> None:
+    """Those of several steps at once, so that each sum is fetched less often."""
+    for row in range(rows):
+        for column in range(row + 1):
             for lane in range(len(LANES)):
-                index = (cell * rows + row) * len(LANES) + lane
-                add_multiple(grams, index, terms[row, lane], terms, row + 1)
+                place = ((cell * rows + row) * len(LANES) + lane, column)
+                total = load(grams, place, LANES)
+                for step in range(_HELD):
+                    total = total + held[step, row, lane] * load(held, (step, column), LANES)
+                store(grams, place, total)

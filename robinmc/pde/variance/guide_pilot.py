@@ -27,8 +27,8 @@ from robinmc.pde.survey.bodies import Body
 from robinmc.run import OutOfTime
 
 # For each round, the steps that have then been logged, and the steps ahead that make it pay. With
-# its fit it costs about four times its steps. It halves the work ahead, but the last does less.
-_ROUNDS = ((50_000, 1e6), (170_000, 1.5e6), (550_000, 7e6), (1_800_000, 5e7))
+# its fit it costs about four times its steps. It about halves the work ahead.
+_ROUNDS = ((50_000, 1e6), (170_000, 1.2e6), (550_000, 4.5e6), (1_800_000, 1.8e7))
 _BURST, _LONGEST_FIRST_WALK = 16, 256
 _LONG_WALK = 50_000
 _LEAST_GAIN = 1.2
