@@ -47,7 +47,7 @@ def noise_of(tally: Tally, pools: Ints | None) -> Noise:
         return Noise(tally.variances, tally.counts, tally.counts)
 
     def pooled(values: Floats | Ints) -> Floats:
-        return np.bincount(pools, values)[pools]
+        return np.bincount(pools, values)[pools].astype(float)
 
     freedom = np.maximum(tally.counts - 1, 0)
     own = tally.squares.T / np.maximum(freedom, 1)

@@ -184,7 +184,8 @@ class Refinement:
         unit = np.where(short, 1 / np.maximum(budget, 1e-150), 0.0)[rows]
         firm, noise, counts = (firm * short)[rows], pair.noise[rows] * unit, counts[rows]
         outlook = Outlook(
-            *self._rungs[rows].T,
+            self._rungs[rows, 0],
+            self._rungs[rows, 1],
             counts,
             self._coarse.counts[rows],
             (noise_of(self.fine, self._pools).variances[rows] * unit) * unit,

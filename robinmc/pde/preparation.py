@@ -13,13 +13,14 @@ from robinmc.estimation.accuracy import Accuracy
 from robinmc.estimation.bias import COARSE
 from robinmc.estimation.pools import FEWEST_POOLED_POINTS, FEWEST_POOLED_SAMPLES
 from robinmc.estimation.tally import Tally
+from robinmc.pde.guide.guide import guess
 from robinmc.pde.mixing import mixing_time
 from robinmc.pde.scoring.job import Job, Setting
 from robinmc.pde.scoring.sampler import Sampler, spaced
 from robinmc.pde.survey.balance import balancing_source
 from robinmc.pde.survey.bodies import Body, Peaks
 from robinmc.pde.survey.peaks import find_peaks
-from robinmc.pde.variance.guide_pilot import Demand, can_guide, choose_guide
+from robinmc.pde.variance.guide_pilot import LONG_WALK, Demand, can_guide, choose_guide
 from robinmc.pde.variance.polynomial_control import choose_control, constant_control
 from robinmc.pde.variance.short_walks import cost_in_points
 from robinmc.run import OutOfTime
@@ -92,9 +93,14 @@ class Preparation:
         try:
             with suppress(OutOfTime):
                 gain = self._choose_polynomial(polynomials and region.enclosure is None)
+            is_guided = control_variates and can_guide(self._job)
+            # Long walks get the whole guide whatever the tolerance, and it knows the range best.
+            is_early = is_guided and is_steady and self.sampler.steps_per_walk > LONG_WALK
+            if is_early:
+                self._choose_guide(plain, gain)
             if accuracy.walkers is None:
                 self._choose_tolerance()
-            if control_variates and can_guide(self._job):
+            if is_guided and not is_early:
                 self._choose_guide(replace(plain, end_time=self.setting.end_time), gain)
         finally:
             account.deadline = whole
@@ -212,6 +218,10 @@ class Preparation:
             [extremes, spaced(np.unique(nodes.wall, return_index=True)[1], _RANGE_POINTS)]
         )
         points = np.concatenate([body.interior[:_RANGE_POINTS], nodes.points[np.unique(on_walls)]])
+        if self.setting.guide:
+            starts = self._job.problem.region.starts(points, tuple(self._origin))
+            values = guess(self.setting.guide, starts) + self.known_part(starts)
+            return self._at_least(np.ptp([*values, *body.surroundings()]), values)
         affordable = int(_RANGE_STEPS / self.sampler.steps_per_walk)
         points = spaced(points, int(np.clip(affordable // 4, 3, len(points))))
         starts = self._job.problem.region.starts(points, tuple(self._origin))
@@ -225,6 +235,7 @@ class Preparation:
         extent = np.max([*(values - noise), *given]) - np.min([*(values + noise), *given])
         # A range that is lost in the noise would take for ever to resolve, and be of no interest.
         least = 0.25 * np.sqrt(tally.variances[seen].mean()) if seen.any() else 0.0
-        return float(
-            max(extent, least, 0.01 * self.largest_score, 1e-10 * np.abs([*values, *given]).max())
-        )
+        return self._at_least(max(extent, least), np.array([*values, *given]))
+
+    def _at_least(self, extent: float, values: Floats) -> float:
+        return float(max(extent, 0.01 * self.largest_score, 1e-10 * np.abs(values).max()))

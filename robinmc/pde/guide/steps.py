@@ -1,6 +1,5 @@
 """A log of single steps, each of which is a sample of u(start) = E[score + survival·u(end)]."""
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,9 +20,6 @@ class Steps(NamedTuple):
     scores: Floats
     """For a weight of 1."""
 
-    def take(self, chosen: Any) -> "Steps":
-        return Steps(*(np.ascontiguousarray(column[chosen]) for column in self))
-
 
 class Log(NamedTuple):
     steps: Steps
@@ -31,9 +27,28 @@ class Log(NamedTuple):
     """For each step, the normal and then the offset of a wall that it met, or 0."""
 
 
-def join_logs(logs: Sequence[Log]) -> Log:
-    columns = zip(*(log.steps for log in logs), strict=True)
-    return Log(Steps(*map(np.concatenate, columns)), np.concatenate([log.planes for log in logs]))
+class Logbook:
+    """Joins logs as they come, so that no step is held twice. Steps past its room are dropped."""
+
+    def __init__(self, room: int, dim: int) -> None:
+        self._log, self.size = _blank_log(room, dim), 0
+
+    def add(self, log: Log) -> None:
+        count = min(len(log.planes), len(self._log.planes) - self.size)
+        for ours, theirs in zip(_columns(self._log), _columns(log), strict=True):
+            ours[self.size : self.size + count] = theirs[:count]
+        self.size += count
+
+    def log(self) -> Log:
+        return _first_steps(self._log, self.size)
+
+
+def _columns(log: Log) -> tuple[Floats, ...]:
+    return (*log.steps, log.planes)
+
+
+def _first_steps(log: Log, count: int) -> Log:
+    return Log(Steps(*(column[:count] for column in log.steps)), log.planes[:count])
 
 
 class Recorder:
@@ -51,8 +66,7 @@ class Recorder:
         _record(self._like, events, scores, self._open, self._log, self._used)
 
     def log(self) -> Log:
-        used = slice(self._used[0])
-        return Log(self._log.steps.take(used), self._log.planes[used])
+        return _first_steps(self._log, self._used[0])
 
 
 def _blank_log(count: int, dim: int) -> Log:

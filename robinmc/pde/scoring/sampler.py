@@ -45,15 +45,16 @@ class Sampler:
     def each_walker(self, setting: Setting, starts: Floats, count: int, task: Task) -> Floats:
         """The task's row for each of `count` walkers from each start, or else `OutOfTime`."""
         before = self.account.steps
-        results = self.each_chunk(setting, starts, count, task)
+        results = list(self.each_chunk(setting, starts, count, task))
         self.steps_per_walk = (self.account.steps - before) / (count * len(starts))
         return np.concatenate(results)
 
-    def each_chunk(self, setting: Setting, starts: Floats, count: int, task: Task) -> list[Any]:
+    def each_chunk(self, setting: Setting, starts: Floats, count: int, task: Task) -> Iterator[Any]:
         """The task's results for `count` walkers from each start, or else `OutOfTime`."""
         rows: Ints = np.arange(len(starts))
         passes = [(np.zeros_like(rows), np.full_like(rows, count))]
-        return [result for _, result in self._run(setting, starts, rows, passes, task, 0.0)]
+        with closing(self._run(setting, starts, rows, passes, task, 0.0)) as results:
+            yield from (result for _, result in results)
 
     def extend(
         self,

@@ -18,7 +18,7 @@ from robinmc.pde.events import Events
 from robinmc.pde.guide.cells import locate
 from robinmc.pde.guide.fit import Fit, fit_guide
 from robinmc.pde.guide.guide import guess
-from robinmc.pde.guide.steps import Log, Recorder, join_logs
+from robinmc.pde.guide.steps import Log, Logbook, Recorder
 from robinmc.pde.polynomials import add_residuals, workspace
 from robinmc.pde.scoring.job import Chunk, Job, Setting, outcome
 from robinmc.pde.scoring.sampler import Sampler, spaced
@@ -27,10 +27,10 @@ from robinmc.pde.survey.bodies import Body
 from robinmc.run import OutOfTime
 
 # For each round, the steps that have then been logged, and the steps ahead that make it pay. With
-# its fit it costs about four times its steps. It about halves the work ahead.
-_ROUNDS = ((50_000, 1e6), (170_000, 1.2e6), (550_000, 4.5e6), (1_800_000, 1.8e7))
+# its fit it costs about four times its steps. It halves the work ahead, but the last does less.
+_ROUNDS = ((50_000, 1e6), (170_000, 1.2e6), (550_000, 4.5e6), (1_800_000, 4e7))
 _BURST, _LONGEST_FIRST_WALK = 16, 256
-_LONG_WALK = 50_000
+LONG_WALK = 50_000
 _LEAST_GAIN = 1.2
 # Noise and the check of the bias take about this many variances of a mean for each tolerance².
 _VARIANCES = 20.0
@@ -74,7 +74,7 @@ def choose_guide(
         return unguided
     best = _Trial(unguided, sampler.steps_per_walk, np.inf, 0.0)
     pilot = _Pilot(sampler, body, demand.starts, replace(base, mirrored=True))
-    if sampler.steps_per_walk > _LONG_WALK:
+    if sampler.steps_per_walk > LONG_WALK:
         return _guide_long_walks(sampler, demand, pilot, unguided)
     with suppress(OutOfTime):
         best = _try(sampler, demand, unguided)
@@ -121,7 +121,7 @@ def _try(sampler: Sampler, demand: Demand, setting: Setting) -> _Trial:
     walkers = float(demand.accuracy.walkers or 0)
     if not walkers:
         values = np.abs(scores.mean(axis=1) + setting.control.at(starts))
-        allowed = np.median(demand.accuracy.allowed(values))
+        allowed = float(np.median(demand.accuracy.allowed(values)))
         walkers = _VARIANCES * variance / (allowed**2 + 1e-300) - demand.fewest_walkers
     answers = demand.guided_answers if setting.guide else demand.answers
     return _Trial(setting, steps, variance * steps * cost * answers, walkers * answers * steps)
@@ -131,22 +131,21 @@ class _Pilot:
     def __init__(self, sampler: Sampler, body: Body, starts: Floats, setting: Setting) -> None:
         self._sampler, self._body, self._starts, self._setting = sampler, body, starts, setting
         self._generator = np.random.default_rng(int(sampler.account.next_key()))
-        self._last: tuple[Log, Fit] | None = None
+        self._book = Logbook(_ROUNDS[-1][0], starts.shape[1])
+        self._fit: Fit | None = None
 
     def learn(self, total: int) -> Setting:
         """Log more steps, up to about `total`, and return the setting with a guide from all."""
-        if self._last is None:
-            logs, linked = self._explore(total), 1.0
+        if self._fit is None:
+            self._explore(total)
         else:
-            log, fit = self._last
-            count, linked = (total - len(fit.homes)) // _BURST, fit.system.linked_share
-            logs = [log, *self._log(log.steps.starts[self._noisy_steps(fit, count)], _BURST)]
-        self._last, log = None, join_logs(logs)
-        del logs
-        self._last = log, fit_guide(log, linked)
-        return replace(self._setting, guide=self._last[1].guide)
+            noisy = self._noisy_steps(self._fit, (total - self._book.size) // _BURST)
+            self._log(self._book.log().steps.starts[noisy], _BURST)
+        linked, self._fit = self._fit.system.linked_share if self._fit else 1.0, None
+        self._fit = fit_guide(self._book.log(), linked)
+        return replace(self._setting, guide=self._fit.guide)
 
-    def _explore(self, total: int) -> list[Log]:
+    def _explore(self, total: int) -> None:
         """Walks from the points asked for, and bursts from all over the body and every wall."""
         job, nodes, generator = self._sampler.job, self._body.nodes, self._generator
         walks = total // 2 // int(min(self._sampler.steps_per_walk + 1, _LONGEST_FIRST_WALK))
@@ -158,10 +157,8 @@ class _Pilot:
         chosen = generator.choice(len(shares), bursts, p=shares / shares.sum())
         points = np.concatenate([spaced(self._body.interior, bursts), nodes.points[chosen]])
         spread = job.problem.region.starts(points, job.plan()[1].origin)
-        return [
-            *self._log(spaced(self._starts, walks), _LONGEST_FIRST_WALK),
-            *self._log(spread, _BURST),
-        ]
+        self._log(spaced(self._starts, walks), _LONGEST_FIRST_WALK)
+        self._log(spread, _BURST)
 
     def _noisy_steps(self, fit: Fit, count: int) -> np.ndarray:
         """Logged steps, drawn where walks from the points asked for gather their variance."""
@@ -172,9 +169,10 @@ class _Pilot:
         edges = np.cumsum((shares / sizes)[fit.homes])
         return np.searchsorted(edges, (np.arange(count) + 0.5) * edges[-1] / count)
 
-    def _log(self, starts: Floats, most_steps: int) -> list[Log]:
+    def _log(self, starts: Floats, most_steps: int) -> None:
         sampler = replace(self._sampler, steps_per_walk=4 * most_steps)
-        return sampler.each_chunk(self._setting, starts, 1, partial(_log_steps, most_steps))
+        for log in sampler.each_chunk(self._setting, starts, 1, partial(_log_steps, most_steps)):
+            self._book.add(log)
 
 
 def _each_score(job: Job, chunk: Chunk) -> Outcome:

@@ -68,7 +68,7 @@ def measure_remainders(
     """`new_refinement` makes one for a number of patches."""
     patches = pool_points(starts, len(starts) / _patch_count(len(starts)))
     order = np.argsort(patches, kind="stable")
-    members = np.split(order, np.cumsum(np.bincount(patches))[:-1])
+    members: list[Ints] = np.split(order, np.cumsum(np.bincount(patches))[:-1])
     centres = np.array([starts[rows].mean(axis=0) for rows in members])
     # Short walks spread over about one patch.
     duration = float(np.median(((starts - centres[patches]) ** 2).sum(axis=1)))
@@ -155,9 +155,9 @@ def _each_stop(job: Job, chunk: Chunk) -> Outcome:
 
 def _tally_remainders(job: Job, chunk: Chunk) -> Outcome:
     """A sample is the score of a whole walk from one of a patch's stops, less φ there."""
-    owners = np.arange(len(chunk.labels))[:, None]
-    patches, labels, numbers = chunk._replace(starts=owners).samples()
-    positions = chunk.starts[patches[:, 0], numbers % _STOPS_IN_PATCH]
+    _, labels, numbers = chunk._replace(starts=chunk.starts[:, 0]).samples()
+    patches = np.repeat(np.arange(len(chunk.counts)), chunk.counts)
+    positions = chunk.starts[patches, numbers % _STOPS_IN_PATCH]
     walkers, guide = fresh_walkers(chunk.key, labels, numbers), chunk.setting.guide
     assert guide is not None
     scores = -guess(guide, positions) + job.score(chunk.setting, walkers, positions)
