@@ -2,8 +2,8 @@
 
     python -m benchmarks.speed.porous [--sizes 128 256 512] [--python OTHER_VENV/bin/python]
 
-`--python` names an interpreter with `pip install taufactor==1.2.1 pytrax`, and runs both at the
-first size. Each run has a process of its own, whose peak memory is given (on Linux). The times
+`--python` names an interpreter with `pip install taufactor==1.2.1 pytrax pyevtk`, and runs both at
+the first size. Each run has a process of its own, whose peak memory is given (on Linux). The times
 include all set-up, but neither imports nor compiling. From 512³ on, `rtol` is 3%, not 1%.
 """
 
@@ -39,7 +39,7 @@ rmc.effective_diffusivity(rmc.Voxels(small, periodic=True), walkers=2, **run)
 """,
     run="""
     rtol = 0.01 if len(pores) < 512 else 0.03
-    d = rmc.effective_diffusivity(rmc.Voxels(pores, periodic=True), rtol, **run)
+    d = rmc.effective_diffusivity(rmc.Voxels(pores, periodic=len(sys.argv) < 3), rtol, **run)
     shown = f"{d.value[0, 0]:.4f} ± {d.error[0, 0]:.4f}"
 """,
 )
@@ -77,6 +77,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sizes", type=int, nargs="+", default=[128, 256, 512])
     parser.add_argument("--python", help="an interpreter that has TauFactor and pytrax")
+    parser.add_argument("--mirrored", action="store_true", help="take the image as not periodic")
     arguments = parser.parse_args()
     alone = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     print("| voxels | program | D_eff/D along x | CPU s | memory, GB |\n|---|---|--:|--:|--:|")
@@ -90,9 +91,8 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as folder:
             np.save(path := Path(folder, "grains.npy"), grains(size))
             for name, (python, script) in runs.items():
-                done = subprocess.run(
-                    [python, "-c", script, path], capture_output=True, encoding="utf-8", env=alone
-                )
+                command = [python, "-c", script, path] + ["mirrored"] * arguments.mirrored
+                done = subprocess.run(command, capture_output=True, encoding="utf-8", env=alone)
                 cells = f"failed: {done.stderr[-500:]}" if done.returncode else done.stdout.strip()
                 print(f"| {size}³ | {name} | {cells} |", flush=True)
 

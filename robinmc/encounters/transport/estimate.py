@@ -34,8 +34,8 @@ _CLEAR = 0.6
 _MOST_CORRECTIONS = 6
 _LENGTHENING = 3.0
 _MOST_ROUNDS = 40
-# The widths' bias goes with their square. At these scales it is well under a share of 1%.
-_IMAGE_SCALE, _PACK_SCALE, _FINEST_FIRST_SCALE = 0.75, 0.5, 0.2
+# The widths' bias goes with their square. At this scale it is well under a share of 1%.
+_SCALE_FOR_A_PERCENT, _FINEST_FIRST_SCALE = 0.5, 0.2
 _LATE = "the time limit ran out"
 
 
@@ -60,7 +60,7 @@ class Estimate:
         self._unknown = np.outer(axes, axes) if medium.region.is_periodic else np.diag(axes)
         self._floors = _NEXT_TO_NOTHING * np.diag(~medium.connects)
         self._attempts: list[_Attempt] = []
-        self._scale = _IMAGE_SCALE if medium.is_exact else _PACK_SCALE
+        self._scale = _SCALE_FOR_A_PERCENT
 
     def run(self, accuracy: Accuracy) -> str | None:
         """Return why the result is less than was asked for, if it is."""

@@ -9,6 +9,7 @@ from robinmc.geometry.index.image import Image, slabs
 
 _MOST_NODES = 250_000
 _MOST_IN_A_BLOCK = 255
+_HUGE_IMAGE = 2**26
 
 
 class Network:
@@ -21,9 +22,12 @@ class Network:
     def __init__(self, image: Image, bodies: Bools) -> None:
         """Only the chosen `bodies` have nodes."""
         self.image, dim = image, len(image.shape)
-        self.block = math.ceil((image.counts[bodies].sum() / _MOST_NODES) ** (1 / dim))
+        # A mirrored image needs a solver for each axis, for which a huge one leaves little memory.
+        is_tight = not image.periodic and math.prod(image.shape) > _HUGE_IMAGE
+        most = _MOST_NODES / (2 if is_tight else 1)
+        self.block = math.ceil((image.counts[bodies].sum() / most) ** (1 / dim))
         kept = np.append(False, bodies)
-        while (count := self._find_nodes(kept)) > 2 * _MOST_NODES:
+        while (count := self._find_nodes(kept)) > 2 * most:
             self.block += 1
         self.voxel_volume = float(image.spacing.prod())
         self._measure(count)
