@@ -18,7 +18,8 @@ def enclose(centers: Floats, radii: Floats | float = 0.0) -> Enclosure:
     """A sphere that holds these points or balls, within about 1% of the smallest."""
     sizes = np.broadcast_to(radii, len(centers))
     middle = ((centers - sizes[:, None]).min(axis=0) + (centers + sizes[:, None]).max(axis=0)) / 2
-    offsets, shift = centers - middle, np.zeros(len(middle))
+    offsets = centers - middle
+    shift: Floats = np.zeros(len(middle))
     core = {*offsets.argmin(axis=0).tolist(), *offsets.argmax(axis=0).tolist()}
     best = Enclosure(middle, np.inf)
     for done in range(_ROUNDS):

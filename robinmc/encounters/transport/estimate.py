@@ -88,7 +88,7 @@ class Estimate:
             axes = np.flatnonzero((tail.clarity > _CLEAR) & (least.diagonal() > _WORTH_CORRECTING))
             if len(axes) and corrections < _MOST_CORRECTIONS:
                 coordinates, corrections = attempt.coordinates.copy(), corrections + 1
-                for axis in axes:
+                for axis in axes.tolist():
                     coordinates[:, axis] += tail.correction(axis)
                 attempt = self._begin(conduction, coordinates, attempt.duration)
                 attempt.run(first_look)

@@ -56,7 +56,8 @@ class Job:
         positions = starts.repeat(GROUP, axis=0)
         numbers = GROUP * chunk.first + np.arange(len(positions))
         walkers = new_walkers(chunk.key, 0 * numbers, numbers)
-        ledger = Spreading(exit_law(dim), self._duration, self._mirrors, np.zeros(positions.shape))
+        # It has only the part of a ledger that `mirror` calls.
+        ledger: Any = Spreading(exit_law(dim), self._duration, self._mirrors, 0 * positions)
         walk(rule, geometry, ledger, walkers, positions, check_cancelled)
 
         moves = medium.moves(

@@ -49,9 +49,10 @@ class Medium:
         self.is_exact = own is not None
         self.pore_size = min(region.volume / region.bare_area(), float(self.periods.max()) / 4)
         image = self._sampled() if own is None else _split(own)
-        self.connects = image.connects.any(axis=0)
+        self.connects = np.asarray(image.connects.any(axis=0))
         if self.connects.any() or not self.is_exact:
-            self.network = Network(image, image.connects.any(axis=1) | (not self.is_exact))
+            bodies = np.asarray(image.connects.any(axis=1)) | (not self.is_exact)
+            self.network = Network(image, bodies)
 
     @property
     def shortest_walk(self) -> float:
@@ -78,7 +79,7 @@ class Medium:
         """And the nodes and voxels. A pore that the network has missed keeps its coordinates."""
         network, image = self.network, self.network.image
         points = points - self.region.bounds[0]
-        voxels = np.floor(points / image.spacing).astype(np.int64)
+        voxels: Ints = np.floor(points / image.spacing).astype(np.int64)
         if not image.periodic:
             voxels = np.clip(voxels, 0, np.array(image.shape) - 1)
         elif not self.is_exact:

@@ -41,7 +41,8 @@ class Network:
         """The sums of the nodes' values in the blocks."""
         counts = np.diff(self._before.ravel(), append=len(values) - 1)
         blocks = np.arange(len(counts)).repeat(counts)
-        return np.bincount(blocks, values, len(counts)).reshape(self._before.shape)
+        sums = np.asarray(np.bincount(blocks, values, len(counts)), float)
+        return sums.reshape(self._before.shape)
 
     def _find_nodes(self, kept: Bools) -> int:
         """Number the pieces within each block from 1, and the blocks' nodes in turn."""

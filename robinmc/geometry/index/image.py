@@ -40,11 +40,12 @@ class Image:
         ends = [(pieces.take(0, axis), pieces.take(-1, axis)) for axis in range(pores.ndim)]
         if periodic:
             numbers, self.connects = _join_across_sides(count, ends)
-            self.is_closed = ~self.connects.any(axis=1)
+            self.is_closed = np.asarray(~self.connects.any(axis=1))
         else:
             numbers = np.arange(count + 1)
             touches = np.array([[np.isin(numbers[1:], end) for end in pair] for pair in ends])
-            self.connects, self.is_closed = touches.all(axis=1).T, ~touches.any(axis=(0, 1))
+            self.connects = np.asarray(touches.all(axis=1)).T
+            self.is_closed = np.asarray(~touches.any(axis=(0, 1)))
         bodies = len(self.connects)
         self.labels = np.empty(self.shape, np.min_scalar_type(bodies))
         self.counts = np.zeros(bodies, np.int64)

@@ -38,7 +38,7 @@ class VoxelBins(Bins):
             found.append((keys, points[firsts], np.bincount(owners, areas)))
         keys, points, areas = map(np.concatenate, zip(*found, strict=True))
         self._keys, firsts, owners = np.unique(keys, return_index=True, return_inverse=True)
-        self.centers, self.areas = points[firsts], np.bincount(owners, areas)
+        self.centers, self.areas = points[firsts], np.asarray(np.bincount(owners, areas), float)
 
         rest, halves = np.divmod(self._keys, 2)
         self.faces, *blocks, axes, upper = np.unravel_index(rest, self._grid)

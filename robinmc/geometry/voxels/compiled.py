@@ -41,7 +41,7 @@ class Lattice(NamedTuple):
     """0 if nothing wraps."""
     strides: tuple[float, ...]
 
-    def index(self, whole: Vector) -> Any:
+    def place(self, whole: Vector) -> Any:
         sizes = vector(self.sizes)
         wrapped = whole - sizes * floor((whole + 0.5) * vector(self.inverse_periods))
         clamped = minimum(maximum(wrapped, 0.0), sizes - 1.0)
@@ -81,7 +81,7 @@ class VoxelGeometry(NamedTuple):
     def around(self, position: Vector) -> tuple[Vector, Vector, int]:
         """The nearest vertex, the way from it to a position, and its word."""
         vertex = floor(position * vector(self.inverse_spacing) + 0.5)
-        word = np.int64(self.words[self.vertices.index(vertex)])
+        word = np.int64(self.words[self.vertices.place(vertex)])
         return vertex, position - vertex * vector(self.spacing), word  # type: ignore[return-value]
 
     def end_at(self, vertex: Vector, axis: int) -> int:
@@ -103,7 +103,7 @@ class VoxelGeometry(NamedTuple):
     def face_at(self, position: Vector, part: int) -> int:
         label = 1
         if len(self.faces) > 1:
-            voxel = self.voxels.index(floor(position * vector(self.inverse_spacing)))
+            voxel = self.voxels.place(floor(position * vector(self.inverse_spacing)))
             first, label = np.int64(voxel) * self.label_size, 0
             for byte in range(self.label_size):
                 label |= np.int64(self.label_bytes[first + byte]) << 8 * byte  # type: ignore[assignment]
@@ -153,7 +153,7 @@ class VoxelGeometry(NamedTuple):
         """That of the side which a walker has met."""
         corner = floor(point * vector(self.inverse_spacing)) + maximum(normal, 0.0)
         axis = at_most(0.5, normal * normal) >> 1
-        word = np.int64(self.words[self.vertices.index(corner)])
+        word = np.int64(self.words[self.vertices.place(corner)])
         return float((word >> 8 * (1 + axis) & WHOLE) * (1 / WHOLE))
 
     def start_shell(self, position: Vector) -> tuple[float, int]:
