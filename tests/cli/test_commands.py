@@ -203,7 +203,7 @@ def test_steklov(run):
             "no order in its file",
         ),
         ("gradient = 'no'" + SLAB, "true or false"),
-        (WALLS, "one of points, grid"),
+        (WALLS, "one of points, totals, grid"),
         ("a = " + "[" * 5000, "nested"),
         (b"\x00\x01\x02\xff" * 9, "problem.toml"),
         (None, "no file problem.toml"),
