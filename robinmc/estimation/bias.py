@@ -110,6 +110,11 @@ def room_for_noise(bias: Floats) -> Floats:
     return np.where(bias < 1, rest * rest / (bound(bias, rest) - bias), 0.0)
 
 
+def samples_for(seen: Floats | float, unseen: Floats | float) -> Floats:
+    """The n for which seen/n + (unseen/n)² is 1: the allowance for rare events falls faster."""
+    return np.asarray(seen / 2 + np.hypot(seen / 2, unseen))
+
+
 def student(counts: Ints) -> Floats:
     """Student's 97.5% quantile over the normal one, to 6%, since a variance is itself noisy."""
     inverse = 1 / np.maximum(counts - 1, 1)

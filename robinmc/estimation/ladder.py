@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robinmc.arrays import Floats, Ints
-from robinmc.estimation.bias import COARSE, Z, removed_share, room_for_noise
+from robinmc.estimation.bias import COARSE, Z, removed_share, room_for_noise, samples_for
 
 FIRST_RUNGS = (0, -2)
 LAST_RUNG = 10
@@ -35,6 +35,8 @@ class Outlook(NamedTuple):
     fine_variances: Floats
     """Of one sample."""
     coarse_variances: Floats
+    rare_scores: Floats
+    """Over the fine samples, this is the standard error that is allowed for rare events."""
     differences: Floats
     """Between the two means, as far as it is sure."""
     order: float
@@ -99,8 +101,11 @@ class Ladder:
         fine_cost, coarse_cost = self.costs(fine), self.costs(coarse)
         fine_part = (of_fine * np.sqrt(fine_cost))[:, None] * np.sqrt(rows.fine_variances)
         coarse_part = (of_coarse * np.sqrt(coarse_cost))[:, None] * np.sqrt(rows.coarse_variances)
-        both = (fine_part + coarse_part) * (Z / np.maximum(room_for_noise(bias), 1e-3)) ** 2
-        fine_work = np.maximum((both * fine_part).max(axis=1), rows.fewest * fine_cost)
+        strictness = Z / np.maximum(room_for_noise(bias), 1e-3)
+        both = (fine_part + coarse_part) * strictness**2
+        searching = (of_fine * fine_cost)[:, None] * strictness * rows.rare_scores
+        fine_work = samples_for(both * fine_part, searching).max(axis=1)
+        fine_work = np.maximum(fine_work, rows.fewest * fine_cost)
         fine_done = np.where(fine == rows.fine_rungs, rows.fine_counts, 0) * fine_cost
         coarse_done = coarse_cost * np.select(
             [coarse == rows.coarse_rungs, coarse == rows.fine_rungs],

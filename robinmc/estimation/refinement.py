@@ -16,6 +16,7 @@ from robinmc.estimation.bias import (
     Extrapolation,
     removed_share,
     room_for_noise,
+    samples_for,
     seen_order,
     student,
 )
@@ -146,9 +147,13 @@ class Refinement:
 
     def _cautious_variance(self, tally: Tally) -> Floats:
         """That of the mean, with an allowance for what few samples cannot show."""
-        variances, support, searchers = noise_of(tally, self._pools)
+        variances, support, _ = noise_of(tally, self._pools)
         seen = variances * (student(support) ** 2 / np.maximum(tally.counts, 1))[:, None]
-        return seen + IMAGINED * (self._largest_sample / np.maximum(searchers, 1)[:, None]) ** 2
+        return seen + self._imagined_variance(tally)
+
+    def _imagined_variance(self, tally: Tally) -> Floats:
+        searchers = np.maximum(noise_of(tally, self._pools).searchers, 1)
+        return IMAGINED * (self._largest_sample / searchers[:, None]) ** 2
 
     def _cautious(self) -> Extrapolation:
         fine, coarse = self._cautious_variance(self.fine), self._cautious_variance(self._coarse)
@@ -183,6 +188,7 @@ class Refinement:
         rows = np.flatnonzero(short.any(axis=1) | (counts < fewest))
         unit = np.where(short, 1 / np.maximum(budget, 1e-150), 0.0)[rows]
         firm, noise, counts = (firm * short)[rows], pair.noise[rows] * unit, counts[rows]
+        imagined = self._imagined_variance(self.fine)[rows]
         outlook = Outlook(
             self._rungs[rows, 0],
             self._rungs[rows, 1],
@@ -190,6 +196,7 @@ class Refinement:
             self._coarse.counts[rows],
             (noise_of(self.fine, self._pools).variances[rows] * unit) * unit,
             (noise_of(self._coarse, self._pools).variances[rows] * unit) * unit,
+            np.sqrt(imagined) * unit * counts[:, None],
             np.maximum(firm, (self._likely_bias(pair, budget) * short)[rows])
             / removed_share(pair.ratio, self._least_order)[rows],
             self._least_order,
@@ -200,7 +207,9 @@ class Refinement:
 
         # A bias that may be mere noise shrinks as the samples grow, so don't plan for all of it.
         room = np.maximum(0.97 * room_for_noise(firm), 0.3)
-        growth = np.maximum(((noise / room) ** 2).max(axis=1, initial=0.0), 1.1)
+        excess, unseen = (noise / room) ** 2, imagined / (pair.fine_variance[rows] + 1e-300)
+        growth = samples_for(excess * (1 - unseen), np.sqrt(excess * unseen))
+        growth = growth.max(axis=1, initial=1.1)
         self.goal[rows] = np.clip(counts * growth, fewest, 1e18)
         # Stop short of a far goal, and look again.
         growth = np.where(growth > 2, np.minimum(0.7 * growth, _MOST_GROWTH), growth)

@@ -188,7 +188,8 @@ class Preparation:
     def _choose_guide(self, plain: Setting, polynomial_gain: float) -> None:
         some = spaced(self._starts, min(len(self._starts), _STARTS_GUIDED))
         guided = cost_in_points(self._answers) if self._is_steady_field else self._answers
-        demand = Demand(self.accuracy, self._answers, guided, self.fewest_walkers, some)
+        fewest, largest = self.fewest_walkers, self.largest_score
+        demand = Demand(self.accuracy, self._answers, guided, fewest, some, largest)
         base = self.setting if polynomial_gain > _GAIN_TO_KEEP_POLYNOMIAL else plain
         self.setting = choose_guide(self.sampler, self._body, demand, self.setting, base)
 

@@ -24,6 +24,8 @@ REACTED = 2
 ABSORBED = 3
 RETIRED = 4
 """Its weight was too small to follow."""
+HALTED = 5
+"""It waits to be sent on."""
 LOST = 6
 """It was found outside the domain: a fault, which is always reported."""
 ESCAPED = 7

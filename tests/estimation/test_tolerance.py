@@ -36,6 +36,7 @@ def test_errors_do_not_cover_by_being_vague(case, tol):
     assert np.median(u.error / u.stderr) < 2.5
 
 
+@pytest.mark.slow
 def test_a_width_that_is_too_large_is_found_out_and_refined():
     problem = rmc.Problem(rmc.Box((0, 0), (1, 1)), rmc.Neumann(1), decay=1)
     exact = 1 / np.sinh(0.5) * 2

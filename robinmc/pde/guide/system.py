@@ -36,6 +36,7 @@ class CellSystem:
         self._matrix = sparse.bsr_array((blocks, self._columns, firsts))
         self._to_levels = sparse.bsr_array((blocks[:, :, :1].copy(), self._columns, firsts))
         self._own_inverses = np.linalg.inv(blocks[own])
+        self._flows = sparse.csr_array((blocks[:, 0, 0], self._columns, firsts))
         levels = np.zeros((count, count), order="F")
         levels[self._rows, self._columns] = blocks[:, 0, 0]
         self._levels = linalg.lu_factor(levels, overwrite_a=True, check_finite=False)
@@ -56,6 +57,14 @@ class CellSystem:
 
         shares = np.bincount(starts, minlength=len(self.slots)) / len(starts)
         return np.abs(lu_solve(self._levels, shares, trans=1, check_finite=False)) * self._steps
+
+    def mean_ahead(self, values: Floats, steps: int) -> Floats:
+        """From each cell, the mean of the cells' `values` over about so many further steps."""
+        sums = own = np.column_stack([values, np.ones_like(values)])
+        for _ in range(2 * steps):
+            onward = np.abs(sums - self._flows @ sums / self._steps[:, None])
+            sums = own + (1 - 1 / steps) * onward
+        return sums[:, 0] / sums[:, 1]
 
     def _relax(self, right: Floats) -> Floats:
         """Solve exactly for the levels alone, and then for each cell by itself."""

@@ -8,7 +8,6 @@ import numpy as np
 
 from robinmc.arrays import Floats, Ints
 from robinmc.estimation.account import Outcome
-from robinmc.estimation.tally import Tally
 from robinmc.geometry.walk_plan import plan_walk
 from robinmc.pde.events import Events, new_events
 from robinmc.pde.guide.guide import Guide, add_corrections
@@ -52,6 +51,8 @@ class Setting:
     mirrored: bool = False
     """Whether `mirror` takes the place of the job's rule, as a guide needs."""
     guide: Guide | None = None
+    importance: Floats | None = None
+    """For each cell of the guide, the walkers that are to share a weight of 1."""
 
 
 class Chunk(NamedTuple):
@@ -119,11 +120,11 @@ class Job:
         walkers: Any,
         positions: Floats,
         also: Reader | None = None,
-        basis: Monomials | None = None,
+        ledger: Weights | None = None,
     ) -> Floats:
         """Walk, and return each walker's score.
 
-        `also` gets each event's score, and may want the events that a larger `basis` needs.
+        `also` gets each event's score, and may want the events of another `ledger`.
         """
         scores, work = np.zeros(len(walkers)), workspace(setting.control.monomials)
 
@@ -134,7 +135,7 @@ class Job:
             if also:
                 also(events, data)
 
-        ledger = self.ledger(setting, basis or setting.control.monomials)
+        ledger = ledger or self.ledger(setting, setting.control.monomials)
         self.walk(setting, ledger, walkers, positions, read)
         return scores
 
@@ -194,16 +195,9 @@ class Job:
         )
 
 
-def tally_scores(job: Job, chunk: Chunk) -> Outcome:
-    """The usual task: a sample is the score of one walker."""
-    walkers, positions = chunk.walkers()
-    scores = job.score(chunk.setting, walkers, positions)
-    return outcome(Tally.of(scores[:, None], chunk.counts), walkers)
-
-
 def fresh_walkers(key: np.uint64, labels: Ints, numbers: Ints) -> Any:
     walkers = new_walkers(key, labels, numbers, WALKER_FIELDS)
-    walkers["weight"] = 1.0
+    walkers["weight"] = walkers["importance"] = 1.0
     return walkers
 
 

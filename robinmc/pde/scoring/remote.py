@@ -26,7 +26,7 @@ class Remote(NamedTuple):
         events.note(INITIAL, walker, lost, position, zero(position), -1).q = 1.0
         walker.weight *= share
         if walker.steps == 0:
-            walker.remoteness = 1 / share - 1
+            walker.importance = 1 / share
 
 
 def new_remote(problem: CheckedProblem, faces: Faces, end_time: float) -> Remote:

@@ -11,12 +11,15 @@ import numpy as np
 from robinmc.arrays import Floats, Ints
 from robinmc.estimation.account import Account, Outcome
 from robinmc.estimation.tally import Tally
-from robinmc.pde.scoring.job import Chunk, Job, Setting, Task, outcome, tally_scores
+from robinmc.pde.scoring.families import tally_scores
+from robinmc.pde.scoring.job import Chunk, Job, Setting, Task, outcome
 from robinmc.run import OutOfTime
 from robinmc.walk.walker import RETIRED
 
 _STEPS_IN_CHUNK = 400_000
 _WALKERS_IN_CHUNK = 16_384
+# A step is cheaper among other walkers' steps, so long walks get larger chunks.
+_FEWEST_IN_CHUNK, _STEPS_IN_LONG_CHUNK = 16, 2_500_000
 # Each point gets this many walkers before any gets more, so a run that is cut short has them all.
 _FIRST_PASS = 32
 # How far past the deadline that pass may go, for one point; for more, times their number's root.
@@ -102,6 +105,7 @@ class Sampler:
         ends = np.cumsum(counts)
         begins, total = ends - counts, int(ends[-1])
         size = int(np.clip(_STEPS_IN_CHUNK / self.steps_per_walk, 1, _WALKERS_IN_CHUNK))
+        size = max(size, int(min(_STEPS_IN_LONG_CHUNK / self.steps_per_walk, _FEWEST_IN_CHUNK)))
         size = -(-total // -(-total // size))  # chunks of equal size
         for begin in range(0, total, size):
             end = min(begin + size, total)

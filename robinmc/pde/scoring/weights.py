@@ -20,7 +20,7 @@ from robinmc.pde.scoring.trail import Trail
 from robinmc.pde.scoring.walls import Walls
 from robinmc.walk.protocols import Geometry, Trip
 from robinmc.walk.random import exponential, uniform
-from robinmc.walk.walker import ABSORBED, EXPIRED, RETIRED, WALKING
+from robinmc.walk.walker import ABSORBED, EXPIRED, HALTED, RETIRED, WALKING
 
 WALKER_FIELDS = (
     ("weight", np.float64),
@@ -29,7 +29,8 @@ WALKER_FIELDS = (
     ("unsettled", np.int64),  # contacts with a varying q that the weight does not yet reflect
     ("touch_time", np.float64),  # when its step meets the wall, if the data depends on time
     ("weight_before", np.float64),  # at the start of its jump
-    ("remoteness", np.float64),  # the odds against its reaching the walls from a far start
+    ("importance", np.float64),  # what its weight is multiplied by, for roulette
+    ("halt", np.int64),  # if not 0, the count of steps at which it halts
     *SKIN_FIELDS,
 )
 
@@ -140,8 +141,10 @@ class Weights(NamedTuple):
 
     def settle(self, walker: Any, position: Vector) -> None:
         weight = walker.weight
-        if walker.status == WALKING and abs(weight) * (1 + walker.remoteness) < self.least_weight:
-            _play_roulette(walker, 2 * self.least_weight / (1 + walker.remoteness))
+        if walker.status == WALKING and abs(weight) * walker.importance < self.least_weight:
+            _play_roulette(walker, 2 * self.least_weight / walker.importance)
+        if walker.status == WALKING and walker.steps + 1 == walker.halt:
+            walker.status = HALTED
         if walker.status != WALKING or self.trail.logged_steps:
             self.source.note_exposure(self.events, walker, position)
         self.trail.note_landing(self.events, walker, position, weight)

@@ -3,6 +3,7 @@
 The pilot's steps are not used again, so the guide adds no bias and `stderr` stays honest.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -13,11 +14,12 @@ import numpy as np
 from robinmc.arrays import Floats
 from robinmc.estimation.account import Outcome
 from robinmc.estimation.accuracy import Accuracy
-from robinmc.estimation.bias import COARSE
+from robinmc.estimation.bias import COARSE, samples_for
 from robinmc.pde.events import Events
 from robinmc.pde.guide.cells import locate
 from robinmc.pde.guide.fit import Fit, fit_guide
 from robinmc.pde.guide.guide import guess
+from robinmc.pde.guide.importance import choose_importance
 from robinmc.pde.guide.steps import Log, Logbook, Recorder
 from robinmc.pde.polynomials import add_residuals, workspace
 from robinmc.pde.scoring.job import Chunk, Job, Setting, outcome
@@ -31,9 +33,11 @@ from robinmc.run import OutOfTime
 _ROUNDS = ((50_000, 1e6), (170_000, 1.2e6), (550_000, 4.5e6), (1_800_000, 4e7))
 _BURST, _LONGEST_FIRST_WALK = 16, 256
 LONG_WALK = 50_000
-_LEAST_GAIN = 1.2
+_LEAST_GAIN, _NOISE_OF_TRIALS = 1.2, 1.5
 # Noise and the check of the bias take about this many variances of a mean for each tolerance².
 _VARIANCES = 20.0
+# With no noise, they take this many samples for each tolerance in the largest score.
+_SEARCHERS = 4.5
 _TRIAL_WALKERS, _TRIAL_STEPS = (16, 512), 60_000
 _COST_OF_GUIDE, _COST_OF_POLYNOMIAL = 1.15, 1.4
 
@@ -47,6 +51,7 @@ class Demand(NamedTuple):
     """What the answers come to under a guide, which spares a field most of its walks."""
     fewest_walkers: int
     starts: Floats
+    largest_score: float
 
 
 class _Trial(NamedTuple):
@@ -56,6 +61,8 @@ class _Trial(NamedTuple):
     """Variance times cost."""
     work: float
     """The steps ahead that less variance could save."""
+    allowed: float = np.inf
+    """The error at a usual point."""
 
 
 def can_guide(job: Job) -> bool:
@@ -84,11 +91,23 @@ def choose_guide(
             trial = _try(sampler, demand, pilot.learn(total))
             # A guide knows no time. Where that holds it back, a finer one does no better.
             is_stuck = base.end_time < np.inf and trial.effort * _LEAST_GAIN > best.effort
-            best = min(best, trial, key=lambda trial: trial.effort)
+            # A trial is rough, and more steps seldom make a worse guide.
+            doubt = _NOISE_OF_TRIALS if best.setting.guide else 1.0
+            best = trial if trial.effort < doubt * best.effort else best
             if is_stuck and total > _ROUNDS[0][0]:
                 break
     sampler.steps_per_walk = best.steps_per_walk
-    return best.setting
+    if walkers or base.end_time < np.inf or not pilot.has_made(best.setting):
+        return best.setting
+    return replace(
+        best.setting, importance=pilot.importance(partial(_needed, demand, best.allowed))
+    )
+
+
+def _needed(demand: Demand, allowed: float, variance: float) -> float:
+    """About how many samples meet the tolerance, with the allowance for rare events."""
+    seen, unseen = _VARIANCES * variance / allowed**2, _SEARCHERS * demand.largest_score / allowed
+    return max(float(samples_for(seen, unseen)), demand.fewest_walkers)
 
 
 def _guide_long_walks(
@@ -118,13 +137,14 @@ def _try(sampler: Sampler, demand: Demand, setting: Setting) -> _Trial:
     variance = float(scores.var(axis=1, ddof=1).mean())
     cost = _COST_OF_GUIDE if setting.guide else 1.0
     cost *= _COST_OF_POLYNOMIAL if len(setting.control.coefficients) > 1 else 1.0
-    walkers = float(demand.accuracy.walkers or 0)
+    walkers, allowed = float(demand.accuracy.walkers or 0), np.inf
     if not walkers:
         values = np.abs(scores.mean(axis=1) + setting.control.at(starts))
-        allowed = float(np.median(demand.accuracy.allowed(values)))
-        walkers = _VARIANCES * variance / (allowed**2 + 1e-300) - demand.fewest_walkers
+        allowed = float(np.median(demand.accuracy.allowed(values))) + 1e-100
+        walkers = _VARIANCES * variance / allowed**2 - demand.fewest_walkers
     answers = demand.guided_answers if setting.guide else demand.answers
-    return _Trial(setting, steps, variance * steps * cost * answers, walkers * answers * steps)
+    effort, work = variance * steps * cost * answers, walkers * answers * steps
+    return _Trial(setting, steps, effort, work, allowed)
 
 
 class _Pilot:
@@ -144,6 +164,14 @@ class _Pilot:
         linked, self._fit = self._fit.system.linked_share if self._fit else 1.0, None
         self._fit = fit_guide(self._book.log(), linked)
         return replace(self._setting, guide=self._fit.guide)
+
+    def has_made(self, setting: Setting) -> bool:
+        """Whether its guide is the latest."""
+        return self._fit is not None and self._fit.guide is setting.guide
+
+    def importance(self, needed: Callable[[float], float]) -> Floats | None:
+        assert self._fit is not None
+        return choose_importance(self._fit, self._starts, needed)
 
     def _explore(self, total: int) -> None:
         """Walks from the points asked for, and bursts from all over the body and every wall."""

@@ -113,7 +113,7 @@ def _monomial_scores(basis: Monomials, job: Job, chunk: Chunk) -> Outcome:
     def read(events: Events, _: Floats) -> None:
         add_monomial_scores(basis, events, work, totals)
 
-    scores = job.score(chunk.setting, walkers, positions, read, basis)
+    scores = job.score(chunk.setting, walkers, positions, read, job.ledger(chunk.setting, basis))
     others = totals[0] - np.einsum("wj,jk->wk", totals[1], basis.laplacian())
     return outcome(np.column_stack([scores, others]), walkers)
 

@@ -1,0 +1,52 @@
+"""The usual task: a sample is the score of one walker, and of all that are split off from it."""
+
+from typing import Any
+
+import numpy as np
+
+from robinmc.arrays import Floats
+from robinmc.estimation.account import Outcome
+from robinmc.estimation.tally import Tally
+from robinmc.pde.guide.cells import locate
+from robinmc.pde.guide.importance import LEG
+from robinmc.pde.scoring.job import Chunk, Job, outcome
+from robinmc.walk.walker import HALTED, LOST, WALKING
+
+# The fewer walkers are left, the longer their legs, so that Python's share stays small.
+_STEPS_IN_LEGS = 6000
+
+
+def tally_scores(job: Job, chunk: Chunk) -> Outcome:
+    walkers, positions = chunk.walkers()
+    if chunk.setting.importance is None:
+        scores = job.score(chunk.setting, walkers, positions)
+    else:
+        scores = _score_families(job, chunk, walkers, positions)
+    return outcome(Tally.of(scores[:, None], chunk.counts), walkers)
+
+
+def _score_families(job: Job, chunk: Chunk, founders: Any, positions: Floats) -> Floats:
+    """Walk leg by leg, and split walkers between legs. Each founder gets its family's counts."""
+    setting, generator, count = chunk.setting, chunk.generator(), len(founders)
+    assert setting.guide is not None and setting.importance is not None
+    ledger = job.ledger(setting, setting.control.monomials)
+    walkers, families, scores = founders, np.arange(count), np.zeros(count)
+    going = np.arange(count)
+    while len(going):
+        importance = setting.importance[locate(setting.guide.cells, positions[going])]
+        copies = np.maximum(np.abs(walkers["weight"][going]) * importance, 1).astype(np.int64)
+        parents = going.repeat(copies)
+        walkers, positions, families = walkers.take(parents), positions[parents], families[parents]
+        walkers["weight"] /= copies.repeat(copies)
+        walkers["importance"] = importance.repeat(copies)
+        walkers["number"], walkers["status"] = np.arange(len(parents)), WALKING
+        streams = generator.integers(2**64, size=(2, len(parents)), dtype=np.uint64)
+        walkers["random0"], walkers["random1"] = streams
+        before = walkers["steps"].copy()
+        walkers["halt"] = before + max(LEG, _STEPS_IN_LEGS // len(parents))
+
+        scores += np.bincount(families, job.score(setting, walkers, positions, None, ledger), count)
+        np.add.at(founders["steps"], families, walkers["steps"] - before)
+        founders["status"][families[walkers["status"] == LOST]] = LOST
+        going = np.flatnonzero(walkers["status"] == HALTED)
+    return scores

@@ -1,0 +1,48 @@
+"""Splitting walkers saves work where the noise has one place, and moves no mean."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import robinmc as rmc
+from robinmc.pde import preparation
+from robinmc.pde.scoring import families
+from robinmc.pde.variance import guide_pilot
+from tests.helpers import known
+
+
+def varying_data():
+    """u = sin(3x)·exp(y), with a decay, and with a source and a q that vary."""
+    u, q = "sin(3*x)*exp(y)", "(1 + 4*x*y)"
+    wall = rmc.Robin(q, f"(3*cos(3*x)*nx + sin(3*x)*ny)*exp(y) + {q}*{u}")
+    problem = rmc.Problem(rmc.Box((0, 0), (1, 1)), wall, source=f"10*{u}", decay=2)
+    return known.Case(problem, np.array([0.3, 0.9]), np.sin(0.9) * np.exp(0.9))
+
+
+@pytest.mark.parametrize("case", [known.lshape2d(), varying_data()], ids=["constant", "varying"])
+def test_splitting_at_random_does_not_move_the_mean(monkeypatch, case):
+    def random_importance(sampler, body, demand, unguided, base):
+        base = replace(preparation.constant_control(body, np.zeros(2), 0.0), mirrored=True)
+        setting = guide_pilot._Pilot(sampler, body, demand.starts, base).learn(20_000)
+        # With a poor guide, a wrong weight shows in the mean.
+        setting.guide.solution[:], setting.guide.controls[:] = 0.0, 0.0
+        importance = np.random.default_rng(0).uniform(1, 6, len(setting.guide.solution))
+        return replace(setting, importance=importance)
+
+    monkeypatch.setattr(families, "_STEPS_IN_LEGS", 0)
+    monkeypatch.setattr(preparation, "choose_guide", random_importance)
+    u = rmc.solve(case.problem, case.point, walkers=80_000, seed=1)
+    known.assert_close(u, case.exact, bias=0.004 * case.exact, stderr_below=0.006 * case.exact)
+
+
+@pytest.mark.slow
+def test_splitting_saves_steps_at_a_neck_and_gives_the_same_bits_on_two_threads(monkeypatch):
+    problem, point, exact, _ = known.neck3d()
+    options = {"tol": 0.0016, "seed": 1}
+    split = rmc.solve(problem, point, workers=1, **options)
+    assert rmc.solve(problem, point, workers=2, **options).value == split.value
+    known.assert_close(split, exact, bias=0.003 * exact, stderr_below=0.001)
+    monkeypatch.setattr(guide_pilot, "choose_importance", lambda *_: None)
+    whole = rmc.solve(problem, point, **options)
+    assert split.steps * split.stderr**2 < 0.8 * whole.steps * whole.stderr**2
