@@ -23,12 +23,21 @@ CASES = {
 }
 
 
-def timed(
-    domain: rmc.Ball | rmc.Box, q: object, tol: float, seed: int
-) -> tuple[rmc.Survival, float]:
+def timed(domain: rmc.Ball | rmc.Box, q: object, **options: float) -> tuple[rmc.Survival, float]:
     began = time.process_time()
-    result = rmc.survival(domain, "uniform", q, TIMES, tol=tol, seed=seed, workers=1)
+    result = rmc.survival(domain, "uniform", q, TIMES, workers=1, **options)
     return result, time.process_time() - began
+
+
+def compare_costs(domain: rmc.Ball | rmc.Box, **accuracy: float) -> None:
+    alone = [timed(domain, q, seed=0, **accuracy)[1] for q in VALUES]
+    swept = timed(domain, rmc.Sweep(VALUES), seed=0, **accuracy)[1]
+    print(
+        f"  {accuracy}: {swept:.1f} s, which is {swept / max(alone):.1f} times the dearest value"
+        f" alone (q = {VALUES[np.argmax(alone)]:.3g}), {swept / np.median(alone):.1f} times the"
+        f" median, and {swept / sum(alone):.0%} of all one by one",
+        flush=True,
+    )
 
 
 def coverage(misses: Floats) -> str:
@@ -39,12 +48,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tol", type=float, default=0.002)
     parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--cost", action="store_true", help="also run some values alone")
+    parser.add_argument("--cost", action="store_true", help="also run each value alone")
     arguments = parser.parse_args()
     for name, (domain, series) in CASES.items():
-        timed(domain, 10, 0.1, 0)  # compiles
+        timed(domain, 10, tol=0.1, seed=0)  # compiles
         value, density = curves(series, TIMES, VALUES)
-        runs = [timed(domain, rmc.Sweep(VALUES), arguments.tol, n) for n in range(arguments.seeds)]
+        runs = [
+            timed(domain, rmc.Sweep(VALUES), tol=arguments.tol, seed=n)
+            for n in range(arguments.seeds)
+        ]
         misses = np.array(
             [
                 [abs(s.value - value) / s.error, abs(s.density - density) / s.density_error]
@@ -54,9 +66,9 @@ def main() -> None:
         seconds, steps = np.mean([(seconds, s.steps) for s, seconds in runs], axis=0)
         print(f"{name}: S {coverage(misses[:, 0])}; density {coverage(misses[:, 1])}")
         print(f"  {len(VALUES)} values: {seconds:.2f} s, {steps:.3g} steps", flush=True)
-        for q in VALUES[[0, 6, 10, 13, 16, 19]] if arguments.cost else ():
-            alone, seconds = timed(domain, q, arguments.tol, 0)
-            print(f"  q = {q:.3g} alone: {seconds:.2f} s, {alone.steps:.3g} steps", flush=True)
+        if arguments.cost:
+            compare_costs(domain, tol=arguments.tol)
+            compare_costs(domain, walkers=20_000)
 
 
 if __name__ == "__main__":

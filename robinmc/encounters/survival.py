@@ -117,14 +117,14 @@ class _Stencil:
         spacing = self._spacing_at(scale)
         nodes = self.times[:, None] * np.exp(spacing * _OFFSETS)
         edges = np.unique(nodes)
-        places, undecayed = np.searchsorted(edges, nodes), np.exp(-self.decay * self.times)
+        places, undecayed = np.searchsorted(edges, nodes.T), np.exp(-self.decay * self.times)
         rates = self._rates(spacing)
 
         def score(losses: Floats) -> Floats:
-            reacted = np.cumsum(losses[..., 0, :], axis=-1)[..., places]
-            left = 1 - reacted[..., 0]
-            density = rates * (reacted @ _SLOPE) + self.decay * left
-            return np.concatenate([undecayed * left, undecayed * density], axis=-1)
+            reacted = np.cumsum(losses[..., 0, :], axis=-1).take(places, axis=-1)
+            left = undecayed * (1 - reacted[..., 0, :])
+            density = (undecayed * rates) * (_SLOPE @ reacted) + self.decay * left
+            return np.concatenate([left, density], axis=-1)
 
         return Reading(np.zeros(self.faces, np.int64), edges, score)
 

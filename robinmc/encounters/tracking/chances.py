@@ -82,11 +82,29 @@ def lose_steadily(
     level = uniform(walker) if spans_periods else 0.0
     for index in range(walker.live - 1, -1, -1):
         q = chances.values[index] if chances.swept[face] else chances.fixed[face]
-        change = np.expm1(-q * local_time)
-        loss = _reduce(chances, walker, index, 1 + change)
+        taken = _share_taken(q * local_time)
+        loss = _reduce(chances, walker, index, 1 - taken)
         if loss > 0:
-            share = -np.log1p(level * change) / (q * local_time) if spans_periods else 0.5
+            share = _dose_to_take(level * taken) / (q * local_time) if spans_periods else 0.5
             _book(chances, walker, index, face, begin + share * duration, loss)
+
+
+@inline
+def _share_taken(dose: float) -> float:
+    """1 − exp(−dose). Most doses are small, and Padé's approximant then gives it to 2e-7."""
+    if dose > 0.5:
+        return float(-np.expm1(-dose))
+    odd = dose * (60 + dose * dose)
+    return 2 * odd / (120 + 12 * dose * dose + odd)
+
+
+@inline
+def _dose_to_take(share: float) -> float:
+    """The inverse of `_share_taken`, to 2e-6."""
+    if share > 0.4:
+        return float(-np.log1p(-share))
+    x = share / (2 - share)
+    return x * (2 + x * x * (2 / 3 + x * x * (2 / 5 + x * x * (2 / 7))))
 
 
 @inline

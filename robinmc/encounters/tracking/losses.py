@@ -13,8 +13,8 @@ from robinmc.estimation.account import Outcome
 from robinmc.estimation.tally import Tally
 from robinmc.walk.walker import ABSORBED, LOST, REACTED, RETIRED, WALKING
 
-# Values of q within a ratio share their widths: a larger one where widths are dear to make.
-_STAGE_RATIO, _STAGE_RATIO_OF_LARGE, _LARGE = 2.0, 5.0, 50_000
+# Values of q within a ratio share their widths. Many faces make widths dear, and the ratio larger.
+_STAGE_FACES, _STAGE_RATIOS = (0, 50_000), (1.4, 5.0)
 _LEAST_PRESENCE = 0.3
 
 
@@ -61,7 +61,7 @@ class LossJob:
         self._stages: list[tuple[float, Job]] = []
         """The least value of each, and its job."""
         rest = self._values
-        ratio = _STAGE_RATIO if len(stopping.swept) < _LARGE else _STAGE_RATIO_OF_LARGE
+        ratio = np.interp(len(stopping.swept), _STAGE_FACES, _STAGE_RATIOS)
         while len(rest):
             least = rest[-1] / ratio
             job = Job(stopping.at(rest[-1]), method, width, 0, scale=scale, earliest=earliest)
@@ -116,7 +116,8 @@ class LossJob:
         stopped = np.flatnonzero(np.isin(walkers["status"], (REACTED, ABSORBED)))
         _lose_all(batch, chances, stopped, 0)
 
-        scores = self._reading.score(chances.losses / request.group)
+        chances.losses[:] *= 1 / request.group
+        scores = self._reading.score(chances.losses)
         means = scores.mean(axis=0)
         tally = Tally(np.full(len(values), samples), means, ((scores - means) ** 2).sum(axis=0))
         lost = int(np.count_nonzero(walkers["status"] == LOST))
