@@ -65,6 +65,7 @@ class Shares:
             self.largest / self._group,
             least_order=least_order(self.method),
             judged=self.judged,
+            share_walks=True,
         )
         self._steps_per_walk = np.full(count, STEPS_IN_CHUNK / _GROUP / 4)
 

@@ -71,14 +71,19 @@ class Ladder:
         # A variance from few samples may be far too low, and must not starve itself of more.
         return coarse / fine * np.sqrt(np.clip(np.nan_to_num(variances, nan=1.0), 1, 9) * costs)
 
-    def best_rungs(self, rows: Outlook) -> tuple[Ints, Ints]:
-        """The fine and the coarse rung on which each row would finish soonest."""
+    def best_rungs(self, rows: Outlook, together: bool) -> tuple[Ints, Ints]:
+        """The fine and the coarse rung on which each row, or all together, would finish soonest."""
+
+        def work_on(fine: Ints, coarse: Ints) -> Floats:
+            work = self._work(rows, fine, coarse)
+            return np.full_like(work, work.sum()) if together else work
+
         best = rows.fine_rungs.copy(), rows.coarse_rungs.copy()
-        least = _LEAST_SAVING * self._work(rows, *best)
+        least = _LEAST_SAVING * work_on(*best)
         for leap in _LEAPS:
             for gap in _GAPS:
                 fine, coarse = rows.fine_rungs + leap, rows.fine_rungs + leap - gap
-                work = self._work(rows, fine, coarse)
+                work = work_on(fine, coarse)
                 better = (work < least) & (fine <= LAST_RUNG) & (coarse >= rows.coarse_rungs)
                 least[better], best[0][better], best[1][better] = (
                     work[better],

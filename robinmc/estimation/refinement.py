@@ -54,17 +54,19 @@ class Refinement:
         least_order: float = 1.0,
         judged: Bools | bool = True,
         pools: Ints | None = None,
+        share_walks: bool = False,
     ) -> None:
         """`known` is added to the samples' mean, and `truncation` to the error.
 
         `largest_sample` is the most that one rare walker could add to a sample. The bias is taken
         to be of `least_order` in the widths until another order is seen. Only the `judged`
         components have to meet the tolerance. Rows with the same number in `pools` have like noise.
+        Rows that `share_walks` change their widths together, so that they can go on sharing.
         """
         self.fine, self._coarse = Tally.empty(*known.shape), Tally.empty(*known.shape)
         self._known, self._largest_sample, self._truncation = known, largest_sample, truncation
         self._least_order, self._judged = least_order, judged
-        self._ladder, self._pools = Ladder(), pools
+        self._ladder, self._pools, self._share_walks = Ladder(), pools, share_walks
         self._least = FEWEST_SAMPLES if pools is None else FEWEST_POOLED_SAMPLES
         self._rungs = np.tile(FIRST_RUNGS, (len(known), 1))
         """(row, 2): the fine and the coarse one."""
@@ -202,7 +204,7 @@ class Refinement:
             self._least_order,
             fewest,
         )
-        fine, coarse = self._ladder.best_rungs(outlook)
+        fine, coarse = self._ladder.best_rungs(outlook, together=self._share_walks)
         moved = fine > outlook.fine_rungs
 
         # A bias that may be mere noise shrinks as the samples grow, so don't plan for all of it.

@@ -9,6 +9,8 @@ import pytest
 from scipy import special, stats
 
 import robinmc as rmc
+from robinmc.encounters.shares import Shares
+from robinmc.estimation.bias import COARSE
 from tests.helpers.early_laws import curves, in_ball, in_cube
 
 BALL, SQUARE = rmc.Ball(), rmc.Box((-1, -1), (1, 1))
@@ -35,6 +37,17 @@ def test_a_sweep_from_early_times_to_the_tail(domain, series):
     assert_curves(found, value, density)
     # Two in 10,000 are resolved, though hardly one of these walkers would have reacted.
     assert found.walkers[1] < 10_000 and found.stderr[1, 2] < 0.3 * (1 - value[1, 2])
+
+
+def test_the_larger_values_of_a_sweep_do_not_bias_the_smaller(monkeypatch):
+    """At the coarse widths, where one lot for all values made S up to 0.007 too high."""
+    job_at = Shares._job
+    monkeypatch.setattr(Shares, "_job", lambda self, _: job_at(self, COARSE))
+    times, values = np.array([0.01, 0.02, 0.04]), np.geomspace(11, 100, 7)
+    cube = rmc.Box((-1, -1, -1), (1, 1, 1))
+    found = rmc.survival(cube, "uniform", rmc.Sweep(values), times, walkers=2**19, **RUN)
+    assert found.stderr.max() < 0.0007
+    assert (np.abs(found.value - curves(in_cube, times, values)[0]) < 4 * found.stderr).all()
 
 
 def test_decay_and_diffusivity():

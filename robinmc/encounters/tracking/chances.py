@@ -31,7 +31,7 @@ class Chances(NamedTuple):
     fixed: Floats
     """q on the other faces."""
     floors: Floats
-    """For each value. They must not fall as it rises."""
+    """For each value; 0 if its stage is yet to come. They must not fall as it rises."""
     fewest: int
     """A walker retires when no more than this many values are live."""
     left: Floats
@@ -141,7 +141,7 @@ def _reduce(chances: Chances, walker: Any, index: int, factor: float) -> float:
 
 @inline
 def _book(chances: Chances, walker: Any, index: int, face: int, time: float, loss: float) -> None:
-    group = walker.number // chances.group
+    group, walker.face = walker.number // chances.group, face
     period = _period(chances, walker, time)
     chances.losses[group, index, chances.columns[face], period] += loss * walker.presence
 

@@ -83,7 +83,6 @@ class LossJob:
         batch = stages[0][1].begin(chunk, budgeted=bool(self._by_budget.any()))
         walkers, samples = batch.walkers, chunk.size // request.group
         walkers["live"] = len(values)
-        walkers["cutoff"] = batch.generator.random(chunk.size)
         walkers["presence"], walkers["least_presence"] = 1.0, _LEAST_PRESENCE
         periods = len(self._edges)
         chances = Chances(
@@ -101,20 +100,21 @@ class LossJob:
         )
         for least, job in stages:
             fewest = int(np.searchsorted(values, least))
-            goes_on = (walkers["status"] == RETIRED) & (walkers["live"] > fewest)
-            walkers["status"][goes_on] = WALKING
+            floors = chances.floors * (values >= least)
+            staged = chances._replace(fewest=fewest, floors=floors)
+            _enter_stage(batch, staged)
             job.follow(
                 batch,
-                chances=chances._replace(fewest=fewest),
+                chances=staged,
                 reactivity=self._by_budget,
                 look_ahead=self._stopping.sweep is None and not self._stopping.region.enclosure,
             )
             if least == np.inf:
-                self._release(job, batch, chances, fewest)
+                self._release(job, batch, staged, fewest)
+            stopped = (walkers["status"] == REACTED) | (walkers["status"] == ABSORBED)
+            _lose_all(batch, staged, np.flatnonzero(stopped & (walkers["live"] > 0)), 0)
             if fewest == 0:
                 break
-        stopped = np.flatnonzero(np.isin(walkers["status"], (REACTED, ABSORBED)))
-        _lose_all(batch, chances, stopped, 0)
 
         chances.losses[:] *= 1 / request.group
         scores = self._reading.score(chances.losses)
@@ -133,13 +133,38 @@ class LossJob:
             batch.positions[held] = region.starts(batch.positions[held] + job.origin, job.origin)
 
 
-def _lose_all(batch: Batch, chances: Chances, numbers: Ints, kept: int) -> None:
-    """Book what some walkers have left, where they are, for all but the first `kept` values."""
+def _enter_stage(batch: Batch, chances: Chances) -> None:
+    """Bring a stage's floors into force, with new cutoffs, and send on those that they leave.
+
+    The cutoffs must be new: the last ones have chosen the widths from here on, and with folded
+    jumps only the mean of a chance is the same at all widths, not its law.
+    """
     walkers = batch.walkers
-    times, faces, live = (walkers[name][numbers] for name in ("time", "face", "live"))
-    for index in range(kept, len(chances.values)):
+    waiting = (walkers["status"] == RETIRED) | (walkers["status"] == WALKING)
+    numbers = np.flatnonzero(waiting & (walkers["live"] > chances.fewest))
+    walkers["cutoff"][numbers] = cutoffs = batch.generator.random(len(numbers))
+    live = walkers["live"][numbers]
+    for index in range(live.max(initial=0) - 1, chances.fewest - 1, -1):
+        left, floor = chances.left[numbers, index], chances.floors[index]
+        stays, plays = left > cutoffs * floor, (index < live) & (left < floor)
+        _book(batch, chances, numbers[plays], index, (left - floor * stays)[plays])
+        live[plays & ~stays] = index
+    walkers["live"][numbers] = live
+    walkers["status"][numbers[live > chances.fewest]] = WALKING
+
+
+def _lose_all(batch: Batch, chances: Chances, numbers: Ints, kept: int) -> None:
+    """Book what some walkers have left, for all but the first `kept` values."""
+    live = batch.walkers["live"][numbers]
+    for index in range(kept, live.max(initial=0)):
         loss = np.maximum(chances.left[numbers, index], chances.floors[index]) * (index < live)
-        periods = np.searchsorted(chances.edges, times - chances.leads[numbers, index])
-        cells: Any = (numbers // chances.group, index, chances.columns[faces], periods)
-        np.add.at(chances.losses, cells, loss * walkers["presence"][numbers])
-    walkers["live"][numbers] = np.minimum(live, kept)
+        _book(batch, chances, numbers, index, loss)
+    batch.walkers["live"][numbers] = np.minimum(live, kept)
+
+
+def _book(batch: Batch, chances: Chances, numbers: Ints, index: int, loss: Floats) -> None:
+    """Book one value's losses at the walkers' last contacts."""
+    times, faces, presence = (batch.walkers[name][numbers] for name in ("time", "face", "presence"))
+    periods = np.searchsorted(chances.edges, times - chances.leads[numbers, index])
+    cells: Any = (numbers // chances.group, index, chances.columns[faces], periods)
+    np.add.at(chances.losses, cells, loss * presence)
