@@ -133,7 +133,9 @@ class Refinement:
             if account.out_of_time:
                 return
             rows, wanted, shares = self._next_round(accuracy, fewest)
-            ahead = np.maximum(self.goal - self.fine.counts, 0)[rows]
+            # The goal of a row that has just moved was set at widths that could not reach it.
+            counts = self.fine.counts[rows]
+            ahead = np.where(counts > 0, np.maximum(self.goal[rows] - counts, 0), wanted)
             account.foresee(float(ahead @ self._ladder.costs(self._rungs[rows, 0])))
 
     def _draw(
