@@ -126,7 +126,7 @@ def compare_calls(versions, cases, arguments):
             show_call(label, found, f"{'~' * loose}{found['whole']:.2f}", note)
             times.append(found["whole"])
         if arguments.elements:
-            limits = {"tol": CASES[case].tol, "time_limit": 3 * arguments.longest}
+            limits = {"tol": CASES[case].tol, "time_limit": arguments.longest}
             found = ask("whole_call", case=case, by_elements=True, **limits, **options)
             note = "fell short of tol" * (found["error"] > CASES[case].tol)
             show_call("finite elements", found, f"{found['seconds']:.2f}", note)
