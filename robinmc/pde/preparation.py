@@ -62,6 +62,7 @@ class Preparation:
         """What the horizon of a pure Neumann problem may cut off."""
         self.least_order = 1.0 if job.method in _SECOND_ORDER_RULES else _ORDER_OF_BASELINES
         self._mixing_time, self._answers, self._is_steady_field = 0.0, len(starts), False
+        self._extent = 0.0
         if body.floats:
             self.setting = replace(self.setting, source_shift=balancing_source(job.problem, body))
         else:
@@ -126,7 +127,9 @@ class Preparation:
         """About the most that a rare event can add to a walker's score."""
         body, setting = self._body, self.setting
         body = replace(body, source=body.source + setting.source_shift)
-        return body.largest_score(setting.control, self._origin, setting.end_time, self._peaks)
+        of_data = body.largest_score(setting.control, self._origin, setting.end_time, self._peaks)
+        # A walker that strays up a long fin or into a pocket scores far more than one visit gives.
+        return max(of_data, self._extent)
 
     @cached_property
     def _peaks(self) -> Peaks:
@@ -180,7 +183,7 @@ class Preparation:
         pilot = _PILOT_WALKERS["tol"]
         if walkers is not None or self._answers > 16:
             pilot = min((walkers or 512) * self._answers // 8, _PILOT_WALKERS["most"])
-        self.setting, gain = choose_control(
+        self.setting, gain, self._extent = choose_control(
             sampler, body, self.setting, self._starts, pilot, allowed, self._pilot_scale
         )
         return gain

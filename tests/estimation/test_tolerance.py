@@ -97,6 +97,18 @@ def test_a_target_that_the_first_walkers_miss_does_not_end_the_run():
     assert (np.abs(u.value - exact) <= 1.5 * u.error).all()
 
 
+def test_a_hot_fin_that_few_walkers_climb_is_within_the_error():
+    """Its tip is a hundred times as hot as the data and the size of the body suggest."""
+    corners = [(0, 0), (0.4, 0), (0.4, 0.06), (0.21, 0.06), (0.21, 1), (0.19, 1), (0.19, 0.06)]
+    mesh = known.polygon([*corners, (0, 0.06)]).with_parts(cold="y < 0.01", hot="y > 0.1")
+    problem = rmc.Problem(mesh, {"cold": rmc.Dirichlet(0), "hot": rmc.Neumann(1)})
+    point = (0.2, 0.001)
+    exact = rmc.solve_fem(problem, point, rtol=0.01).value
+    runs = [rmc.solve(problem, point, tol=0.15, seed=seed) for seed in range(40)]
+    # At a true rate of 95%, fewer than 34 of 40 is three standard errors low.
+    assert sum(abs(u.value - exact) <= u.error for u in runs) >= 34
+
+
 def test_points_get_the_walkers_that_they_need():
     problem, point, _, _ = known.patch2d()
     u = rmc.solve(problem, [point, (0.5, 0.0)], tol=0.03, seed=4)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robinmc.arrays import Floats
+from robinmc.arrays import Floats, Ints
 from robinmc.pde.polynomials import Monomials, Polynomial
 from robinmc.pde.problem import CheckedProblem
 from robinmc.pde.survey.census import Nodes
@@ -85,6 +85,11 @@ class Body:
     def stays(self, end_time: float) -> Floats | float:
         """Roughly how long one visit to each interior point lasts."""
         return float(min((self.volume / self.nodes.weights.sum()) ** 2, end_time, self.lifetime()))
+
+    def spread(self, count: int) -> Floats:
+        """Points all over the body. Half are on its walls, which find thin parts too."""
+        on_walls = self.nodes.points[_evenly(self.nodes.weights, count // 2)]
+        return np.concatenate([self.interior[: count - count // 2], on_walls])
 
     def nearness(self, points: Floats) -> Floats:
         """For each point, the share of `largest_score` that its walkers can get."""
@@ -192,3 +197,8 @@ def points_inside(
     if len(points) < 16:  # so thin that its wall stands for it
         points = generator.choice(nodes.points, count, p=nodes.weights / nodes.weights.sum())
     return generator.permutation(points)
+
+
+def _evenly(weights: Floats, count: int) -> Ints:
+    edges = np.cumsum(weights)
+    return np.searchsorted(edges, (np.arange(count) + 0.5) * edges[-1] / count)

@@ -33,6 +33,8 @@ _STEPS_TO_DRAW = 200
 _ROUGH_SHARE_OF_TIME = 0.15
 # A body with less than this share of the heaviest one's mass is not worth long pilots.
 _CRUMB = 0.02
+# Of the allowed error. Two quadratures of data that varies can agree by luck, far better than that.
+_LEAST_ERROR = 1e-3
 # Where no accuracy is given: the shares of the value, and of one walker's scatter, to settle for.
 _DEFAULT_RTOL, _DEFAULT_RTOL_OF_MEAN, _DEFAULT_SHARE_OF_SCATTER = 0.01, 1e-4, 0.003
 
@@ -71,6 +73,8 @@ class TotalEstimate:
         forms = (choose_form(job, total, b, rule.nodes(COARSE, b.number), time) for b in bodies)
         self._portions = [Portion(job, account, form, rule, time) for form in forms]
         self._mass = sum(portion.mass for portion in self._portions)
+        data = [job.problem.source, *(each for w in job.problem.walls for each in (w.q, w.g))]
+        self._least_share = _LEAST_ERROR * any(datum.constant is None for datum in data)
         self._plans: dict[float, list[Plan]] = {}
         self._tally = Tally.empty(1)
         self._refinement: Refinement | None = None
@@ -126,7 +130,8 @@ class TotalEstimate:
     def error(self) -> Floats:
         if self._refinement is None:
             return np.full(1, np.inf)
-        return np.maximum(self._refinement.error()[:, 0], self._rounding())
+        least = self._least_share * np.nan_to_num(self.accuracy.allowed(self.value()))
+        return np.maximum(self._refinement.error()[:, 0], self._rounding() + least)
 
     def shortfall(self, time_limit: float | None) -> str | None:
         """Why the result is less than was asked for, if it is."""

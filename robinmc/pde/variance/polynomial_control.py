@@ -7,6 +7,7 @@ pilot run finds the φ of least variance by regression. The pilot's walkers are 
 
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,14 @@ _COST_OF_POLYNOMIAL = 1.6
 _COST_OF_VISITS = 1.8
 
 
+class Choice(NamedTuple):
+    setting: Setting
+    gain: float = 1.0
+    """The factor by which a polynomial, if one is chosen, saves work."""
+    extent: float = 0.0
+    """How much the solution less the control was seen to vary over the body, at the least."""
+
+
 def constant_control(body: Body, origin: Floats, level: float) -> Setting:
     return Setting(polynomial(monomials(0, body.centre - origin, body.radius), np.array([level])))
 
@@ -41,17 +50,14 @@ def choose_control(
     pilot: int,
     polynomials: bool,
     pilot_scale: float,
-) -> tuple[Setting, float]:
-    """Improve on a setting whose control is a constant, with a pilot of at most `pilot` walkers.
-
-    Also return the factor by which a polynomial, if one is chosen, saves work.
-    """
+) -> Choice:
+    """Improve on a setting whose control is a constant, with a pilot of at most `pilot` walkers."""
     job = sampler.job
     origin, dim = np.array(job.plan()[1].origin), starts.shape[1]
     steps_with_long_jumps = sampler.steps_per_walk
     pilot = int(min(pilot, _MOST_PILOT_STEPS * pilot_scale / steps_with_long_jumps))
     if pilot < _LEAST_PILOT:
-        return plain, 1.0
+        return Choice(plain)
     # The mean over a ball of many dimensions is not known well enough to add back.
     degrees = (
         _DEGREES.get(dim, (2 if dim < 9 else 1,))
@@ -63,7 +69,7 @@ def choose_control(
     # Some walkers start all over the body, lest the fit run wild where the others seldom go.
     groups = pilot // _GROUP
     asked = starts[np.linspace(0, len(starts) - 1, groups - groups // 4).round().astype(int)]
-    spread = job.problem.region.starts(body.interior[: groups // 4], tuple(origin))
+    spread = job.problem.region.starts(body.spread(groups // 4), tuple(origin))
     # Long jumps are exact for the user's data, but not for a polynomial's.
     setting = replace(plain, long_jumps=plain.long_jumps and not degrees)
     rough, task = replace(setting, scale=pilot_scale), partial(_monomial_scores, basis)
@@ -71,7 +77,8 @@ def choose_control(
     if pilot_scale != setting.scale:  # the cost that counts is that at the widths of the run
         sampler.each_walker(setting, asked[:: len(asked) // _GROUP], _PROBES, task)
     table = table.reshape(-1, _GROUP, table.shape[1])
-    table -= table.mean(axis=1, keepdims=True)
+    means = table.mean(axis=1, keepdims=True)
+    table -= means
 
     spaces: list[Floats] = [np.eye(len(basis.parents), 1)]
     spaces += [
@@ -95,14 +102,23 @@ def choose_control(
     best = int(np.argmin(efforts))
     if efforts[best] >= unaided * steps_with_long_jumps:
         sampler.steps_per_walk = steps_with_long_jumps
-        return plain, 1.0
+        return Choice(plain, 1.0, _extent((table + means)[..., 0]))
     chosen = monomials(degrees[best - 1] if best else 0, basis.centre, basis.scale)
-    coefficients = _fit(table if best else table[: len(asked)], spaces[best])[: len(chosen.parents)]
+    fitted = _fit(table if best else table[: len(asked)], spaces[best])
+    extent = _extent((table + means) @ np.append(1.0, -fitted))
+    coefficients = fitted[: len(chosen.parents)]
     coefficients[0] += plain.control.coefficients[0]
     if not best:
         sampler.steps_per_walk = steps_with_long_jumps
     control, long_jumps = polynomial(chosen, coefficients), plain.long_jumps and not best
-    return replace(plain, control=control, long_jumps=long_jumps), efforts[0] / efforts[best]
+    setting = replace(plain, control=control, long_jumps=long_jumps)
+    return Choice(setting, efforts[0] / efforts[best], extent)
+
+
+def _extent(scores: Floats) -> float:
+    """The range of the means of groups of scores, less what their noise can explain."""
+    means, noise = scores.mean(axis=1), 2 * scores.std(axis=1, ddof=1) / np.sqrt(_GROUP)
+    return max(float((means - noise).max() - (means + noise).min()), 0.0)
 
 
 def _monomial_scores(basis: Monomials, job: Job, chunk: Chunk) -> Outcome:
