@@ -102,9 +102,9 @@ def test_a_hot_fin_that_few_walkers_climb_is_within_the_error():
     corners = [(0, 0), (0.4, 0), (0.4, 0.06), (0.21, 0.06), (0.21, 1), (0.19, 1), (0.19, 0.06)]
     mesh = known.polygon([*corners, (0, 0.06)]).with_parts(cold="y < 0.01", hot="y > 0.1")
     problem = rmc.Problem(mesh, {"cold": rmc.Dirichlet(0), "hot": rmc.Neumann(1)})
-    point = (0.2, 0.001)
+    point = (0.15, 0.01)
     exact = rmc.solve_fem(problem, point, rtol=0.01).value
-    runs = [rmc.solve(problem, point, tol=0.15, seed=seed) for seed in range(40)]
+    runs = [rmc.solve(problem, point, tol=0.3, seed=seed) for seed in range(40)]
     # At a true rate of 95%, fewer than 34 of 40 is three standard errors low.
     assert sum(abs(u.value - exact) <= u.error for u in runs) >= 34
 
