@@ -63,6 +63,17 @@ def test_a_large_q_costs_no_more_than_a_dirichlet_wall():
     assert stiff.walkers[0] < 1.5 * held.walkers[0]
 
 
+def test_the_flux_that_crowds_beside_a_stiff_wall_at_another_level():
+    corners = [(0, 0), (0.2, 0), (1, 0), (1, 0.06), (0, 0.06)]
+    parts = {"hot": [0], "stiff": [1], "cold": [3]}
+    strip = rmc.Mesh(corners, [(i, (i + 1) % 5) for i in range(5)], parts)
+    problem = Problem(strip, {"hot": Dirichlet(1), "stiff": Robin(150), "cold": Dirichlet(0)})
+    exact = rmc.solve_fem(problem, Flux("hot"), rtol=0.001).value[0]
+    u = rmc.solve(problem, Flux("hot"), walkers=320_000, seed=1)
+    assert u.stderr[0] < 0.003 * abs(exact)
+    assert abs(u.value[0] - exact) < 3 * u.stderr[0] + 0.005 * abs(exact)
+
+
 def test_data_and_q_may_vary():
     u, slope = "exp(3*x)*cos(2*y)", "exp(3*x)*(3*nx*cos(2*y) - 2*ny*sin(2*y))"
     walls = {("xmax", "ymax"): Dirichlet(u), "xmin": Robin("1 + y", f"{slope} + (1 + y)*{u}")}

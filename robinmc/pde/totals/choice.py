@@ -22,8 +22,9 @@ from robinmc.pde.totals.wall_rule import WallNodes
 
 # A Robin wall is treated like a Dirichlet one if q times its size is more than this.
 _STIFF = 8.0
-# As shares of the smaller part's size, or of 1/q: see `Cutoff.floor`.
-_FLOOR, _FLOOR_OF_SKIN, _LEAST_FLOOR = 2e-3, 0.02, 1e-6
+# As shares of the smaller part's size, or of 1/q: see `Cutoff.floor`. What a floor r leaves out
+# goes with qr·log(qr), which is near enough to first order only where qr is this small.
+_FLOOR, _FLOOR_OF_SKIN, _LEAST_FLOOR = 2e-3, 1e-3, 1e-6
 _TRIAL_BOXES, _TRIAL_POINTS, _BOXES = 128, 2048, 4096
 _DEPTH_RATIO = 2.5
 # Drawing a start from a cut-off costs about as much as its walk.
