@@ -39,6 +39,7 @@ def test_a_sweep_from_early_times_to_the_tail(domain, series):
     assert found.walkers[1] < 10_000 and found.stderr[1, 2] < 0.3 * (1 - value[1, 2])
 
 
+@pytest.mark.slow
 def test_the_larger_values_of_a_sweep_do_not_bias_the_smaller(monkeypatch):
     """At the coarse widths, where one lot for all values made S up to 0.007 too high."""
     job_at = Shares._job

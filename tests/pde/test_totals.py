@@ -63,6 +63,7 @@ def test_a_large_q_costs_no_more_than_a_dirichlet_wall():
     assert stiff.walkers[0] < 1.5 * held.walkers[0]
 
 
+@pytest.mark.slow
 def test_the_flux_that_crowds_beside_a_stiff_wall_at_another_level():
     corners = [(0, 0), (0.2, 0), (1, 0), (1, 0.06), (0, 0.06)]
     parts = {"hot": [0], "stiff": [1], "cold": [3]}
