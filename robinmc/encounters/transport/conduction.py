@@ -87,9 +87,13 @@ class Conduction:
         numbers, firsts = np.unique(bodies, return_index=True)
         held[firsts[~np.isin(numbers, bodies[held > 0])]] = _HOLD
         # Local weights need no random estimate of an eigenvalue, so a seed gives the same bits.
-        return pyamg.smoothed_aggregation_solver(
+        solver = pyamg.smoothed_aggregation_solver(
             (self._matrix / self._unit + sparse.diags_array(held)).tocsr(),
             smooth=("jacobi", {"weighting": "local"}),
             improve_candidates=None,
             max_coarse=100,
         )
+        # The coarse levels come in blocks of one number, which are several times slower to sweep.
+        for level in solver.levels[:-1]:
+            level.A, level.P, level.R = (part.tocsr() for part in (level.A, level.P, level.R))
+        return solver
