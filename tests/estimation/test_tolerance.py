@@ -23,6 +23,8 @@ def test_errors_cover_the_truth():
         # Every point has its own walkers and makes its own choices.
         u = rmc.solve(problem, [point] * 20, tol=tol, time=when, seed=1)
         assert (u.error <= tol).all()
+        if problem is not cases[0][0].problem:  # the next test has the L-shape
+            assert (u.error < 4 * u.stderr).mean() > 0.5  # not covered by being vague
         covered += list(np.abs(u.value - exact) <= u.error)
     # At a true rate of 95%, fewer than 88 of 100 is three standard errors low.
     assert sum(covered) >= 88
