@@ -191,8 +191,8 @@ class Preparation:
     def _choose_guide(self, plain: Setting, polynomial_gain: float) -> None:
         some = spaced(self._starts, min(len(self._starts), _STARTS_GUIDED))
         guided = cost_in_points(self._answers) if self._is_steady_field else self._answers
-        fewest, largest = self.fewest_walkers, self.largest_score
-        demand = Demand(self.accuracy, self._answers, guided, fewest, some, largest)
+        largest = 0.0 if self.accuracy.walkers else self.largest_score  # only a tolerance needs it
+        demand = Demand(self.accuracy, self._answers, guided, self.fewest_walkers, some, largest)
         base = self.setting if polynomial_gain > _GAIN_TO_KEEP_POLYNOMIAL else plain
         self.setting = choose_guide(self.sampler, self._body, demand, self.setting, base)
 

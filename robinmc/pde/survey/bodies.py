@@ -88,7 +88,7 @@ class Body:
 
     def spread(self, count: int) -> Floats:
         """Points all over the body. Half are on its walls, which find thin parts too."""
-        on_walls = self.nodes.points[_evenly(self.nodes.weights, count // 2)]
+        on_walls = self.nodes.points[picked_by_weight(self.nodes.weights, count // 2)]
         return np.concatenate([self.interior[: count - count // 2], on_walls])
 
     def nearness(self, points: Floats) -> Floats:
@@ -199,6 +199,7 @@ def points_inside(
     return generator.permutation(points)
 
 
-def _evenly(weights: Floats, count: int) -> Ints:
+def picked_by_weight(weights: Floats, count: int) -> Ints:
+    """`count` rows, evenly spaced in the running sum of the weights."""
     edges = np.cumsum(weights)
     return np.searchsorted(edges, (np.arange(count) + 0.5) * edges[-1] / count)

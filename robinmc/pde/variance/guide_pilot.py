@@ -25,7 +25,7 @@ from robinmc.pde.polynomials import add_residuals, workspace
 from robinmc.pde.scoring.job import Chunk, Job, Setting, outcome
 from robinmc.pde.scoring.sampler import Sampler, spaced
 from robinmc.pde.scoring.trail import Trail
-from robinmc.pde.survey.bodies import Body
+from robinmc.pde.survey.bodies import Body, picked_by_weight
 from robinmc.run import OutOfTime
 
 # For each round, the steps that have then been logged, and the steps ahead that make it pay. With
@@ -97,11 +97,9 @@ def choose_guide(
             if is_stuck and total > _ROUNDS[0][0]:
                 break
     sampler.steps_per_walk = best.steps_per_walk
-    if walkers or base.end_time < np.inf or not pilot.has_made(best.setting):
+    if walkers or base.end_time < np.inf:
         return best.setting
-    return replace(
-        best.setting, importance=pilot.importance(partial(_needed, demand, best.allowed))
-    )
+    return pilot.with_importance(best.setting, partial(_needed, demand, best.allowed))
 
 
 def _needed(demand: Demand, allowed: float, variance: float) -> float:
@@ -165,13 +163,11 @@ class _Pilot:
         self._fit = fit_guide(self._book.log(), linked)
         return replace(self._setting, guide=self._fit.guide)
 
-    def has_made(self, setting: Setting) -> bool:
-        """Whether its guide is the latest."""
-        return self._fit is not None and self._fit.guide is setting.guide
-
-    def importance(self, needed: Callable[[float], float]) -> Floats | None:
-        assert self._fit is not None
-        return choose_importance(self._fit, self._starts, needed)
+    def with_importance(self, setting: Setting, needed: Callable[[float], float]) -> Setting:
+        """Only the latest guide can have one, since only its fit is kept."""
+        if self._fit is None or self._fit.guide is not setting.guide:
+            return setting
+        return replace(setting, importance=choose_importance(self._fit, self._starts, needed))
 
     def _explore(self, total: int) -> None:
         """Walks from the points asked for, and bursts from all over the body and every wall."""
@@ -194,8 +190,7 @@ class _Pilot:
         sizes = np.bincount(fit.homes)
         noise = (visits * fit.squares / sizes) ** 0.75 + 1e-300
         shares = 0.85 * noise / noise.sum() + 0.1 * visits / visits.sum() + 0.05 / len(sizes)
-        edges = np.cumsum((shares / sizes)[fit.homes])
-        return np.searchsorted(edges, (np.arange(count) + 0.5) * edges[-1] / count)
+        return picked_by_weight((shares / sizes)[fit.homes], count)
 
     def _log(self, starts: Floats, most_steps: int) -> None:
         sampler = replace(self._sampler, steps_per_walk=4 * most_steps)
