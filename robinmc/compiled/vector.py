@@ -209,18 +209,25 @@ def zero(typer: Any, like: Any) -> Any:
     return kind(like), generate
 
 
-@intrinsic
-def floor(typer: Any, source: Any) -> Any:
-    """Round each component down."""
+def _of_each(function: str) -> Any:
+    """One of LLVM's functions, applied to each component."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind, name = arguments[0].type, f"llvm.floor.v{source.count}f{source.dtype.bitwidth}"
-        function = cgutils.get_or_insert_function(
-            builder.module, ir.FunctionType(kind, [kind]), name
-        )
-        return builder.call(function, arguments)
+    @intrinsic
+    def operation(typer: Any, source: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            kind = arguments[0].type
+            name = f"llvm.{function}.v{source.count}f{source.dtype.bitwidth}"
+            own = cgutils.get_or_insert_function(
+                builder.module, ir.FunctionType(kind, [kind]), name
+            )
+            return builder.call(own, arguments)
 
-    return source(source), generate
+        return source(source), generate
+
+    return operation
+
+
+floor, roots = _of_each("floor"), _of_each("sqrt")
 
 
 @inline

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from robinmc.arrays import Floats, Ints
-from robinmc.compiled.jit import compiled_methods
+from robinmc.compiled.jit import compiled_methods, kernel
 from robinmc.compiled.vector import Vector, store
 from robinmc.walk.bounces import MAX_BOUNCES
 from robinmc.walk.protocols import BUNDLE
@@ -68,3 +68,18 @@ def new_events(dim: int) -> Events:
         np.empty(capacity, _NOTE),
         np.zeros(1, int),
     )
+
+
+def events_of(events: Events, first_kind: int, last_kind: int) -> Ints:
+    """The rows of those of some kinds."""
+    rows = np.empty(events.used[0], np.int64)
+    return rows[: _list_kinds(events, first_kind, last_kind, rows)]
+
+
+@kernel
+def _list_kinds(events: Events, first_kind: int, last_kind: int, rows: Ints) -> int:
+    count = 0
+    for row in range(len(rows)):
+        kind, rows[np.uint64(count)] = events.notes[row].kind, row
+        count += (first_kind <= kind) & (kind <= last_kind)
+    return count

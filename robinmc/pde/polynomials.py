@@ -9,7 +9,7 @@ import numpy as np
 from robinmc.arrays import Floats, Ints
 from robinmc.compiled.jit import inline, kernel
 from robinmc.compiled.vector import load, store, zero
-from robinmc.pde.events import CONTACT, SOURCE, Events
+from robinmc.pde.events import BOUNCE, CONTACT, INITIAL, SOURCE, Events, events_of
 
 _LANES = (0.0,) * 8
 
@@ -94,10 +94,10 @@ def workspace(basis: Monomials) -> Floats:
 
 
 @inline
-def _expand(basis: Monomials, events: Events, first: int, work: Any) -> None:
+def _expand(basis: Monomials, events: Events, rows: Ints, work: Any) -> None:
     dim, inverse = len(basis.centre), 1 / basis.scale
-    for lane in range(min(len(_LANES), events.used[0] - first)):
-        event = np.uint64(first + lane)
+    for lane in range(len(rows)):
+        event = np.uint64(rows[lane])
         along_normal = inverse if events.notes[event].kind <= CONTACT else 0.0
         for axis in range(dim):
             work[axis, 0, lane] = (events.points[event, axis] - basis.centre[axis]) * inverse
@@ -111,7 +111,6 @@ def _expand(basis: Monomials, events: Events, first: int, work: Any) -> None:
         store(work, (dim + index, 1), slope * coordinate + value * load(work, (axis, 1), _LANES))
 
 
-@kernel
 def add_residuals(
     control: Polynomial, events: Events, data: Floats, work: Any, scores: Floats
 ) -> None:
@@ -119,32 +118,47 @@ def add_residuals(
 
     The event's score then takes the place of its datum.
     """
+    _add_residuals(control, events, events_of(events, BOUNCE, INITIAL), data, work, scores)
+
+
+@kernel
+def _add_residuals(
+    control: Polynomial, events: Events, chosen: Ints, data: Floats, work: Any, scores: Floats
+) -> None:
     dim = len(control.monomials.centre)
-    for first in range(0, events.used[0], len(_LANES)):
+    for first in range(0, len(chosen), len(_LANES)):
+        rows = chosen[first : first + len(_LANES)]
         value, slope, laplacian = zero(_LANES) + control.coefficients[0], zero(_LANES), zero(_LANES)
         if len(control.coefficients) > 1:
-            _expand(control.monomials, events, first, work)
+            _expand(control.monomials, events, rows, work)
             laplacian = laplacian + control.laplacian_coefficients[0]
         for index in range(1, len(control.coefficients)):
             monomial = load(work, (dim + index, 0), _LANES)
             value = value + control.coefficients[index] * monomial
             laplacian = laplacian + control.laplacian_coefficients[index] * monomial
             slope = slope + control.coefficients[index] * load(work, (dim + index, 1), _LANES)
-        for lane in range(min(len(_LANES), events.used[0] - first)):
-            note = events.notes[first + lane]
+        for lane, row in enumerate(rows):
+            note = events.notes[row]
             own = note.q * value[lane] + (-laplacian[lane] if note.kind == SOURCE else slope[lane])
-            data[first + lane] = note.weight * (data[first + lane] - own)
-            scores[note.walker] += data[first + lane]
+            data[row] = note.weight * (data[row] - own)
+            scores[note.walker] += data[row]
+
+
+def add_monomial_scores(basis: Monomials, events: Events, work: Any, totals: Any) -> None:
+    """Sum for each walker what each monomial scores but for its Laplacian, and its visits."""
+    _add_monomial_scores(basis, events, events_of(events, BOUNCE, INITIAL), work, totals)
 
 
 @kernel
-def add_monomial_scores(basis: Monomials, events: Events, work: Any, totals: Any) -> None:
-    """Sum for each walker what each monomial scores but for its Laplacian, and its visits."""
+def _add_monomial_scores(
+    basis: Monomials, events: Events, chosen: Ints, work: Any, totals: Any
+) -> None:
     dim = len(basis.centre)
-    for first in range(0, events.used[0], len(_LANES)):
-        _expand(basis, events, first, work)
-        for lane in range(min(len(_LANES), events.used[0] - first)):
-            note = events.notes[first + lane]
+    for first in range(0, len(chosen), len(_LANES)):
+        rows = chosen[first : first + len(_LANES)]
+        _expand(basis, events, rows, work)
+        for lane, row in enumerate(rows):
+            note = events.notes[row]
             for index in range(len(basis.parents)):
                 value, slope = work[dim + index, 0, lane], work[dim + index, 1, lane]
                 totals[0, note.walker, index] += note.weight * (note.q * value + slope)

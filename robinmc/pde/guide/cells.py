@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from robinmc.arrays import Floats, Ints
+from robinmc.arrays import Floats, Ints, aligned
+from robinmc.compiled.flat import item_at, put_at
 from robinmc.compiled.jit import inline, kernel
-from robinmc.compiled.vector import Vector, dot, load, norm, store, zero
+from robinmc.compiled.vector import Vector, at_most, dot, load, norm, scratch, store, zero
 from robinmc.pde.guide.steps import Log
 
 _SAMPLES_IN_CELL = 120
@@ -21,15 +22,27 @@ _WALLS_TRIED = (6, 64)
 _TOGETHER = 256
 # A wall's plane must be crossed this much less than the usual cut, for the samples that it parts.
 _WALL_ADVANTAGE = 0.25
+_CUTS = (0.0,) * 8
+
+_places = scratch(np.int64, _TOGETHER)
 
 
 class Cells(NamedTuple):
+    """A tree whose every node holds three levels of cuts, which are tested together."""
+
     like: tuple[float, ...]
     """Its length is the dimension."""
     planes: Floats
-    """For each node, a normal and then an offset."""
+    """(node, the axes of a normal and then an offset, cut). Cut i is followed by 2i + 1 + side."""
     children: Ints
-    """(node, side): a node's number, or ~cell."""
+    """(node, its three sides as bits): a node's number, or ~cell."""
+
+
+class _Cuts(NamedTuple):
+    """The same tree with one cut to a node, as it is grown."""
+
+    planes: Floats
+    children: Ints
 
 
 class _Samples(NamedTuple):
@@ -48,42 +61,72 @@ def grow_cells(log: Log, count: int) -> tuple[Cells, int]:
     columns = (log.steps.starts, log.steps.ends, log.planes)
     samples = _Samples((0.0,) * dim, *(np.array(column[chosen]) for column in columns))
     capacity = len(samples.starts) // _FEWEST_IN_CELL + 2
-    cells = Cells(samples.like, np.zeros((capacity, dim + 1)), np.zeros((capacity, 2), np.int64))
+    cuts = _Cuts(np.zeros((capacity, dim + 1)), np.zeros((capacity, 2), np.int64))
     largest = max(int(1.45 * len(samples.starts) / count), 4 * _FEWEST_IN_CELL)
-    nodes = _grow(samples, largest, cells, np.empty((capacity, 4), np.int64))
-    # Node 0 is only a stem, so that a tree of one cell has a node too.
-    return Cells(cells.like, cells.planes[:nodes].copy(), cells.children[:nodes].copy()), nodes
+    leaves = _grow(samples, largest, cuts, np.empty((capacity, 4), np.int64))
+    return Cells(samples.like, *_widened(cuts)), leaves
 
 
-def locate(cells: Cells, positions: Floats) -> Ints:
-    found = np.empty(len(positions), np.int64)
-    _locate(cells, np.ascontiguousarray(positions), np.empty(_TOGETHER, np.int64), found)
+def locate(cells: Cells, positions: Floats, rows: Ints | None = None) -> Ints:
+    """The cell of each position, or of those in some rows."""
+    rows = np.arange(len(positions)) if rows is None else rows
+    found = np.empty(len(rows), np.int64)
+    _locate(cells, np.ascontiguousarray(positions), rows, found)
     return found
+
+
+def _widened(cuts: _Cuts) -> tuple[Floats, Ints]:
+    planes, children, tops, count = [], [], cuts.children[0, :1], 1
+    while len(tops):
+        level, own = tops[:, None], []
+        for _ in range(3):
+            # A cell that comes early lies on both sides of any further cut.
+            own.append(cuts.planes[level.clip(0)])
+            sides = np.where(level[..., None] < 0, level[..., None], cuts.children[level.clip(0)])
+            level = sides.reshape(len(tops), -1)
+        planes.append(np.concatenate([*own, own[0]], axis=1).transpose(0, 2, 1))
+        tops = level[level >= 0]
+        level[level >= 0] = count + np.arange(len(tops))
+        children.append(level)
+        count += len(tops)
+    return aligned(np.concatenate(planes)), np.concatenate(children)
 
 
 @kernel
 def _locate(cells: Cells, positions: Floats, rows: Ints, found: Ints) -> None:
     """A level at a time for many positions, since one descent is a chain of dependent loads."""
-    for first in range(0, len(found), len(rows)):
-        busy = min(len(rows), len(found) - first)
+    places = _places()
+    for first in range(0, len(found), _TOGETHER):
+        busy = min(_TOGETHER, len(found) - first)
         for index in range(busy):
-            rows[index], found[first + index] = first + index, ~0
+            put_at(places, index, first + index)
+            put_at(found, first + index, ~0)
         while busy:
             kept = 0
             for index in range(busy):
-                row = np.uint64(rows[index])
-                node, position = np.uint64(~found[row]), load(positions, row, cells.like)
-                height = dot(load(cells.planes, node, position), position)
-                child = cells.children[node, np.uint64(height > cells.planes[node, len(position)])]
-                found[row], rows[np.uint64(kept)] = ~child, row
+                place = item_at(places, index)
+                position = load(positions, item_at(rows, place), cells.like)
+                child = _child(cells, ~item_at(found, place), position)
+                put_at(found, place, ~child)
+                put_at(places, kept, place)
                 kept += child >= 0
             busy = kept
 
 
+@inline
+def _child(cells: Cells, node: int, position: Vector) -> int:
+    heights = zero(_CUTS)
+    for axis in range(len(position)):
+        heights = heights + position[axis] * load(cells.planes, (node, axis), _CUTS)
+    above, cut = ~at_most(heights, load(cells.planes, (node, len(position)), _CUTS)), 0
+    for _ in range(3):
+        cut = 2 * cut + 1 + (above >> cut & 1)
+    return int(item_at(cells.children, 8 * node + cut - 7))
+
+
 @kernel
-def _grow(samples: _Samples, largest: int, cells: Cells, pending: Ints) -> int:
-    cells.planes[0, len(cells.like)] = np.inf
-    cells.children[0, 1] = ~0
+def _grow(samples: _Samples, largest: int, cuts: _Cuts, pending: Ints) -> int:
+    """Return the number of cells. Node 0 is only a stem, whose first child is the root."""
     nodes, leaves, top = 1, 0, _push(pending, 0, 0, len(samples.starts), 0, 0)
     while top:
         top -= 1
@@ -94,14 +137,14 @@ def _grow(samples: _Samples, largest: int, cells: Cells, pending: Ints) -> int:
         if is_wall or last - first > largest:
             middle = _partition(samples, first, last, normal, offset)
         if min(middle - first, last - middle) < _FEWEST_IN_CELL:
-            cells.children[parent, side] = ~leaves
+            cuts.children[parent, side] = ~leaves
             leaves += 1
             continue
-        store(cells.planes, nodes, normal)
-        cells.planes[nodes, len(normal)], cells.children[parent, side] = offset, nodes
+        store(cuts.planes, nodes, normal)
+        cuts.planes[nodes, len(normal)], cuts.children[parent, side] = offset, nodes
         top = _push(pending, _push(pending, top, middle, last, nodes, 1), first, middle, nodes, 0)
         nodes += 1
-    return nodes
+    return leaves
 
 
 @inline

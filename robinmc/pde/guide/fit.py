@@ -10,23 +10,23 @@ from typing import NamedTuple
 import numpy as np
 
 from robinmc.arrays import Floats, Ints
-from robinmc.compiled.jit import inline, kernel
-from robinmc.compiled.vector import dot, load, minimum, store, zero
+from robinmc.compiled.flat import item_at, load_at, prefetch, put_at, store_at
+from robinmc.compiled.jit import compiled_methods, inline, kernel
+from robinmc.compiled.vector import dot, load, minimum, scratch, store, zero
 from robinmc.pde.guide.cells import grow_cells, locate
 from robinmc.pde.guide.guide import Guide
-from robinmc.pde.guide.steps import Log, Steps
-from robinmc.pde.guide.system import CellSystem
-from robinmc.pde.guide.terms import (
+from robinmc.pde.guide.shapes import (
     LANES,
     Frames,
     add_multiple,
     fill_shapes,
-    fill_terms,
     shape_count,
     shape_rows,
-    term_rows,
     workspace,
 )
+from robinmc.pde.guide.steps import Log, Steps
+from robinmc.pde.guide.system import CellSystem
+from robinmc.pde.guide.terms import COLUMNS, enter_jump, fill_terms, new_table, term_count
 
 _STEPS_IN_CELL = 800
 # These bound the time and the memory of the system for φ.
@@ -34,7 +34,11 @@ _MOST_CELLS, _MOST_LINKS = 2200, 100_000
 _LONGEST_TAYLOR_STEP = 0.7
 # In samples of the longest jump that show no change.
 _RIDGE = 0.05
-_HELD = 8
+# Products are summed for this many terms with as many others at once, which fills the registers.
+_TILE, _PAIRS = 3, 9
+_STEPS_AHEAD = 12
+
+_tile = scratch(np.float64, _PAIRS * len(LANES))
 
 
 class Fit(NamedTuple):
@@ -46,35 +50,56 @@ class Fit(NamedTuple):
     system: CellSystem
 
 
+@compiled_methods
 class _Sorted(NamedTuple):
     """Steps, with the cells in which they start and end."""
 
     steps: Steps
     homes: Ints
     targets: Ints
+    order: Ints
+    """The steps cell by cell, so that each one's sums stay in the cache."""
+    firsts: Ints
+    """Where each cell begins in `order`, and where the last one ends."""
+
+    def step_at(self, index: int, dim: int) -> int:
+        """From `order`. One that comes a little later is sent for."""
+        steps, later = (
+            self.steps,
+            item_at(self.order, min(index + _STEPS_AHEAD, len(self.order) - 1)),
+        )
+        for vectors in (steps.starts, steps.jumps, steps.ends):
+            prefetch(vectors, dim * later)
+            prefetch(vectors, dim * later + dim - 1)
+        prefetch(steps.survivals, later)
+        prefetch(steps.scores, later)
+        prefetch(self.targets, later)
+        return int(item_at(self.order, index))
 
 
 def fit_guide(log: Log, linked_share: float) -> Fit:
     """`linked_share` is about the share of all pairs of cells that steps will join."""
-    steps = log.steps
+    steps, dim = log.steps, log.steps.starts.shape[1]
     most = min(_MOST_CELLS, int(np.sqrt(_MOST_LINKS / linked_share)))
     cells, count = grow_cells(log, min(len(steps.starts) // _STEPS_IN_CELL + 1, most))
-    known = _Sorted(steps, locate(cells, steps.starts), locate(cells, steps.ends))
+    homes, targets = locate(cells, steps.starts), locate(cells, steps.ends)
+    order = np.argsort(homes.astype(np.uint16), kind="stable")  # short integers sort fastest
+    known = _Sorted(steps, homes, targets, order, np.append(0, np.bincount(homes).cumsum()))
     frames, deviations = _frames(cells.like, known, count)
-    shapes, terms = (
-        np.zeros((count, rows(len(cells.like)), len(LANES))) for rows in (shape_rows, term_rows)
-    )
-    guide = Guide(cells, frames, shapes, terms)
+    shapes = np.zeros((count, shape_rows(dim), len(LANES)))
+    guide = Guide(cells, frames, shapes, np.zeros((count, term_count(dim))))
     system = _fit_solution(guide, known, deviations)
-    return Fit(guide, known.homes, _fit_controls(guide, known), system)
+    return Fit(guide, homes, _fit_controls(guide, known), system)
 
 
 def _fit_solution(guide: Guide, known: _Sorted, deviations: Floats) -> CellSystem:
     count, shapes = len(guide.solution), shape_count(len(guide.cells.like))
     system, pushes = CellSystem(known.homes, known.targets, count), np.zeros_like(guide.solution)
-    blocks = np.zeros((system.links * shapes, *pushes.shape[1:]))
-    _assemble(guide, known, deviations, system.slots, workspace(2), blocks, pushes)
-    system.factorise(blocks.reshape(system.links, shapes, -1)[:, :, :shapes].copy())
+    blocks = np.empty((system.links, shapes, shapes))
+    row = np.zeros((count * shapes, *pushes.shape[1:]))
+    links = system.firsts, system.columns
+    _assemble(guide, known, deviations, links, workspace(3), row, blocks, pushes)
+    system.factorise(blocks)
     solution = system.solve(pushes.reshape(count, -1)[:, :shapes])
     guide.solution.reshape(count, -1)[:, :shapes] = solution
     return system
@@ -82,20 +107,13 @@ def _fit_solution(guide: Guide, known: _Sorted, deviations: Floats) -> CellSyste
 
 def _fit_controls(guide: Guide, known: _Sorted) -> Floats:
     """Return each cell's sum of squared residuals."""
-    count, terms = len(guide.controls), guide.controls[0].size
-    grams, pulls = (
-        np.zeros((count * terms, *guide.controls.shape[1:])),
-        np.zeros_like(guide.controls),
-    )
-    squares = np.zeros(count)
-    # Cell by cell, so that each one's sums stay in the cache. Short integers sort fastest.
-    order = np.argsort(known.homes.astype(np.uint16), kind="stable")
-    _regress(guide, known, order, workspace(_HELD + 1), grams, pulls, squares)
-    grams, pulls = np.tril(grams.reshape(count, terms, terms)), pulls.reshape(count, terms, 1)
+    count, terms = guide.controls.shape
+    sums = np.zeros((count, terms + _TILE, terms + _TILE))
+    _regress(guide, known, workspace(1), new_table(), sums)
+    grams, pulls = np.tril(sums[:, :terms, :terms]), sums[:, terms, :terms]
     grams += np.tril(grams, -1).transpose(0, 2, 1) + _RIDGE * np.eye(terms)
-    controls = np.linalg.solve(grams, pulls)
-    guide.controls[:] = controls.reshape(guide.controls.shape)
-    return np.maximum(squares - (controls * pulls).sum(axis=(1, 2)), 0.0)
+    guide.controls[:] = np.linalg.solve(grams, pulls[..., None])[..., 0]
+    return np.maximum(sums[:, terms, terms] - (guide.controls * pulls).sum(axis=1), 0.0)
 
 
 def _frames(like: tuple[float, ...], known: _Sorted, count: int) -> tuple[Frames, Floats]:
@@ -142,29 +160,53 @@ def _assemble(
     guide: Guide,
     known: _Sorted,
     deviations: Floats,
-    slots: Ints,
+    links: tuple[Ints, Ints],
     work: Floats,
+    row: Floats,
     blocks: Floats,
     pushes: Floats,
 ) -> None:
-    """The blocks of the system for φ, and its right-hand side."""
+    """The blocks of the system for φ, and its right-hand side. `row` holds those of one cell."""
+    dim, (firsts, columns) = len(guide.cells.like), links
+    shapes = shape_count(dim)
+    for cell in range(len(pushes)):
+        for index in range(known.firsts[cell], known.firsts[cell + 1]):
+            _add_step(guide, known, known.step_at(index, dim), cell, deviations, work, row, pushes)
+        for link in range(firsts[cell], firsts[cell + 1]):
+            for test in range(shapes):
+                sums = row[columns[link] * shapes + test]
+                for shape in range(shapes):
+                    blocks[link, test, shape] = item_at(sums, shape)
+                    put_at(sums, shape, 0.0)
+
+
+@inline
+def _add_step(
+    guide: Guide,
+    known: _Sorted,
+    step: int,
+    cell: int,
+    deviations: Floats,
+    work: Floats,
+    row: Floats,
+    pushes: Floats,
+) -> None:
     like, frames, steps = guide.cells.like, guide.frames, known.steps
-    dim, ones, tests, others = len(like), zero(like) + 1.0, work[0], work[1]
-    for step, cell in enumerate(known.homes):
-        target, jump = known.targets[step], load(steps.jumps, step, like)
-        start, length = load(steps.starts, step, like), np.sqrt(dot(jump, jump) / dim) + 1e-100
-        place = frames.place(cell, start)
-        fill_shapes(place, ones, tests)
-        # What φ gains over the free jump stands in for the control. A jump that is long beside the
-        # cell, as across a fin, would add more noise than it takes, and is shortened for this.
-        extents = load(deviations, cell, like)
-        shares = minimum(extents * (_LONGEST_TAYLOR_STEP / length), 1.0)
-        spread = shares * length / extents
-        fill_shapes(place + frames.turned(cell, jump) * shares, ones + spread * spread, others)
-        _add_block(blocks, slots[cell, cell], 1.0, tests, others, dim)
-        fill_shapes(frames.place(target, load(steps.ends, step, like)), ones, others)
-        _add_block(blocks, slots[cell, target], -steps.survivals[step], tests, others, dim)
-        add_multiple(pushes, cell, steps.scores[step], tests, shape_rows(dim))
+    dim, ones, tests, free, ends = len(like), zero(like) + 1.0, work[0], work[1], work[2]
+    target, jump = item_at(known.targets, step), load(steps.jumps, step, like)
+    length = np.sqrt(dot(jump, jump) / dim) + 1e-100
+    place = frames.place(cell, load(steps.starts, step, like))
+    fill_shapes(place, ones, tests)
+    # What φ gains over the free jump stands in for the control. A jump that is long beside the
+    # cell, as across a fin, would add more noise than it takes, and is shortened for this.
+    extents = load(deviations, cell, like)
+    shares = minimum(extents * (_LONGEST_TAYLOR_STEP / length), 1.0)
+    spread = shares * length / extents
+    fill_shapes(place + frames.turned(cell, jump) * shares, ones + spread * spread, free)
+    fill_shapes(frames.place(target, load(steps.ends, step, like)), ones, ends)
+    _add_block(row, cell, 1.0, tests, free, dim)
+    _add_block(row, target, -item_at(steps.survivals, step), tests, ends, dim)
+    add_multiple(pushes, cell, item_at(steps.scores, step), tests, shape_rows(dim))
 
 
 @inline
@@ -172,47 +214,44 @@ def _add_block(
     blocks: Floats, slot: int, factor: float, tests: Floats, others: Floats, dim: int
 ) -> None:
     for test in range(shape_count(dim)):
-        weight = factor * tests[test >> 2, test & 3]
+        weight = factor * item_at(tests, test)
         add_multiple(blocks, slot * shape_count(dim) + test, weight, others, shape_rows(dim))
 
 
 @kernel
-def _regress(
-    guide: Guide,
-    known: _Sorted,
-    order: Ints,
-    work: Floats,
-    grams: Floats,
-    pulls: Floats,
-    squares: Floats,
-) -> None:
-    """Each cell's sums of products of its terms and of what steps gain on φ; the lower half."""
+def _regress(guide: Guide, known: _Sorted, work: Floats, table: Floats, sums: Floats) -> None:
+    """Each cell's sums of products of its terms and then of what steps gain on φ."""
     like, frames, steps = guide.cells.like, guide.frames, known.steps
-    shapes, rows, held = work[_HELD], term_rows(len(like)), 0
-    for index, step in enumerate(order):
-        cell, target, terms = known.homes[step], known.targets[step], work[held]
-        start, end = load(steps.starts, step, like), load(steps.ends, step, like)
-        place = frames.place(cell, start)
-        onward = steps.survivals[step] * guide.value_in(target, frames.place(target, end), shapes)
-        gain = steps.scores[step] + onward - guide.value_in(cell, place, shapes)
-        fill_terms(frames, cell, start, place, load(steps.jumps, step, like), terms)
-        squares[cell] += gain**2
-        add_multiple(pulls, cell, gain, terms, rows)
-        held += 1
-        if held == _HELD or index + 1 == len(order) or known.homes[order[index + 1]] != cell:
-            work[held:_HELD] = 0.0
-            _add_products(grams, cell, work, rows)
-            held = 0
+    dim, terms, shapes = len(like), term_count(len(like)), work[0]
+    for cell in range(len(sums)):
+        for first in range(known.firsts[cell], known.firsts[cell + 1], COLUMNS):
+            count = min(COLUMNS, known.firsts[cell + 1] - first)
+            for column in range(count):
+                step = known.step_at(first + column, dim)
+                start, target = load(steps.starts, step, like), item_at(known.targets, step)
+                end = frames.place(target, load(steps.ends, step, like))
+                gain = item_at(steps.survivals, step) * guide.value_in(target, end, shapes)
+                gain -= guide.value_in(cell, frames.place(cell, start), shapes)
+                put_at(table, terms * COLUMNS + column, gain + item_at(steps.scores, step))
+                enter_jump(table, column, frames, cell, start, load(steps.jumps, step, like))
+            fill_terms(table, count, dim)
+            table[: terms + 1, count:] = 0.0
+            for row in range(0, terms + 1, _TILE):
+                for other in range(0, row + 1, _TILE):
+                    _add_products(table, row, other, sums[cell])
 
 
 @inline
-def _add_products(grams: Floats, cell: int, held: Floats, rows: int) -> None:
-    """Those of several steps at once, so that each sum is fetched less often."""
-    for row in range(rows):
-        for column in range(row + 1):
-            for lane in range(len(LANES)):
-                place = ((cell * rows + row) * len(LANES) + lane, column)
-                total = load(grams, place, LANES)
-                for step in range(_HELD):
-                    total = total + held[step, row, lane] * load(held, (step, column), LANES)
-                store(grams, place, total)
+def _add_products(table: Floats, row: int, other: int, sums: Floats) -> None:
+    """For a tile of pairs of rows."""
+    tile, lanes = _tile(), len(LANES)
+    for pair in range(_PAIRS):
+        store_at(tile, lanes * pair, zero(LANES))
+    for first in range(0, COLUMNS, lanes):
+        for pair in range(_PAIRS):
+            one = load_at(table, (row + pair // _TILE) * COLUMNS + first, LANES)
+            two = load_at(table, (other + pair % _TILE) * COLUMNS + first, LANES)
+            store_at(tile, lanes * pair, load_at(tile, lanes * pair, LANES) + one * two)
+    for pair in range(_PAIRS):
+        total = dot(load_at(tile, lanes * pair, LANES), zero(LANES) + 1.0)
+        sums[np.uint64(row + pair // _TILE), np.uint64(other + pair % _TILE)] += total

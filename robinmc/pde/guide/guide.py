@@ -9,19 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from robinmc.arrays import Floats, Ints
+from robinmc.compiled.flat import item_at
 from robinmc.compiled.jit import compiled_methods, kernel
 from robinmc.compiled.vector import Vector, load, zero
-from robinmc.pde.events import JUMP, Events
+from robinmc.pde.events import JUMP, LANDING, Events, events_of
 from robinmc.pde.guide.cells import Cells, locate
-from robinmc.pde.guide.terms import (
-    Frames,
-    blend,
-    fill_shapes,
-    fill_terms,
-    shape_rows,
-    term_rows,
-    workspace,
-)
+from robinmc.pde.guide.shapes import Frames, blend, fill_shapes, shape_rows, workspace
+from robinmc.pde.guide.terms import COLUMNS, control_of, enter_jump, fill_terms, new_table
 
 
 @compiled_methods
@@ -37,18 +31,15 @@ class Guide(NamedTuple):
         fill_shapes(place, zero(place) + 1.0, shapes)
         return blend(self.solution, cell, shapes, shape_rows(len(place)))
 
-    def control_in(
-        self, cell: int, position: Vector, place: Vector, jump: Vector, terms: Any
-    ) -> float:
-        fill_terms(self.frames, cell, position, place, jump, terms)
-        return blend(self.controls, cell, terms, term_rows(len(place)))
-
 
 def add_corrections(guide: Guide, events: Events, scores: Floats) -> None:
     """Add to each walker's score what the guide makes of its jumps and its roulette."""
-    chosen = np.flatnonzero(events.notes["kind"][: events.used[0]] >= JUMP)
-    homes = locate(guide.cells, events.points.take(chosen, axis=0))
-    _correct(guide, events, chosen, homes, workspace(2), scores)
+    jumps, landings = events_of(events, JUMP, JUMP), events_of(events, LANDING, LANDING)
+    _add_controls(
+        guide, events, jumps, locate(guide.cells, events.points, jumps), new_table(), scores
+    )
+    homes = locate(guide.cells, events.points, landings)
+    _add_roulette(guide, events, landings, homes, workspace(1), scores)
 
 
 def guess(guide: Guide, positions: Floats) -> Floats:
@@ -59,19 +50,33 @@ def guess(guide: Guide, positions: Floats) -> Floats:
 
 
 @kernel
-def _correct(
-    guide: Guide, events: Events, chosen: Ints, homes: Ints, work: Floats, scores: Floats
+def _add_controls(
+    guide: Guide, events: Events, jumps: Ints, homes: Ints, table: Floats, scores: Floats
 ) -> None:
-    like, shapes, terms = guide.cells.like, work[0], work[1]
-    for index in range(len(chosen)):
-        event, cell = np.uint64(chosen[index]), homes[index]
-        note, position = events.notes[event], load(events.points, event, like)
-        place, jump = guide.frames.place(cell, position), load(events.normals, event, like)
-        if note.kind == JUMP:
-            change = -guide.control_in(cell, position, place, jump, terms)
-        else:  # the weight that roulette takes, or gives, would have gone on to score about φ
-            change = (1 - note.span) * guide.value_in(cell, place, shapes)
-        scores[note.walker] += note.weight * change
+    like = guide.cells.like
+    for first in range(0, len(jumps), COLUMNS):
+        count = min(COLUMNS, len(jumps) - first)
+        for column in range(count):
+            event, cell = item_at(jumps, first + column), item_at(homes, first + column)
+            start, jump = load(events.points, event, like), load(events.normals, event, like)
+            enter_jump(table, column, guide.frames, cell, start, jump)
+        fill_terms(table, count, len(like))
+        for column in range(count):
+            event, cell = item_at(jumps, first + column), item_at(homes, first + column)
+            note = events.notes[np.uint64(event)]
+            control = control_of(table, column, guide.controls, cell, len(like))
+            scores[np.uint32(note.walker)] -= note.weight * control
+
+
+@kernel
+def _add_roulette(
+    guide: Guide, events: Events, landings: Ints, homes: Ints, work: Floats, scores: Floats
+) -> None:
+    """The weight that roulette takes, or gives, would have gone on to score about φ."""
+    for index, cell in enumerate(homes):
+        note = events.notes[landings[index]]
+        place = guide.frames.place(cell, load(events.points, landings[index], guide.cells.like))
+        scores[note.walker] += note.weight * (1 - note.span) * guide.value_in(cell, place, work[0])
 
 
 @kernel

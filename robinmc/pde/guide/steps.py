@@ -59,6 +59,8 @@ class Recorder:
         self._like = (0.0,) * dim
         # Each walker's step so far, with its weight at the start in the place of `survivals`.
         self._open, self._log = _blank_log(count, dim), _blank_log(count * most_steps, dim)
+        for column in _columns(self._open):
+            column[:] = 0.0
         self._open.steps.starts[:], self._open.steps.survivals[:] = positions, 1.0
         self._used = np.zeros(1, np.int64)
 
@@ -70,8 +72,8 @@ class Recorder:
 
 
 def _blank_log(count: int, dim: int) -> Log:
-    vectors, numbers = np.zeros((3, count, dim)), np.zeros((2, count))
-    return Log(Steps(*vectors, *numbers), np.zeros((count, dim + 1)))
+    vectors, numbers = np.empty((3, count, dim)), np.empty((2, count))
+    return Log(Steps(*vectors, *numbers), np.empty((count, dim + 1)))
 
 
 @kernel

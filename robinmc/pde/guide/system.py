@@ -17,28 +17,27 @@ class CellSystem:
     def __init__(self, homes: Ints, targets: Ints, count: int) -> None:
         linked = np.eye(count, dtype=bool)
         linked[homes, targets] = True
-        self._rows, self._columns = np.nonzero(linked)
+        self._rows, self.columns = (np.array(cells) for cells in np.nonzero(linked))
+        self.firsts = np.searchsorted(self._rows, np.arange(count + 1))
+        """Each pair of cells that a step joins has a block. Here those of each home begin."""
         self._steps = np.bincount(homes, minlength=count)
-        self.slots = np.zeros((count, count), np.int32)
-        """For each pair of cells that a step joins, the number of their block."""
-        self.slots[self._rows, self._columns] = np.arange(len(self._rows))
         self.links = len(self._rows)
         self.linked_share = self.links / count**2
 
     def factorise(self, blocks: Floats) -> None:
         from scipy import linalg, sparse
 
-        count, own, shapes = len(self.slots), self.slots.diagonal(), np.arange(1, blocks.shape[1])
+        count, own = len(self._steps), np.flatnonzero(self._rows == self.columns)
+        shapes = np.arange(1, blocks.shape[1])
         diagonals = (own[:, None], shapes, shapes)
         blocks[diagonals] += _RIDGE * np.abs(blocks[diagonals]) / self._steps[:, None] + 1e-6
         blocks[own, 0, 0] += _LEAST_LOSS * self._steps
-        firsts = np.searchsorted(self._rows, np.arange(count + 1))
-        self._matrix = sparse.bsr_array((blocks, self._columns, firsts))
-        self._to_levels = sparse.bsr_array((blocks[:, :, :1].copy(), self._columns, firsts))
+        self._matrix = sparse.bsr_array((blocks, self.columns, self.firsts))
+        self._to_levels = sparse.bsr_array((blocks[:, :, :1].copy(), self.columns, self.firsts))
         self._own_inverses = np.linalg.inv(blocks[own])
-        self._flows = sparse.csr_array((blocks[:, 0, 0], self._columns, firsts))
+        self._flows = sparse.csr_array((blocks[:, 0, 0], self.columns, self.firsts))
         levels = np.zeros((count, count), order="F")
-        levels[self._rows, self._columns] = blocks[:, 0, 0]
+        levels[self._rows, self.columns] = blocks[:, 0, 0]
         self._levels = linalg.lu_factor(levels, overwrite_a=True, check_finite=False)
 
     def solve(self, right: Floats) -> Floats:
@@ -55,7 +54,7 @@ class CellSystem:
         """For each cell, about how often walks from these cells step there, by their weight."""
         from scipy.linalg import lu_solve
 
-        shares = np.bincount(starts, minlength=len(self.slots)) / len(starts)
+        shares = np.bincount(starts, minlength=len(self._steps)) / len(starts)
         return np.abs(lu_solve(self._levels, shares, trans=1, check_finite=False)) * self._steps
 
     def mean_ahead(self, values: Floats, steps: int) -> Floats:
@@ -70,7 +69,7 @@ class CellSystem:
         """Solve exactly for the levels alone, and then for each cell by itself."""
         from scipy.linalg import lu_solve
 
-        right = right.reshape(len(self.slots), -1)
+        right = right.reshape(len(self._steps), -1)
         levels = lu_solve(self._levels, right[:, 0], check_finite=False)
         rest = right - (self._to_levels @ levels).reshape(right.shape)
         found = np.einsum("cij,cj->ci", self._own_inverses, rest)
