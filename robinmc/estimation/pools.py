@@ -29,6 +29,8 @@ class Noise(NamedTuple):
     """The number of samples that the variance is worth."""
     searchers: Ints
     """The number that might have met a rare event."""
+    farthest: Floats
+    """The most by which one of those has differed from its mean."""
 
 
 def pool_points(points: Floats, size: float = _POINTS_IN_POOL) -> Ints:
@@ -44,7 +46,7 @@ def pool_points(points: Floats, size: float = _POINTS_IN_POOL) -> Ints:
 
 def noise_of(tally: Tally, pools: Ints | None) -> Noise:
     if pools is None:
-        return Noise(tally.variances, tally.counts, tally.counts)
+        return Noise(tally.variances, tally.counts, tally.counts, tally.farthest)
 
     def pooled(values: Floats | Ints) -> Floats:
         return np.bincount(pools, values)[pools].astype(float)
@@ -54,8 +56,11 @@ def noise_of(tally: Tally, pools: Ints | None) -> Noise:
     theirs = np.array([pooled(column) for column in own]) / pooled(freedom.clip(0, 1)).clip(1)
     borrowed = np.minimum(pooled(freedom) - freedom, _BORROWED_SAMPLES).astype(np.int64)
     variances = (tally.squares.T + borrowed * theirs) / np.maximum(freedom + borrowed, 1)
+    farthest = np.zeros((pools.max() + 1, tally.means.shape[1]))
+    np.maximum.at(farthest, pools, tally.farthest)
     return Noise(
         np.where(freedom + borrowed > 0, variances, np.inf).T,
         tally.counts + borrowed,
         pooled(tally.counts).astype(np.int64),
+        farthest[pools],
     )

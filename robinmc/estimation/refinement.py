@@ -151,13 +151,17 @@ class Refinement:
 
     def _cautious_variance(self, tally: Tally) -> Floats:
         """That of the mean, with an allowance for what few samples cannot show."""
-        variances, support, _ = noise_of(tally, self._pools)
+        variances, support, *_ = noise_of(tally, self._pools)
         seen = variances * (student(support) ** 2 / np.maximum(tally.counts, 1))[:, None]
         return seen + self._imagined_variance(tally)
 
     def _imagined_variance(self, tally: Tally) -> Floats:
-        searchers = np.maximum(noise_of(tally, self._pools).searchers, 1)
-        return IMAGINED * (self._largest_sample / searchers[:, None]) ** 2
+        """Walks at both scales search for rare events, but each tally must find its own share."""
+        fine, coarse = noise_of(self.fine, self._pools), noise_of(self._coarse, self._pools)
+        own = np.maximum((fine if tally is self.fine else coarse).searchers, 1)[:, None]
+        both = np.maximum(fine.searchers + coarse.searchers, 1)[:, None]
+        found = np.minimum(np.maximum(fine.farthest, coarse.farthest), self._largest_sample)
+        return IMAGINED * np.maximum(self._largest_sample / both, found / own) ** 2
 
     def _cautious(self) -> Extrapolation:
         fine, coarse = self._cautious_variance(self.fine), self._cautious_variance(self._coarse)

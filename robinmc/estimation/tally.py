@@ -1,6 +1,6 @@
 """Running means and variances, whose memory does not grow with the samples."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -16,21 +16,22 @@ class Tally:
     """(row, component)."""
     squares: Floats
     """The sum of squared deviations from the mean."""
+    extremes: Floats = field(default_factory=lambda: np.array(np.inf))
+    """(row, component, 2): the largest sample, and the smallest negated. Infinite if not known."""
 
     @classmethod
     def empty(cls, rows: int, components: int = 1) -> "Tally":
-        return cls(
-            np.zeros(rows, np.int64), np.zeros((rows, components)), np.zeros((rows, components))
-        )
+        counts, (means, squares) = np.zeros(rows, np.int64), np.zeros((2, rows, components))
+        return cls(counts, means, squares, np.full((rows, components, 2), -np.inf))
 
     @classmethod
     def of(cls, samples: Floats, counts: Ints) -> "Tally":
         """The tally of samples that come row after row, at least one for each."""
         firsts = np.cumsum(counts) - counts
         means = np.add.reduceat(samples, firsts) / counts[:, None]
-        return cls(
-            counts, means, np.add.reduceat((samples - np.repeat(means, counts, 0)) ** 2, firsts)
-        )
+        squares = np.add.reduceat((samples - np.repeat(means, counts, 0)) ** 2, firsts)
+        extremes = np.maximum.reduceat(np.stack([samples, -samples], axis=-1), firsts)
+        return cls(counts, means, squares, extremes)
 
     def add(self, rows: Ints, other: "Tally") -> None:
         """Merge another tally into some rows, by the update of Chan, Golub and LeVeque."""
@@ -40,6 +41,7 @@ class Tally:
         self.squares[rows] += other.squares + change**2 * before * share
         self.means[rows] += change * share
         self.counts[rows] += other.counts
+        self.extremes[rows] = np.maximum(self.extremes[rows], other.extremes)
 
     def move(self, rows: Ints, target: "Tally") -> None:
         """Replace some rows of `target` with ours, and empty ours."""
@@ -48,8 +50,13 @@ class Tally:
         self.clear(rows)
 
     def clear(self, rows: Ints) -> None:
-        for column in vars(self).values():
-            column[rows] = 0
+        self.counts[rows] = self.means[rows] = self.squares[rows] = 0
+        self.extremes[rows] = -np.inf
+
+    @property
+    def farthest(self) -> Floats:
+        """How far any sample lies from the mean."""
+        return np.maximum(self.extremes[..., 0] - self.means, self.extremes[..., 1] + self.means)
 
     @property
     def variances(self) -> Floats:

@@ -63,6 +63,7 @@ class Preparation:
         self.least_order = 1.0 if job.method in _SECOND_ORDER_RULES else _ORDER_OF_BASELINES
         self._mixing_time, self._answers, self._is_steady_field = 0.0, len(starts), False
         self._extent = 0.0
+        self._largest_scores: dict[tuple[bytes, float], float] = {}
         if body.floats:
             self.setting = replace(self.setting, source_shift=balancing_source(job.problem, body))
         else:
@@ -126,10 +127,12 @@ class Preparation:
     def largest_score(self) -> float:
         """About the most that a rare event can add to a walker's score."""
         body, setting = self._body, self.setting
-        body = replace(body, source=body.source + setting.source_shift)
-        of_data = body.largest_score(setting.control, self._origin, setting.end_time, self._peaks)
+        control, end_time = setting.control, setting.end_time
+        if (key := (control.coefficients.tobytes(), end_time)) not in self._largest_scores:
+            body = replace(body, source=body.source + setting.source_shift)
+            self._largest_scores[key] = body.largest_score(control, self._origin, end_time, self._peaks)
         # A walker that strays up a long fin or into a pocket scores far more than one visit gives.
-        return max(of_data, self._extent)
+        return max(self._largest_scores[key], self._extent)
 
     @cached_property
     def _peaks(self) -> Peaks:

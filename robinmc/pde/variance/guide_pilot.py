@@ -15,6 +15,7 @@ from robinmc.arrays import Floats
 from robinmc.estimation.account import Outcome
 from robinmc.estimation.accuracy import Accuracy
 from robinmc.estimation.bias import COARSE, samples_for
+from robinmc.estimation.ladder import scale_of
 from robinmc.pde.events import Events
 from robinmc.pde.guide.cells import locate
 from robinmc.pde.guide.fit import Fit, fit_guide
@@ -30,14 +31,16 @@ from robinmc.run import OutOfTime
 
 # For each round, the steps that have then been logged, and the steps ahead that make it pay. With
 # its fit it costs about four times its steps. It halves the work ahead, but the last does less.
-_ROUNDS = ((50_000, 1e6), (170_000, 1.2e6), (550_000, 4.5e6), (1_800_000, 4e7))
+_ROUNDS = ((50_000, 6e5), (170_000, 8e5), (550_000, 2.8e6), (1_800_000, 1.4e7))
+# Longer steps show more of the solution, up to where their bias and their folds hide it.
+_PILOT_SCALE = float(scale_of(-1))
 _BURST, _LONGEST_FIRST_WALK = 16, 256
 LONG_WALK = 50_000
 _LEAST_GAIN, _NOISE_OF_TRIALS = 1.2, 1.5
 # Noise and the check of the bias take about this many variances of a mean for each tolerance².
 _VARIANCES = 20.0
 # With no noise, they take this many samples for each tolerance in the largest score.
-_SEARCHERS = 4.5
+_SEARCHERS = 3.0
 _TRIAL_WALKERS, _TRIAL_STEPS = (16, 512), 60_000
 _COST_OF_GUIDE, _COST_OF_POLYNOMIAL = 1.15, 1.4
 
@@ -139,7 +142,7 @@ def _try(sampler: Sampler, demand: Demand, setting: Setting) -> _Trial:
     if not walkers:
         values = np.abs(scores.mean(axis=1) + setting.control.at(starts))
         allowed = float(np.median(demand.accuracy.allowed(values))) + 1e-100
-        walkers = _VARIANCES * variance / allowed**2 - demand.fewest_walkers
+        walkers = 2 * (_needed(demand, allowed, variance) - _needed(demand, allowed, variance / 2))
     answers = demand.guided_answers if setting.guide else demand.answers
     effort, work = variance * steps * cost * answers, walkers * answers * steps
     return _Trial(setting, steps, effort, work, allowed)
@@ -194,7 +197,8 @@ class _Pilot:
 
     def _log(self, starts: Floats, most_steps: int) -> None:
         sampler = replace(self._sampler, steps_per_walk=4 * most_steps)
-        for log in sampler.each_chunk(self._setting, starts, 1, partial(_log_steps, most_steps)):
+        setting = replace(self._setting, scale=_PILOT_SCALE * self._setting.scale)
+        for log in sampler.each_chunk(setting, starts, 1, partial(_log_steps, most_steps)):
             self._book.add(log)
 
 
