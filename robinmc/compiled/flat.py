@@ -79,6 +79,39 @@ def store_at(typer: Any, array: Any, index: Any, source: Any) -> Any:
 
 
 @intrinsic
+def store_each(typer: Any, array: Any, index: Any, stride: Any, sources: Any) -> Any:
+    """Write a tuple of vectors, `stride` apart. A loop over a long tuple would not be unrolled."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature, arguments)
+        for source in cgutils.unpack_tuple(builder, arguments[3]):
+            builder.store(source, builder.bitcast(address, source.type.as_pointer()), align=4)
+            address = builder.gep(address, [arguments[2]])
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, types.intp, sources), generate
+
+
+@intrinsic
+def combine(typer: Any, array: Any, index: Any, sources: Any) -> Any:
+    """The sum of a tuple of vectors, each times one of the numbers from `array.flat[index]` on."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address, sums = _address(context, builder, signature, arguments), []
+        everywhere = ir.Constant(ir.VectorType(_INT32, sources.dtype.count), None)
+        for place, source in enumerate(cgutils.unpack_tuple(builder, arguments[2])):
+            factor = builder.load(builder.gep(address, [_INT64(place)]))
+            factor = builder.insert_element(source, factor, _INT32(0))
+            factor = builder.shuffle_vector(factor, factor, everywhere)
+            sums.append(builder.fmul(source, factor, flags=["contract"]))
+            if len(sums) > 2:  # two sums take turns, so that an addition need not wait for the last
+                sums = [sums[1], builder.fadd(sums[0], sums[2], flags=["contract"])]
+        return builder.fadd(*sums)
+
+    return sources.dtype(array, types.intp, sources), generate
+
+
+@intrinsic
 def prefetch(typer: Any, array: Any, index: Any) -> Any:
     """Start to bring `array.flat[index]` into the cache, without waiting for it."""
 

@@ -20,7 +20,7 @@ BOUNCE, CONTACT, ABSORPTION, SOURCE, INITIAL = range(5)
 # landing, `span` is the factor that roulette then puts on the weight.
 JUMP, LANDING = 5, 6
 
-BATCH = 12288
+BATCH = 32768
 """Events are scored when there are this many: few enough to stay in the cache."""
 # For the steps that are under way when a batch is full. Rows that stay untouched cost no memory.
 _SPARE = BUNDLE * (2 * MAX_BOUNCES + 16)

@@ -130,7 +130,9 @@ class Preparation:
         control, end_time = setting.control, setting.end_time
         if (key := (control.coefficients.tobytes(), end_time)) not in self._largest_scores:
             body = replace(body, source=body.source + setting.source_shift)
-            self._largest_scores[key] = body.largest_score(control, self._origin, end_time, self._peaks)
+            self._largest_scores[key] = body.largest_score(
+                control, self._origin, end_time, self._peaks
+            )
         # A walker that strays up a long fin or into a pocket scores far more than one visit gives.
         return max(self._largest_scores[key], self._extent)
 

@@ -5,6 +5,7 @@ span a thin wall, through which the guide would leak. So the planes of the walls
 met are tried as cuts too, and one is taken if far fewer steps cross it.
 """
 
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +24,8 @@ _TOGETHER = 256
 # A wall's plane must be crossed this much less than the usual cut, for the samples that it parts.
 _WALL_ADVANTAGE = 0.25
 _CUTS = (0.0,) * 8
+# From the cuts of a node that a position is not above, as bits, to its child.
+_SIDES = reduce(lambda cut, _: 2 * cut + 2 - (np.arange(256) >> cut & 1), range(3), 0) - 7
 
 _places = scratch(np.int64, _TOGETHER)
 
@@ -75,6 +78,24 @@ def locate(cells: Cells, positions: Floats, rows: Ints | None = None) -> Ints:
     return found
 
 
+def sort_by_cell(homes: Ints, count: int) -> tuple[Ints, Ints]:
+    """The order of `homes`, and where in it each of `count` cells begins and the last ends."""
+    order, firsts = np.empty_like(homes), np.zeros(count + 2, np.int64)
+    _sort(homes, order, firsts)
+    return order, firsts[:-1]
+
+
+@kernel
+def _sort(homes: Ints, order: Ints, firsts: Ints) -> None:
+    for cell in homes:
+        put_at(firsts, cell + 2, item_at(firsts, cell + 2) + 1)
+    for cell in range(2, len(firsts)):
+        firsts[cell] += firsts[cell - 1]
+    for index, cell in enumerate(homes):
+        put_at(order, item_at(firsts, cell + 1), index)
+        put_at(firsts, cell + 1, item_at(firsts, cell + 1) + 1)
+
+
 def _widened(cuts: _Cuts) -> tuple[Floats, Ints]:
     planes, children, tops, count = [], [], cuts.children[0, :1], 1
     while len(tops):
@@ -102,14 +123,15 @@ def _locate(cells: Cells, positions: Floats, rows: Ints, found: Ints) -> None:
             put_at(places, index, first + index)
             put_at(found, first + index, ~0)
         while busy:
-            kept = 0
             for index in range(busy):
                 place = item_at(places, index)
                 position = load(positions, item_at(rows, place), cells.like)
-                child = _child(cells, ~item_at(found, place), position)
-                put_at(found, place, ~child)
+                put_at(found, place, ~_child(cells, ~item_at(found, place), position))
+            kept = 0
+            for index in range(busy):
+                place = item_at(places, index)
                 put_at(places, kept, place)
-                kept += child >= 0
+                kept += item_at(found, place) < 0
             busy = kept
 
 
@@ -118,10 +140,8 @@ def _child(cells: Cells, node: int, position: Vector) -> int:
     heights = zero(_CUTS)
     for axis in range(len(position)):
         heights = heights + position[axis] * load(cells.planes, (node, axis), _CUTS)
-    above, cut = ~at_most(heights, load(cells.planes, (node, len(position)), _CUTS)), 0
-    for _ in range(3):
-        cut = 2 * cut + 1 + (above >> cut & 1)
-    return int(item_at(cells.children, 8 * node + cut - 7))
+    under = at_most(heights, load(cells.planes, (node, len(position)), _CUTS))
+    return int(item_at(cells.children, len(_CUTS) * node + item_at(_SIDES, under)))
 
 
 @kernel

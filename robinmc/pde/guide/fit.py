@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robinmc.arrays import Floats, Ints
+from robinmc.arrays import Floats, Ints, aligned_zeros
 from robinmc.compiled.flat import item_at, load_at, prefetch, put_at, store_at
 from robinmc.compiled.jit import compiled_methods, inline, kernel
 from robinmc.compiled.vector import dot, load, minimum, scratch, store, zero
-from robinmc.pde.guide.cells import grow_cells, locate
+from robinmc.pde.guide.cells import grow_cells, locate, sort_by_cell
 from robinmc.pde.guide.guide import Guide
 from robinmc.pde.guide.shapes import (
     LANES,
@@ -26,7 +26,7 @@ from robinmc.pde.guide.shapes import (
 )
 from robinmc.pde.guide.steps import Log, Steps
 from robinmc.pde.guide.system import CellSystem
-from robinmc.pde.guide.terms import COLUMNS, enter_jump, fill_terms, new_table, term_count
+from robinmc.pde.guide.terms import gather, store_terms, term_count
 
 _STEPS_IN_CELL = 800
 # These bound the time and the memory of the system for φ.
@@ -36,6 +36,8 @@ _LONGEST_TAYLOR_STEP = 0.7
 _RIDGE = 0.05
 # Products are summed for this many terms with as many others at once, which fills the registers.
 _TILE, _PAIRS = 3, 9
+# The steps that are taken at a time. With a power of two, rows would push each other from the cache.
+_COLUMNS = 72
 _STEPS_AHEAD = 12
 
 _tile = scratch(np.float64, _PAIRS * len(LANES))
@@ -83,8 +85,7 @@ def fit_guide(log: Log, linked_share: float) -> Fit:
     most = min(_MOST_CELLS, int(np.sqrt(_MOST_LINKS / linked_share)))
     cells, count = grow_cells(log, min(len(steps.starts) // _STEPS_IN_CELL + 1, most))
     homes, targets = locate(cells, steps.starts), locate(cells, steps.ends)
-    order = np.argsort(homes.astype(np.uint16), kind="stable")  # short integers sort fastest
-    known = _Sorted(steps, homes, targets, order, np.append(0, np.bincount(homes).cumsum()))
+    known = _Sorted(steps, homes, targets, *sort_by_cell(homes, count))
     frames, deviations = _frames(cells.like, known, count)
     shapes = np.zeros((count, shape_rows(dim), len(LANES)))
     guide = Guide(cells, frames, shapes, np.zeros((count, term_count(dim))))
@@ -109,7 +110,7 @@ def _fit_controls(guide: Guide, known: _Sorted) -> Floats:
     """Return each cell's sum of squared residuals."""
     count, terms = guide.controls.shape
     sums = np.zeros((count, terms + _TILE, terms + _TILE))
-    _regress(guide, known, workspace(1), new_table(), sums)
+    _regress(guide, known, workspace(1), aligned_zeros((terms + _TILE, _COLUMNS), float), sums)
     grams, pulls = np.tril(sums[:, :terms, :terms]), sums[:, terms, :terms]
     grams += np.tril(grams, -1).transpose(0, 2, 1) + _RIDGE * np.eye(terms)
     guide.controls[:] = np.linalg.solve(grams, pulls[..., None])[..., 0]
@@ -224,17 +225,19 @@ def _regress(guide: Guide, known: _Sorted, work: Floats, table: Floats, sums: Fl
     like, frames, steps = guide.cells.like, guide.frames, known.steps
     dim, terms, shapes = len(like), term_count(len(like)), work[0]
     for cell in range(len(sums)):
-        for first in range(known.firsts[cell], known.firsts[cell + 1], COLUMNS):
-            count = min(COLUMNS, known.firsts[cell + 1] - first)
+        for first in range(known.firsts[cell], known.firsts[cell + 1], _COLUMNS):
+            count = min(_COLUMNS, known.firsts[cell + 1] - first)
             for column in range(count):
                 step = known.step_at(first + column, dim)
                 start, target = load(steps.starts, step, like), item_at(known.targets, step)
                 end = frames.place(target, load(steps.ends, step, like))
                 gain = item_at(steps.survivals, step) * guide.value_in(target, end, shapes)
                 gain -= guide.value_in(cell, frames.place(cell, start), shapes)
-                put_at(table, terms * COLUMNS + column, gain + item_at(steps.scores, step))
-                enter_jump(table, column, frames, cell, start, load(steps.jumps, step, like))
-            fill_terms(table, count, dim)
+                put_at(table, terms * _COLUMNS + column, gain + item_at(steps.scores, step))
+            for column in range(0, count, len(LANES)):
+                starts = gather(steps.starts, known.order, first + column, first + count - 1, dim)
+                jumps = gather(steps.jumps, known.order, first + column, first + count - 1, dim)
+                store_terms(table, column, frames, cell, starts, jumps, dim)
             table[: terms + 1, count:] = 0.0
             for row in range(0, terms + 1, _TILE):
                 for other in range(0, row + 1, _TILE):
@@ -247,10 +250,10 @@ def _add_products(table: Floats, row: int, other: int, sums: Floats) -> None:
     tile, lanes = _tile(), len(LANES)
     for pair in range(_PAIRS):
         store_at(tile, lanes * pair, zero(LANES))
-    for first in range(0, COLUMNS, lanes):
+    for first in range(0, _COLUMNS, lanes):
         for pair in range(_PAIRS):
-            one = load_at(table, (row + pair // _TILE) * COLUMNS + first, LANES)
-            two = load_at(table, (other + pair % _TILE) * COLUMNS + first, LANES)
+            one = load_at(table, (row + pair // _TILE) * _COLUMNS + first, LANES)
+            two = load_at(table, (other + pair % _TILE) * _COLUMNS + first, LANES)
             store_at(tile, lanes * pair, load_at(tile, lanes * pair, LANES) + one * two)
     for pair in range(_PAIRS):
         total = dot(load_at(tile, lanes * pair, LANES), zero(LANES) + 1.0)

@@ -13,9 +13,9 @@ from robinmc.compiled.flat import item_at
 from robinmc.compiled.jit import compiled_methods, kernel
 from robinmc.compiled.vector import Vector, load, zero
 from robinmc.pde.events import JUMP, LANDING, Events, events_of
-from robinmc.pde.guide.cells import Cells, locate
-from robinmc.pde.guide.shapes import Frames, blend, fill_shapes, shape_rows, workspace
-from robinmc.pde.guide.terms import COLUMNS, control_of, enter_jump, fill_terms, new_table
+from robinmc.pde.guide.cells import Cells, locate, sort_by_cell
+from robinmc.pde.guide.shapes import LANES, Frames, blend, fill_shapes, shape_rows, workspace
+from robinmc.pde.guide.terms import controls_of, gather
 
 
 @compiled_methods
@@ -35,9 +35,8 @@ class Guide(NamedTuple):
 def add_corrections(guide: Guide, events: Events, scores: Floats) -> None:
     """Add to each walker's score what the guide makes of its jumps and its roulette."""
     jumps, landings = events_of(events, JUMP, JUMP), events_of(events, LANDING, LANDING)
-    _add_controls(
-        guide, events, jumps, locate(guide.cells, events.points, jumps), new_table(), scores
-    )
+    order, firsts = sort_by_cell(locate(guide.cells, events.points, jumps), len(guide.controls))
+    _add_controls(guide, events, jumps.take(order), firsts, scores)
     homes = locate(guide.cells, events.points, landings)
     _add_roulette(guide, events, landings, homes, workspace(1), scores)
 
@@ -50,22 +49,18 @@ def guess(guide: Guide, positions: Floats) -> Floats:
 
 
 @kernel
-def _add_controls(
-    guide: Guide, events: Events, jumps: Ints, homes: Ints, table: Floats, scores: Floats
-) -> None:
-    like = guide.cells.like
-    for first in range(0, len(jumps), COLUMNS):
-        count = min(COLUMNS, len(jumps) - first)
-        for column in range(count):
-            event, cell = item_at(jumps, first + column), item_at(homes, first + column)
-            start, jump = load(events.points, event, like), load(events.normals, event, like)
-            enter_jump(table, column, guide.frames, cell, start, jump)
-        fill_terms(table, count, len(like))
-        for column in range(count):
-            event, cell = item_at(jumps, first + column), item_at(homes, first + column)
-            note = events.notes[np.uint64(event)]
-            control = control_of(table, column, guide.controls, cell, len(like))
-            scores[np.uint32(note.walker)] -= note.weight * control
+def _add_controls(guide: Guide, events: Events, rows: Ints, firsts: Ints, scores: Floats) -> None:
+    dim = len(guide.cells.like)
+    for cell in range(len(firsts) - 1):
+        last = firsts[cell + 1] - 1
+        for first in range(firsts[cell], last + 1, len(LANES)):
+            starts = gather(events.points, rows, first, last, dim)
+            jumps = gather(events.normals, rows, first, last, dim)
+            controls = controls_of(guide.frames, guide.controls, cell, starts, jumps, dim)
+            for lane in range(len(LANES)):
+                note = events.notes[np.uint64(item_at(rows, min(first + lane, last)))]
+                weight = note.weight * (first + lane <= last)
+                scores[np.uint32(note.walker)] -= weight * controls[lane]
 
 
 @kernel

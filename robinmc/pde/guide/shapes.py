@@ -21,7 +21,7 @@ LANES = (0.0,) * 4
 """Blends are stored, and summed, in rows of this many."""
 
 # A fit is not carried far past its samples, in their standard deviations.
-_FARTHEST_PLACE = 2.5
+FARTHEST_PLACE = 2.5
 
 
 @compiled_methods
@@ -42,7 +42,7 @@ class Frames(NamedTuple):
 
     def place(self, cell: int, position: Vector) -> Vector:
         place = self.turned(cell, position - load(self.centres, cell, position))
-        return minimum(maximum(place, -_FARTHEST_PLACE), _FARTHEST_PLACE)
+        return minimum(maximum(place, -FARTHEST_PLACE), FARTHEST_PLACE)
 
 
 @inline

@@ -1,31 +1,22 @@
 """The terms that a guide's control is a blend of, each of mean 0 over a sphere of jumps e.
 
 They are eᵢ, placeᵢ·eⱼ, the harmonic quadratics in e, and what the harmonic cubics and quartics
-about the cell's centre gain over the jump. They are found for a table of jumps, several at a time.
+about the cell's centre gain over the jump. They are found for several jumps from one cell at once:
+a triple has three coordinates, of which the last is 0 in a plane, and each a lane for every jump.
 """
 
-from typing import Any
+from typing import Any, TypeAlias
 
-from robinmc.arrays import Floats, aligned_zeros
-from robinmc.compiled.flat import item_at, load_at, put_at, store_at
+from robinmc.arrays import Floats, Ints
+from robinmc.compiled.flat import combine, item_at, store_each
 from robinmc.compiled.jit import inline
-from robinmc.compiled.vector import Vector, load, maximum, minimum, roots
-from robinmc.pde.guide.shapes import LANES, Frames
+from robinmc.compiled.vector import Vector, maximum, minimum, replaced, roots, zero
+from robinmc.pde.guide.shapes import FARTHEST_PLACE, LANES, Frames
 
-COLUMNS = 72
-"""The jumps in a table. With a power of two, rows would push each other from the cache."""
+Triple: TypeAlias = tuple[Vector, Vector, Vector]
 
-# A table has rows for the terms and a few spare ones, and then for what the terms are made from.
-_WAY, _PLACE, _JUMP, _BENT, _TIP = range(36, 51, 3)
-_LONGEST, _RADIUS, _GROWTH, _ROWS = range(51, 55)
 # A fit is not carried far past the longest of its jumps.
 _LONGEST_JUMP = 3.0
-
-
-def new_table() -> Floats:
-    table = aligned_zeros((_ROWS, COLUMNS), float)
-    table[_LONGEST] = 1.0  # lest an unused column leave a NaN in a plane's third coordinates
-    return table
 
 
 @inline
@@ -34,73 +25,83 @@ def term_count(dim: int) -> int:
 
 
 @inline
-def enter_jump(
-    table: Floats, column: int, frames: Frames, cell: int, start: Vector, e: Vector
+def gather(vectors: Floats, rows: Ints, first: int, last: int, dim: int) -> Triple:
+    """The vectors of `rows` from `first` on. Lanes that would pass `last` repeat it."""
+    x = y = z = zero(LANES)
+    for lane in range(len(LANES)):
+        place = dim * item_at(rows, min(first + lane, last))
+        x = replaced(x, lane, item_at(vectors, place))
+        y = replaced(y, lane, item_at(vectors, place + 1))
+        z = replaced(z, lane, item_at(vectors, place + 2) if dim == 3 else 0.0)
+    return x, y, z
+
+
+@inline
+def controls_of(
+    frames: Frames, controls: Floats, cell: int, starts: Triple, jumps: Triple, dim: int
+) -> Vector:
+    terms, first = _terms(frames, cell, starts, jumps, dim), cell * term_count(dim)
+    return combine(controls, first, terms[:12]) if dim == 2 else combine(controls, first, terms)
+
+
+@inline
+def store_terms(
+    table: Floats, column: int, frames: Frames, cell: int, starts: Triple, jumps: Triple, dim: int
 ) -> None:
-    way, place = start - load(frames.centres, cell, start), frames.place(cell, start)
-    for axis in range(len(e)):
-        put_at(table, (_WAY + axis) * COLUMNS + column, way[axis])
-        put_at(table, (_PLACE + axis) * COLUMNS + column, place[axis])
-        put_at(table, (_JUMP + axis) * COLUMNS + column, e[axis])
-    put_at(table, _LONGEST * COLUMNS + column, item_at(frames.lengths, 2 * cell))
-    put_at(table, _RADIUS * COLUMNS + column, item_at(frames.lengths, 2 * cell + 1))
+    """Into a table with a row for each term."""
+    terms = _terms(frames, cell, starts, jumps, dim)
+    if dim == 2:
+        store_each(table, column, table.shape[1], terms[:12])
+    else:
+        store_each(table, column, table.shape[1], terms)
 
 
 @inline
-def fill_terms(table: Floats, count: int, dim: int) -> None:
-    """For the first `count` columns."""
-    for first in range(0, count, len(LANES)):
-        _hold_back(table, first)
-    for first in range(0, count, len(LANES)):
-        place, e = _rows(table, _PLACE, first), _rows(table, _JUMP, first)
-        low, growth = _low_terms(place, e, _rows(table, _BENT, first)), _row(table, _GROWTH, first)
-        before, after = _harmonics(_rows(table, _WAY, first)), _harmonics(_rows(table, _TIP, first))
-        lows, highs = (8, 4) if dim == 2 else (len(low), len(after))
-        for term in range(lows):
-            store_at(table, term * COLUMNS + first, low[term])
-        for term in range(highs):
-            store_at(table, (lows + term) * COLUMNS + first, (after[term] - before[term]) * growth)
+def _terms(frames: Frames, cell: int, starts: Triple, jumps: Triple, dim: int) -> Any:
+    """A plane has the first twelve."""
+    way = _sum(starts, _row(frames.centres, cell, dim), -1.0)
+    p, q = _place(frames, dim * cell, way, dim), _place(frames, dim * cell + 1, way, dim)
+    r = _place(frames, dim * cell + dim - 1, way, dim)
+    longest, radius = item_at(frames.lengths, 2 * cell), item_at(frames.lengths, 2 * cell + 1)
+    length, reach = maximum(_norm(jumps), longest), longest + radius / 2
+    a, b, c = bent = _scaled(jumps, 1 / length)
+    x, y, z = _scaled(bent, minimum(length * (1 / longest), _LONGEST_JUMP))
+    way = _scaled(way, (radius / reach) / maximum(_norm(way), radius + 1e-100))
+    gains = _gains(_harmonics(way), _harmonics(_sum(way, bent, longest / reach)), reach / longest)
+    in_plane = (x, y, p * x, q * x, p * y, q * y, 2 * a * y, b * y - a * x)
+    others = (z, r * x, r * y, p * z, q * z, r * z, 2 * a * z, 2 * b * z, c * z - a * x)
+    return in_plane + gains + others
 
 
 @inline
-def control_of(table: Floats, column: int, controls: Floats, cell: int, dim: int) -> float:
-    # Three sums, so that each addition need not wait for the last.
-    sums, count = (0.0, 0.0, 0.0), term_count(dim)
-    for term in range(count):
-        share = item_at(controls, cell * count + term) * item_at(table, term * COLUMNS + column)
-        sums = (sums[1], sums[2], sums[0] + share)
-    return sums[0] + sums[1] + sums[2]
+def _place(frames: Frames, axis: int, way: Triple, dim: int) -> Vector:
+    """One coordinate of `Frames.place`."""
+    x, y, z = _row(frames.axes, axis, dim)
+    return minimum(maximum(x * way[0] + y * way[1] + z * way[2], -FARTHEST_PLACE), FARTHEST_PLACE)
 
 
 @inline
-def _hold_back(table: Floats, first: int) -> None:
-    """Put jumps and places in their cell's units, and not far past those of its samples."""
-    longest, radius = _row(table, _LONGEST, first), _row(table, _RADIUS, first)
-    e, way, reach = _rows(table, _JUMP, first), _rows(table, _WAY, first), longest + radius / 2
-    length, growth = maximum(_norm(e), longest), reach / longest
-    bent = _scaled(e, 1 / length)
-    way = _scaled(way, radius / (maximum(_norm(way), radius + 1e-100) * reach))
-    step, stretch = _scaled(bent, longest / reach), minimum(length / longest, _LONGEST_JUMP)
-    store_at(table, _GROWTH * COLUMNS + first, growth)
-    for axis in range(3):
-        store_at(table, (_JUMP + axis) * COLUMNS + first, bent[axis] * stretch)
-        store_at(table, (_BENT + axis) * COLUMNS + first, bent[axis])
-        store_at(table, (_WAY + axis) * COLUMNS + first, way[axis])
-        store_at(table, (_TIP + axis) * COLUMNS + first, way[axis] + step[axis])
-
-
-@inline
-def _low_terms(place: Any, e: Any, bent: Any) -> Any:
-    """A plane has the first eight."""
-    (p, q, r), (x, y, z), (a, b, c) = place, e, bent
+def _gains(before: Any, after: Any, factor: float) -> Any:
     return (
-        x, y, p * x, q * x, p * y, q * y, 2 * a * y, b * y - a * x,
-        z, r * x, r * y, p * z, q * z, r * z, 2 * a * z, 2 * b * z, c * z - a * x,
-    )  # fmt: skip
+        _four_gains(before, after, 0, factor)
+        + _four_gains(before, after, 4, factor)
+        + _four_gains(before, after, 8, factor)
+        + _four_gains(before, after, 12, factor)
+    )
 
 
 @inline
-def _harmonics(way: Any) -> Any:
+def _four_gains(before: Any, after: Any, first: int, factor: float) -> Any:
+    return (
+        (after[first] - before[first]) * factor,
+        (after[first + 1] - before[first + 1]) * factor,
+        (after[first + 2] - before[first + 2]) * factor,
+        (after[first + 3] - before[first + 3]) * factor,
+    )
+
+
+@inline
+def _harmonics(way: Triple) -> Any:
     """Those of degree 3 and 4, up to about 1 on the unit sphere. A plane has the first four."""
     x, y, z = way
     across, zz = x * x + y * y, z * z
@@ -117,21 +118,23 @@ def _harmonics(way: Any) -> Any:
 
 
 @inline
-def _row(table: Floats, row: int, first: int) -> Vector:
-    return load_at(table, row * COLUMNS + first, LANES)
+def _row(vectors: Floats, row: int, dim: int) -> Triple:
+    """In every lane."""
+    first, lanes = dim * row, zero(LANES)
+    last = item_at(vectors, first + 2) if dim == 3 else 0.0
+    return lanes + item_at(vectors, first), lanes + item_at(vectors, first + 1), lanes + last
 
 
 @inline
-def _rows(table: Floats, row: int, first: int) -> Any:
-    """Three coordinates, of which the last is 0 in a plane."""
-    return _row(table, row, first), _row(table, row + 1, first), _row(table, row + 2, first)
+def _sum(way: Triple, other: Triple, factor: float) -> Triple:
+    return way[0] + factor * other[0], way[1] + factor * other[1], way[2] + factor * other[2]
 
 
 @inline
-def _scaled(way: Any, factor: Vector) -> Any:
+def _scaled(way: Triple, factor: Vector) -> Triple:
     return way[0] * factor, way[1] * factor, way[2] * factor
 
 
 @inline
-def _norm(way: Any) -> Vector:
+def _norm(way: Triple) -> Vector:
     return roots(way[0] * way[0] + way[1] * way[1] + way[2] * way[2])

@@ -13,7 +13,7 @@ from robinmc.pde.scoring.job import Chunk, Job, outcome
 from robinmc.walk.walker import HALTED, LOST, WALKING
 
 # The fewer walkers are left, the longer their legs, so that Python's share stays small.
-_STEPS_IN_LEGS = 6000
+_STEPS_IN_LEGS = 12_000
 
 
 def tally_scores(job: Job, chunk: Chunk) -> Outcome:

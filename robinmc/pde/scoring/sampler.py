@@ -16,7 +16,8 @@ from robinmc.pde.scoring.job import Chunk, Job, Setting, Task, outcome
 from robinmc.run import OutOfTime
 from robinmc.walk.walker import RETIRED
 
-_STEPS_IN_CHUNK = 400_000
+# Larger chunks waste less on their last few walkers, but many workers need many chunks.
+_STEPS_IN_CHUNK, _CHUNKS = (400_000, 1_600_000), 8
 _WALKERS_IN_CHUNK = 16_384
 # A step is cheaper among other walkers' steps, so long walks get larger chunks.
 _FEWEST_IN_CHUNK, _STEPS_IN_LONG_CHUNK = 16, 2_500_000
@@ -104,7 +105,8 @@ class Sampler:
             return
         ends = np.cumsum(counts)
         begins, total = ends - counts, int(ends[-1])
-        size = int(np.clip(_STEPS_IN_CHUNK / self.steps_per_walk, 1, _WALKERS_IN_CHUNK))
+        steps = np.clip(total * self.steps_per_walk / _CHUNKS, *_STEPS_IN_CHUNK)
+        size = int(np.clip(steps / self.steps_per_walk, 1, _WALKERS_IN_CHUNK))
         size = max(size, int(min(_STEPS_IN_LONG_CHUNK / self.steps_per_walk, _FEWEST_IN_CHUNK)))
         size = -(-total // -(-total // size))  # chunks of equal size
         for begin in range(0, total, size):
