@@ -5,6 +5,7 @@ fine and the coarse rung makes the check of the bias less noisy, but the fine wa
 """
 
 from collections import Counter
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -73,27 +74,22 @@ class Ladder:
 
     def best_rungs(self, rows: Outlook, together: bool) -> tuple[Ints, Ints]:
         """The fine and the coarse rung on which each row, or all together, would finish soonest."""
-
-        def work_on(fine: Ints, coarse: Ints) -> Floats:
-            work = self._work(rows, fine, coarse)
-            return np.full_like(work, work.sum()) if together else work
-
-        best = rows.fine_rungs.copy(), rows.coarse_rungs.copy()
-        least = _LEAST_SAVING * work_on(*best)
-        for leap in _LEAPS:
-            for gap in _GAPS:
-                fine, coarse = rows.fine_rungs + leap, rows.fine_rungs + leap - gap
-                work = work_on(fine, coarse)
-                better = (work < least) & (fine <= LAST_RUNG) & (coarse >= rows.coarse_rungs)
-                least[better], best[0][better], best[1][better] = (
-                    work[better],
-                    fine[better],
-                    coarse[better],
-                )
-        return best
+        pairs = np.array([(0, 0), *product(_LEAPS, _GAPS)])
+        fine = rows.fine_rungs + pairs[:, :1]
+        coarse = np.where(pairs[:, :1], fine - pairs[:, 1:], rows.coarse_rungs)
+        work = self._work(rows, fine, coarse)
+        if together:
+            work[:] = work.sum(axis=1, keepdims=True)
+        work[1:][((fine > LAST_RUNG) | (coarse < rows.coarse_rungs))[1:]] = np.inf
+        work[0] *= _LEAST_SAVING
+        best = (
+            np.nan_to_num(work, nan=np.inf, posinf=np.inf).argmin(axis=0),
+            np.arange(work.shape[1]),
+        )
+        return fine[best], coarse[best]
 
     def _work(self, rows: Outlook, fine: Ints, coarse: Ints) -> Floats:
-        """The steps that are left to do with this pair of rungs."""
+        """The steps that are left to do with each of some pairs of rungs, (pair, row)."""
 
         def spread(fine: Ints, coarse: Ints) -> Floats:
             order = rows.order + _HOPED_ORDER
@@ -101,15 +97,15 @@ class Ladder:
 
         share = removed_share(scale_of(coarse - fine), rows.order)
         change = share * spread(fine, coarse) / spread(rows.fine_rungs, rows.coarse_rungs)
-        bias = rows.differences * change[:, None]
+        bias = rows.differences * change[..., None]
         of_fine, of_coarse = _noise_factors(fine, coarse, rows.order)
         fine_cost, coarse_cost = self.costs(fine), self.costs(coarse)
-        fine_part = (of_fine * np.sqrt(fine_cost))[:, None] * np.sqrt(rows.fine_variances)
-        coarse_part = (of_coarse * np.sqrt(coarse_cost))[:, None] * np.sqrt(rows.coarse_variances)
+        fine_part = (of_fine * np.sqrt(fine_cost))[..., None] * np.sqrt(rows.fine_variances)
+        coarse_part = (of_coarse * np.sqrt(coarse_cost))[..., None] * np.sqrt(rows.coarse_variances)
         strictness = Z / np.maximum(room_for_noise(bias), 1e-3)
         both = (fine_part + coarse_part) * strictness**2
-        searching = (of_fine * fine_cost)[:, None] * strictness * rows.rare_scores
-        fine_work = samples_for(both * fine_part, searching).max(axis=1)
+        searching = (of_fine * fine_cost)[..., None] * strictness * rows.rare_scores
+        fine_work = samples_for(both * fine_part, searching).max(axis=-1)
         fine_work = np.maximum(fine_work, rows.fewest * fine_cost)
         fine_done = np.where(fine == rows.fine_rungs, rows.fine_counts, 0) * fine_cost
         coarse_done = coarse_cost * np.select(
@@ -117,9 +113,9 @@ class Ladder:
             [rows.coarse_counts, rows.fine_counts],
         )
         work = np.maximum(fine_work - fine_done, 0)
-        work += np.maximum((both * coarse_part).max(axis=1) - coarse_done, 0)
+        work += np.maximum((both * coarse_part).max(axis=-1) - coarse_done, 0)
         # Where the bias alone is too much, no work will do, and less bias is better.
-        return np.where(bias.max(axis=1) < 1, work, 1e30 * bias.max(axis=1))
+        return np.where(bias.max(axis=-1) < 1, work, 1e30 * bias.max(axis=-1))
 
 
 def _noise_factors(fine: Ints, coarse: Ints, order: float) -> tuple[Floats, Floats]:

@@ -36,9 +36,9 @@ _LONGEST_TAYLOR_STEP = 0.7
 _RIDGE = 0.05
 # Products are summed for this many terms with as many others at once, which fills the registers.
 _TILE, _PAIRS = 3, 9
-# The steps that are taken at a time. With a power of two, rows would push each other from the cache.
+# The steps in a table of terms. With a power of two, its rows would share places in the cache.
 _COLUMNS = 72
-_STEPS_AHEAD = 12
+_HELD, _STEPS_AHEAD = 16, 12
 
 _tile = scratch(np.float64, _PAIRS * len(LANES))
 
@@ -97,9 +97,9 @@ def _fit_solution(guide: Guide, known: _Sorted, deviations: Floats) -> CellSyste
     count, shapes = len(guide.solution), shape_count(len(guide.cells.like))
     system, pushes = CellSystem(known.homes, known.targets, count), np.zeros_like(guide.solution)
     blocks = np.empty((system.links, shapes, shapes))
-    row = np.zeros((count * shapes, *pushes.shape[1:]))
+    row = aligned_zeros((count * shapes, *pushes.shape[1:]), float)
     links = system.firsts, system.columns
-    _assemble(guide, known, deviations, links, workspace(3), row, blocks, pushes)
+    _assemble(guide, known, deviations, links, workspace(3 * _HELD), row, blocks, pushes)
     system.factorise(blocks)
     solution = system.solve(pushes.reshape(count, -1)[:, :shapes])
     guide.solution.reshape(count, -1)[:, :shapes] = solution
@@ -169,10 +169,19 @@ def _assemble(
 ) -> None:
     """The blocks of the system for φ, and its right-hand side. `row` holds those of one cell."""
     dim, (firsts, columns) = len(guide.cells.like), links
-    shapes = shape_count(dim)
+    shapes, steps = shape_count(dim), known.steps
     for cell in range(len(pushes)):
-        for index in range(known.firsts[cell], known.firsts[cell + 1]):
-            _add_step(guide, known, known.step_at(index, dim), cell, deviations, work, row, pushes)
+        for first in range(known.firsts[cell], known.firsts[cell + 1], _HELD):
+            held = range(min(_HELD, known.firsts[cell + 1] - first))
+            for place in held:
+                step = known.step_at(first + place, dim)
+                _shapes_of_step(guide, known, step, cell, deviations, work[3 * place :])
+            for place in held:
+                step, tests = item_at(known.order, first + place), work[3 * place]
+                target, survival = item_at(known.targets, step), item_at(steps.survivals, step)
+                _add_block(row, cell, 1.0, tests, work[3 * place + 1], dim)
+                _add_block(row, target, -survival, tests, work[3 * place + 2], dim)
+                add_multiple(pushes, cell, item_at(steps.scores, step), tests, dim)
         for link in range(firsts[cell], firsts[cell + 1]):
             for test in range(shapes):
                 sums = row[columns[link] * shapes + test]
@@ -182,16 +191,10 @@ def _assemble(
 
 
 @inline
-def _add_step(
-    guide: Guide,
-    known: _Sorted,
-    step: int,
-    cell: int,
-    deviations: Floats,
-    work: Floats,
-    row: Floats,
-    pushes: Floats,
+def _shapes_of_step(
+    guide: Guide, known: _Sorted, step: int, cell: int, deviations: Floats, work: Floats
 ) -> None:
+    """Those at its start, at the end of its free jump, and at its true end."""
     like, frames, steps = guide.cells.like, guide.frames, known.steps
     dim, ones, tests, free, ends = len(like), zero(like) + 1.0, work[0], work[1], work[2]
     target, jump = item_at(known.targets, step), load(steps.jumps, step, like)
@@ -205,9 +208,6 @@ def _add_step(
     spread = shares * length / extents
     fill_shapes(place + frames.turned(cell, jump) * shares, ones + spread * spread, free)
     fill_shapes(frames.place(target, load(steps.ends, step, like)), ones, ends)
-    _add_block(row, cell, 1.0, tests, free, dim)
-    _add_block(row, target, -item_at(steps.survivals, step), tests, ends, dim)
-    add_multiple(pushes, cell, item_at(steps.scores, step), tests, shape_rows(dim))
 
 
 @inline
@@ -216,7 +216,7 @@ def _add_block(
 ) -> None:
     for test in range(shape_count(dim)):
         weight = factor * item_at(tests, test)
-        add_multiple(blocks, slot * shape_count(dim) + test, weight, others, shape_rows(dim))
+        add_multiple(blocks, slot * shape_count(dim) + test, weight, others, dim)
 
 
 @kernel

@@ -14,7 +14,7 @@ from robinmc.compiled.jit import compiled_methods, kernel
 from robinmc.compiled.vector import Vector, load, zero
 from robinmc.pde.events import JUMP, LANDING, Events, events_of
 from robinmc.pde.guide.cells import Cells, locate, sort_by_cell
-from robinmc.pde.guide.shapes import LANES, Frames, blend, fill_shapes, shape_rows, workspace
+from robinmc.pde.guide.shapes import LANES, Frames, blend, fill_shapes, workspace
 from robinmc.pde.guide.terms import controls_of, gather
 
 
@@ -29,7 +29,7 @@ class Guide(NamedTuple):
 
     def value_in(self, cell: int, place: Vector, shapes: Any) -> float:
         fill_shapes(place, zero(place) + 1.0, shapes)
-        return blend(self.solution, cell, shapes, shape_rows(len(place)))
+        return blend(self.solution, cell, shapes, len(place))
 
 
 def add_corrections(guide: Guide, events: Events, scores: Floats) -> None:

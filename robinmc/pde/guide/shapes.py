@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from robinmc.arrays import Floats
+from robinmc.compiled.flat import item_at, load_at, put_at, store_at
 from robinmc.compiled.jit import compiled_methods, inline
 from robinmc.compiled.vector import (
     Vector,
@@ -13,8 +14,6 @@ from robinmc.compiled.vector import (
     maximum,
     minimum,
     replaced,
-    store,
-    zero,
 )
 
 LANES = (0.0,) * 4
@@ -57,7 +56,7 @@ def shape_rows(dim: int) -> int:
 
 @inline
 def _put(rows: Any, index: int, value: float) -> int:
-    rows[index >> 2, index & 3] = value
+    put_at(rows, index, value)
     return index + 1
 
 
@@ -73,18 +72,19 @@ def fill_shapes(place: Vector, mean_squares: Vector, rows: Any) -> None:
 
 
 @inline
-def blend(factors: Floats, cell: int, functions: Any, rows: int) -> float:
-    total = zero(LANES)
-    for row in range(rows):
-        total = total + load(factors, (cell, row), LANES) * load(functions, row, LANES)
-    return dot(total, zero(LANES) + 1.0)
+def blend(factors: Floats, cell: int, shapes: Any, dim: int) -> float:
+    total, first = 0.0, cell * shape_rows(dim) * len(LANES)
+    for shape in range(shape_count(dim)):
+        total += item_at(factors, first + shape) * item_at(shapes, shape)
+    return total
 
 
 @inline
-def add_multiple(sums: Floats, index: int, factor: float, functions: Any, rows: int) -> None:
-    for row in range(rows):
-        total = load(sums, (index, row), LANES) + factor * load(functions, row, LANES)
-        store(sums, (index, row), total)
+def add_multiple(sums: Floats, index: int, factor: float, shapes: Any, dim: int) -> None:
+    for row in range(shape_rows(dim)):
+        place = (index * shape_rows(dim) + row) * len(LANES)
+        added = factor * load_at(shapes, row * len(LANES), LANES)
+        store_at(sums, place, load_at(sums, place, LANES) + added)
 
 
 def workspace(count: int) -> Floats:

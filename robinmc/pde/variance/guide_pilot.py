@@ -31,7 +31,7 @@ from robinmc.run import OutOfTime
 
 # For each round, the steps that have then been logged, and the steps ahead that make it pay. With
 # its fit it costs about four times its steps. It halves the work ahead, but the last does less.
-_ROUNDS = ((50_000, 6e5), (170_000, 8e5), (550_000, 2.8e6), (1_800_000, 1.4e7))
+_ROUNDS = ((50_000, 6e5), (170_000, 8e5), (550_000, 2.8e6), (1_800_000, 3e7))
 # Longer steps show more of the solution, up to where their bias and their folds hide it.
 _PILOT_SCALE = float(scale_of(-1))
 _BURST, _LONGEST_FIRST_WALK = 16, 256
