@@ -28,7 +28,7 @@ from robinmc.run import OutOfTime
 _DEFAULT_SHARE_OF_RANGE = 0.01
 _SMALL_SHARE_OF_RANGE = 0.02
 _PROBE_WALKERS = 16
-_PILOT_WALKERS = {"tol": 1024, "most": 4096}
+_PILOT_WALKERS, _PILOT_STEPS, _MOST_PILOT_WALKERS = (512, 1024), 250_000, 4096
 _RANGE_POINTS, _RANGE_WALKERS, _RANGE_STEPS = 12, 48, 2_000_000
 _MOST_STEPS_PER_WALK = 1e10
 # In mixing times, where no tolerance sets it. What is cut off is exp(−horizon) of the range.
@@ -185,9 +185,9 @@ class Preparation:
         fewest = (walkers or self.fewest_walkers) * self._answers
         sampler.account.foresee(fewest * sampler.steps_per_walk)
 
-        pilot = _PILOT_WALKERS["tol"]
+        pilot = int(np.clip(_PILOT_STEPS / sampler.steps_per_walk, *_PILOT_WALKERS))
         if walkers is not None or self._answers > 16:
-            pilot = min((walkers or 512) * self._answers // 8, _PILOT_WALKERS["most"])
+            pilot = min((walkers or 512) * self._answers // 8, _MOST_PILOT_WALKERS)
         self.setting, gain, self._extent = choose_control(
             sampler, body, self.setting, self._starts, pilot, allowed, self._pilot_scale
         )

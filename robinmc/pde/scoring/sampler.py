@@ -20,7 +20,7 @@ from robinmc.walk.walker import RETIRED
 _STEPS_IN_CHUNK, _CHUNKS = (400_000, 1_600_000), 8
 _WALKERS_IN_CHUNK = 16_384
 # A step is cheaper among other walkers' steps, so long walks get larger chunks.
-_FEWEST_IN_CHUNK, _STEPS_IN_LONG_CHUNK = 16, 2_500_000
+_WALKS_IN_LONG_CHUNK, _STEPS_IN_LONG_CHUNK = (16, 128), (2_500_000, 10_000_000)
 # Each point gets this many walkers before any gets more, so a run that is cut short has them all.
 _FIRST_PASS = 32
 # How far past the deadline that pass may go, for one point; for more, times their number's root.
@@ -105,9 +105,7 @@ class Sampler:
             return
         ends = np.cumsum(counts)
         begins, total = ends - counts, int(ends[-1])
-        steps = np.clip(total * self.steps_per_walk / _CHUNKS, *_STEPS_IN_CHUNK)
-        size = int(np.clip(steps / self.steps_per_walk, 1, _WALKERS_IN_CHUNK))
-        size = max(size, int(min(_STEPS_IN_LONG_CHUNK / self.steps_per_walk, _FEWEST_IN_CHUNK)))
+        size = _chunk_size(total, self.steps_per_walk)
         size = -(-total // -(-total // size))  # chunks of equal size
         for begin in range(0, total, size):
             end = min(begin + size, total)
@@ -119,6 +117,14 @@ class Sampler:
                 firsts=firsts[span] + skipped,
                 counts=np.minimum(ends[span], end) - begins[span] - skipped,
             )
+
+
+def _chunk_size(total: int, steps_per_walk: float) -> int:
+    least = max(_STEPS_IN_CHUNK[0] / steps_per_walk, 1)
+    least = max(least, min(_STEPS_IN_LONG_CHUNK[0] / steps_per_walk, _WALKS_IN_LONG_CHUNK[0]))
+    most = min(_STEPS_IN_LONG_CHUNK[1] / steps_per_walk, _WALKS_IN_LONG_CHUNK[1])
+    most = max(most, _STEPS_IN_CHUNK[1] / steps_per_walk, least)
+    return int(min(np.clip(total / _CHUNKS, least, most), _WALKERS_IN_CHUNK))
 
 
 def spaced(rows: np.ndarray, count: int) -> np.ndarray:

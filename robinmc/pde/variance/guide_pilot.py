@@ -34,7 +34,7 @@ from robinmc.run import OutOfTime
 _ROUNDS = ((50_000, 6e5), (170_000, 8e5), (550_000, 2.8e6), (1_800_000, 3e7))
 # Longer steps show more of the solution, up to where their bias and their folds hide it.
 _PILOT_SCALE = float(scale_of(-1))
-_BURST, _LONGEST_FIRST_WALK = 16, 256
+_BURST, _LONGEST_FIRST_WALK = 8, 256
 LONG_WALK = 50_000
 _LEAST_GAIN, _NOISE_OF_TRIALS = 1.2, 1.5
 # Noise and the check of the bias take about this many variances of a mean for each tolerance².
@@ -191,7 +191,7 @@ class _Pilot:
         """Logged steps, drawn where walks from the points asked for gather their variance."""
         visits = fit.system.visits(locate(fit.guide.cells, self._starts))
         sizes = np.bincount(fit.homes)
-        noise = (visits * fit.squares / sizes) ** 0.75 + 1e-300
+        noise = visits * fit.squares / sizes + 1e-300
         shares = 0.85 * noise / noise.sum() + 0.1 * visits / visits.sum() + 0.05 / len(sizes)
         return picked_by_weight((shares / sizes)[fit.homes], count)
 
