@@ -90,6 +90,13 @@ class Geometry(Protocol):
         """Whether a position is plainly outside. Asked at every step, so it must be cheap."""
 
 
+class Lookout(Protocol):
+    """A geometry that is too large for the cache may have one, as its attribute `lookout`."""
+
+    def expect(self, position: Vector) -> None:
+        """Send for what a step from here will read. It is asked for several walkers in a row."""
+
+
 class BundleGeometry(Geometry, Protocol):
     """One whose rays are cheaper when many are traced together."""
 

@@ -3,17 +3,26 @@
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from robinmc.arrays import Floats, Ints
 from robinmc.compiled.flat import item_at, put_at
-from robinmc.compiled.jit import inline, kernel
+from robinmc.compiled.jit import compiled_methods, inline, kernel
 from robinmc.compiled.vector import Vector, load, scratch, store, zero
 from robinmc.errors import AccuracyWarning
 from robinmc.walk.bounces import MAX_BOUNCES, rebound
-from robinmc.walk.protocols import BUNDLE, BundleGeometry, FlightRule, Geometry, Ledger, Rays, Rule
+from robinmc.walk.protocols import (
+    BUNDLE,
+    BundleGeometry,
+    FlightRule,
+    Geometry,
+    Ledger,
+    Lookout,
+    Rays,
+    Rule,
+)
 from robinmc.walk.random import start_stream
 
 WALKING = 0
@@ -49,6 +58,14 @@ _lanes = scratch(np.uint64, _LANES)
 _bundle = scratch(np.int64, BUNDLE)
 
 
+@compiled_methods
+class _NoLookout(NamedTuple):
+    name: int = 0  # numba needs a field
+
+    def expect(self, position: Vector) -> None:
+        pass
+
+
 def new_walkers(
     key: np.uint64, points: Ints, numbers: Ints, fields: Sequence[tuple[str, Any]] = ()
 ) -> Any:
@@ -70,7 +87,7 @@ def walk(
 
     `between_calls` runs after each call of the kernel, and must make room in the ledger.
     """
-    first, advance = 0, _advance
+    first, advance = 0, partial(_advance, getattr(geometry, "lookout", _NoLookout()))
     if hasattr(rule, "launch") and hasattr(geometry, "trace"):
         advance = partial(_advance_bundles, _new_rays(len(geometry.origin)))
     while first < len(walkers):
@@ -104,7 +121,13 @@ def _start(walkers: Any, key: np.uint64, points: Ints, numbers: Ints) -> None:
 
 @kernel
 def _advance(
-    rule: Rule, geometry: Geometry, ledger: Ledger, walkers: Any, positions: Floats, first: int
+    lookout: Lookout,
+    rule: Rule,
+    geometry: Geometry,
+    ledger: Ledger,
+    walkers: Any,
+    positions: Floats,
+    first: int,
 ) -> int:
     """Move the walkers from `first` on, and return the first one that has not yet stopped."""
     lanes, busy, waiting = _lanes(), 0, first
@@ -115,6 +138,8 @@ def _advance(
             waiting += 1
         if busy == 0:
             break
+        for lane in range(busy):
+            lookout.expect(load(positions, lanes[lane], geometry.origin))
         kept = 0
         for lane in range(busy):
             index = lanes[lane]

@@ -122,11 +122,20 @@ def _totals(region: Region, arrivals: float) -> _Totals:
 
     labels, used = np.zeros(len(region.face_areas), np.int64), 1
     for faces in region.part_faces.values():
-        kinds, which = np.unique(labels[faces], return_inverse=True)
+        kinds, which = _renumbered(labels[faces])
         labels[faces], used = used + which, used + len(kinds)
-    columns = np.unique(labels, return_inverse=True)[1]
-    members = [np.unique(columns), *(np.unique(columns[own]) for own in region.part_faces.values())]
+    kinds, columns = _renumbered(labels)
+    members = [
+        np.arange(len(kinds)),
+        *(_renumbered(columns[own])[0] for own in region.part_faces.values()),
+    ]
     starts = np.cumsum([0, *map(len, members)])
     return _Totals(
         columns, csr_array((np.full(starts[-1], arrivals), np.concatenate(members), starts))
     )
+
+
+def _renumbered(labels: Ints) -> tuple[Ints, Ints]:
+    """As `np.unique` with its inverse, which would sort a label for every ball."""
+    is_used = np.bincount(labels) > 0
+    return np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[labels]

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robinmc.arrays import Floats
+from robinmc.arrays import Floats, aligned_zeros
+from robinmc.compiled.flat import prefetch
 from robinmc.compiled.jit import compiled_methods
 from robinmc.compiled.vector import (
     Vector,
@@ -20,6 +21,7 @@ from robinmc.compiled.vector import (
     store,
     vector,
 )
+from robinmc.geometry.balls.index import BallIndex
 from robinmc.geometry.balls.walls import INSIDE, Walls
 from robinmc.geometry.index.tree import (
     Tree,
@@ -34,6 +36,7 @@ _LISTED = 6
 _CELL = (np.float32(0),) * (2 + _LISTED)
 _NONE = 0.5
 _MOST_CELLS = 2**22
+_BALLS_IN_CACHE = 2**14
 # Of the bounding box: how far the grid runs on outside a union.
 _PADDING = 0.1
 
@@ -115,8 +118,21 @@ def build_grid(walls: Walls, count: int) -> Grid:
         tuple((2 * half / shape).tolist()),
         tuple(np.cumprod([1.0, *shape[:-1]]).tolist()),
         float(np.linalg.norm(half / shape)),
-        np.zeros((np.prod(shape), len(_CELL)), np.float32),
+        aligned_zeros((int(np.prod(shape)), len(_CELL)), np.float32),
     )
+
+
+@compiled_methods
+class BallLookout(NamedTuple):
+    grid: Grid
+    balls: BallIndex
+
+    def expect(self, position: Vector) -> None:
+        if len(self.balls.spheres) < _BALLS_IN_CACHE:
+            return
+        cell = load(self.grid.cells, self.grid.place(self.balls.wrapped(position))[0], _CELL)
+        for lane in range(2, len(_CELL)):
+            prefetch(self.balls.spheres, 4 * max(int(cell[lane]) - 1, 0))
 
 
 @compiled_methods
@@ -127,6 +143,7 @@ class Limits(NamedTuple):
     tree: Tree
     widths: Floats
     """0 on absorbing balls."""
+    widest: float
     floors: Floats
     """The least that the slope leaves of a width near a ball, or infinity."""
     crease_floors: Floats
@@ -138,6 +155,8 @@ class Limits(NamedTuple):
 
     def allowed(self, image: int, position: Vector, distance: float, limit: float) -> float:
         """The width that an image at this distance allows. Exact under `limit`."""
+        if self.slope == 1 and distance >= self.widest:  # among many balls, each lookup is slow
+            return distance
         walls, ball = self.walls, self.walls.index.owners[np.uint64(image)]
         width = max(self.widths[ball], distance)
         graded = max(self.floors[ball], self.slope * distance)
@@ -171,12 +190,15 @@ class BallGeometry(NamedTuple):
     absorbing: Widths
     """0 on absorbing images, and infinite on the others."""
     narrowest: float
-    widest: float
     shells: Floats
     """How near each ball absorbs a walker, or 0."""
     shell: float
     """The thickest of them."""
     start_share: float
+
+    @property
+    def lookout(self) -> BallLookout:
+        return BallLookout(self.grid, self.limits.walls.index)
 
     def start_shell(self, position: Vector) -> tuple[float, int]:
         if self.shell == 0:
@@ -198,7 +220,7 @@ class BallGeometry(NamedTuple):
             cell = grid.survey(walls, centre)
             store(grid.cells, number, cell)
         clearance = np.sqrt(max(cell[0] / walls.tree.shrink - offset, 0.0) ** 2 + beyond)
-        if clearance > max(self.widest, 4 * grid.half_diagonal):
+        if clearance > max(limits.widest, 4 * grid.half_diagonal):
             return clearance, clearance, -1
 
         others = np.sqrt(max(cell[1] / walls.tree.shrink - offset, 0.0) ** 2 + beyond)
@@ -219,8 +241,9 @@ class BallGeometry(NamedTuple):
             safe *= limits.slope
             if image >= 0 and safe < self.shell:
                 nearest, closest = walls.distance_to(image, position, np.inf), image
-        if closest >= 0 and nearest < min(shell, self.shells[walls.index.owners[closest]]):
-            return safe, clearance, walls.index.owners[closest]
+        if closest >= 0 and nearest < min(shell, self.shell):
+            ball = walls.index.owners[closest]
+            return safe, clearance, ball if nearest < self.shells[ball] else -1
         return safe, clearance, -1
 
     def first_hit(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robinmc import limits
-from robinmc.arrays import Floats, Ints
+from robinmc.arrays import Floats, Ints, aligned_zeros
 from robinmc.compiled.jit import compiled_methods, kernel
 from robinmc.compiled.vector import Vector, at_most, floor, load, norm, vector
 from robinmc.geometry.index.tree import Tree, build_tree, pending_nodes
@@ -60,7 +60,7 @@ def index_balls(centers: Floats, radii: Floats, origin: Floats, periods: Floats)
             rows = np.concatenate(kept)
             centers, owners = centers[rows], owners[rows]
             centers[:, axis] += period * np.repeat(shifts, list(map(len, kept)))
-    spheres = np.zeros((len(owners), 4))
+    spheres = aligned_zeros((len(owners), 4), float)
     spheres[:, :dim], spheres[:, 3] = centers, radii[owners]
     corners = np.stack([centers - spheres[:, 3:], centers + spheres[:, 3:]], axis=1)
     tree = build_tree(corners, 2 * float(np.abs(corners).max()) * np.sqrt(dim))

@@ -52,18 +52,25 @@ def build_geometry(surface: Surface, grid: Grid, needs: Needs, pore_size: float)
     if walls.side == INSIDE:  # a neck may be far narrower than its balls
         np.minimum.at(shells, surface.cuts.crease_balls, _SHELL_OF_CORNER * _corners(surface))
     shells = np.where(absorbing & shown, np.maximum(refinement**2 * shells, walls.skin), 0)
-    owners = walls.index.owners
+    owners, widest = walls.index.owners, float(widths[shown].max())
     neck_starts = np.searchsorted(neck_balls, np.arange(count + 1))
     return BallGeometry(
         origin=walls.index.origin,
         grid=grid,
         limits=Limits(
-            walls, walls.tree, widths, floors, crease_floors, neck_starts, necks, float(slope)
+            walls,
+            walls.tree,
+            widths,
+            widest,
+            floors,
+            crease_floors,
+            neck_starts,
+            necks,
+            float(slope),
         ),
         least_widths=attach_widths(walls.tree, least[owners] / slope),
         absorbing=attach_widths(walls.tree, np.where(shells > 0, 0.0, np.inf)[owners]),
         narrowest=float(least.min()),
-        widest=float(widths[shown].max()),
         shells=shells,
         shell=float(shells.max()),
         start_share=float(needs.start_share),
