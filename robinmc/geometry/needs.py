@@ -36,6 +36,8 @@ class Needs:
     """The distance over which the data on a face changes by its own size. None if none varies."""
     finest: float = np.inf
     """The most that the floor at a sharp corner or a border may be, at scale 1."""
+    starts: Floats | None = None
+    """The few points from which all walks start, if that is so. They are no part of the key."""
 
     @property
     def start_share(self) -> float:

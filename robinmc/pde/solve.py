@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache, partial
 from itertools import product
 from typing import Any
@@ -14,6 +15,7 @@ from robinmc.data import as_number
 from robinmc.errors import AccuracyWarning, InputError
 from robinmc.estimation.account import Account
 from robinmc.estimation.accuracy import check_accuracy, start_clock
+from robinmc.estimation.pools import FEWEST_POOLED_POINTS
 from robinmc.geometry.domain import region_of
 from robinmc.geometry.walk_plan import choose_method
 from robinmc.limits import MAX_POINTS, check_count, check_memory
@@ -103,7 +105,7 @@ def solve(
             if totals:
                 parts += _set_up_totals(posed, totals, times, method, width, account)
             else:
-                parts += _set_up(posed, inside, times, method, width, account)
+                parts += _set_up(posed, inside, times, method, width, account, request.gradient)
             for done, (_, _, estimate) in enumerate(parts):
                 account.deadline = deadline.share(1 / (len(parts) - done))
                 estimate.run(request)
@@ -155,9 +157,15 @@ def _check_totals(
 
 
 def _new_job(
-    problem: CheckedProblem, nodes: Nodes, time: float | None, method: str, width: float | None
+    problem: CheckedProblem,
+    nodes: Nodes,
+    time: float | None,
+    method: str,
+    width: float | None,
+    starts: Floats | None = None,
 ) -> Job:
     faces = describe_faces(problem, nodes, time, width)
+    faces = replace(faces, needs=replace(faces.needs, starts=starts))
     return Job(problem, choose_method(problem.region, method, width), faces, method == "auto")
 
 
@@ -168,14 +176,17 @@ def _set_up(
     method: str,
     width: float | None,
     account: Account,
+    gradient: bool,
 ) -> list[Part]:
     bodies = problem.region.bodies_of(points)
+    # For a gradient or a field, walks start at other places too.
+    starts = None if gradient or len(points) >= FEWEST_POOLED_POINTS else points
     parts: list[Part] = []
     for column, time in enumerate(times):
         if time == 0:
             continue
         nodes = resolve_boundary(problem, time)
-        job = _new_job(problem, nodes, time, method, width)
+        job = _new_job(problem, nodes, time, method, width, starts)
         for number in np.unique(bodies).tolist():
             rows = np.flatnonzero(bodies == number)
             body = survey_body(problem, nodes, number, time, points[rows])

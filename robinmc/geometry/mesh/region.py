@@ -28,7 +28,7 @@ from robinmc.geometry.repair.surface import Surface
 from robinmc.geometry.seams import Seams
 from robinmc.geometry.simplices.measures import area_vectors, dot, extremes, length
 from robinmc.geometry.simplices.topology import first_of_each, ranges
-from robinmc.geometry.widths.pieces import piece_widths, survey
+from robinmc.geometry.widths.pieces import gap_to_edges, piece_widths, survey
 
 Value = TypeVar("Value")
 
@@ -212,22 +212,19 @@ class MeshRegion(Region):
         if layers is Layers.FIRST_ORDER and needs.width is None:
             needs = replace(needs, scale=needs.scale * _FIRST_ORDER_SCALE)
         geometries: dict[Any, MeshGeometry] = self._cached("geometries", dict)
-        key = needs.key()
+        measures = self._cached(
+            "survey",
+            lambda: survey(
+                self.facets, self.neighbours, self.face_areas, self.face_shells, self.face_bodies
+            ),
+        )
+        gap = gap_to_edges(measures, needs, self.facets.origin)
+        key = (*needs.key(), gap)
         geometry = geometries.get(key)
         if geometry is None:
-            measures = self._cached(
-                "survey",
-                lambda: survey(
-                    self.facets,
-                    self.neighbours,
-                    self.face_areas,
-                    self.face_shells,
-                    self.face_bodies,
-                ),
-            )
             if len(geometries) >= _GEOMETRIES_KEPT:
                 geometries.clear()
             grid = self._cached("grid", lambda: build_grid(self.facets, self.margin))
-            geometry = build_geometry(self.facets, grid, piece_widths(measures, needs))
+            geometry = build_geometry(self.facets, grid, piece_widths(measures, needs, gap))
             geometries[key] = geometry
         return geometry

@@ -12,7 +12,7 @@ import numpy as np
 from robinmc.arrays import Bools, Floats, Ints
 from robinmc.geometry.index.facets import Facets
 from robinmc.geometry.needs import COARSEST, Needs
-from robinmc.geometry.simplices.measures import dot
+from robinmc.geometry.simplices.measures import dot, length
 from robinmc.geometry.simplices.topology import numbered_components
 from robinmc.geometry.variation import group_means
 from robinmc.geometry.widths.features import (
@@ -38,6 +38,7 @@ _THICKNESSES = 30
 _LEAST_THICKNESS = 1e-3
 _CORNER_OF_REACTION = 0.3
 _UNGRADED = 0.1
+_ORDER_FROM_AFAR, _FLOORS_TO_AFAR = 1.25, 8.0
 _SHELL = 3e-4
 _SHELL_OF_CORNER = 0.01
 # Well above the distance by which rays stop short.
@@ -100,13 +101,27 @@ def survey(facets: Facets, neighbours: Ints, areas: Floats, shells: Ints, bodies
     )
 
 
-def piece_widths(mesh: Survey, needs: Needs) -> PieceWidths:
+def gap_to_edges(mesh: Survey, needs: Needs, origin: tuple[float, ...]) -> float:
+    """How far the starts are from sharp corners and borders: rounded, so that calls share it."""
+    if needs.starts is None or needs.scale == 1:
+        return 0.0
+    ends = [mesh.corners.ends[mesh.corners.turning > SHARP], _borders(mesh, needs).ends]
+    first, last = (np.concatenate(ends) + origin).transpose(1, 0, 2)
+    along, gap = last - first, float(mesh.body_sizes.max())
+    for start in needs.starts:
+        shares = np.clip(dot(start - first, along) / (dot(along, along) + 1e-300), 0, 1)
+        gap = length(first + shares[:, None] * along - start).min(initial=gap)
+    return float(_rounded_down(np.array(gap), float(mesh.body_sizes.max()), 1))
+
+
+def piece_widths(mesh: Survey, needs: Needs, gap: float = 0.0) -> PieceWidths:
+    """No walk starts within `gap` of a sharp corner or a border."""
     size = float(mesh.body_sizes.max())
     usual = np.minimum(_OF_SIZE * mesh.body_sizes, _OF_DIFFUSION_LENGTH * needs.diffusion_length)
     if needs.width is not None:
         usual = np.minimum(needs.width, _MOST_ASKED * usual)
     usual = usual * needs.scale
-    borders = mesh.edges.take(np.not_equal(*needs.labels[mesh.edges.faces].T))
+    borders = _borders(mesh, needs)
     patches = _patch_sizes(mesh, needs.labels, borders)
     faces = _face_widths(mesh, needs, usual, patches)
 
@@ -120,12 +135,23 @@ def piece_widths(mesh: Survey, needs: Needs) -> PieceWidths:
     orders: Floats = np.concatenate([1 + 2 * mesh.corners.turning / np.pi, at_borders])
     # A gentle crease is hardly singular, so it needs neither that room nor a slope.
     is_singular = np.concatenate([mesh.corners.turning > SHARP, np.ones(len(borders.faces), bool)])
-    room = min(needs.scale / COARSEST, 1.0) ** (is_singular * np.round(4 * orders - 4) / 4)
     floors = np.concatenate(
         [_corner_widths(mesh, needs), _border_widths(mesh, needs, borders, patches)]
     )
     floors[is_singular] = np.minimum(floors[is_singular], needs.finest)
-    floors = np.minimum(_rounded_down(floors, size) * refinement**orders, around * room)
+    floors = _rounded_down(floors, size)
+
+    def floors_at(scales: Floats | float) -> Floats:
+        share = np.minimum(scales / COARSEST, 1.0) ** (is_singular * np.round(4 * orders - 4) / 4)
+        finer = scales / needs.scale
+        return np.minimum(floors * (refinement * finer) ** orders, around * finer * share)
+
+    # From afar the error goes with twice that power, and they need not. A floor that changes less
+    # has less bias at the coarse scale, by which that of the others is judged.
+    from_afar = np.concatenate([1 + mesh.corners.turning / np.pi, at_borders])
+    from_afar = np.maximum(from_afar * _ORDER_FROM_AFAR / 2, 1.0)
+    is_far = is_singular & (gap >= _FLOORS_TO_AFAR * floors_at(1.0))
+    floors = floors_at(needs.scale ** np.where(is_far, from_afar / orders, 1.0))
     floors = np.maximum(floors, _SMALLEST * size)
     matters = floors < faces[beside].min(axis=1)
     ends = np.concatenate([mesh.corners.ends, borders.ends])
@@ -144,6 +170,10 @@ def piece_widths(mesh: Survey, needs: Needs) -> PieceWidths:
         shells=np.where(needs.absorbing, shells, 0.0),
         start_share=float(needs.start_share),
     )
+
+
+def _borders(mesh: Survey, needs: Needs) -> Edges:
+    return mesh.edges.take(np.not_equal(*needs.labels[mesh.edges.faces].T))
 
 
 def _ungraded_widths(mesh: Survey, needs: Needs) -> Floats:
@@ -211,9 +241,9 @@ def _border_widths(mesh: Survey, needs: Needs, borders: Edges, patches: Floats) 
     """A small share of the smaller patch: smallest where q jumps by much."""
     jump = np.maximum(np.ptp(needs.reactivity[borders.faces], axis=1), 1e-100)
     passage = np.maximum(mesh.thickness[borders.faces].min(axis=1), 1 / jump)
-    length = np.minimum(patches[borders.faces].min(axis=1), passage)
-    share = np.clip(np.sqrt(0.003 / (jump * length)), 0.01, 0.06)
-    return length * share * np.where(_is_square(borders), 4, 1)
+    extent = np.minimum(patches[borders.faces].min(axis=1), passage)
+    share = np.clip(np.sqrt(0.003 / (jump * extent)), 0.01, 0.06)
+    return extent * share * np.where(_is_square(borders), 4, 1)
 
 
 def _patch_sizes(mesh: Survey, labels: Ints, borders: Edges) -> Floats:
@@ -242,7 +272,7 @@ def _diameters(corners: Floats, areas: Floats, groups: Ints) -> Floats:
     return 2 * np.sqrt(squares)[groups]
 
 
-def _rounded_down(widths: Floats, size: float) -> Floats:
-    """Onto a ladder of ratio 2^¼: a search skips pieces whose widths tie."""
+def _rounded_down(widths: Floats, size: float, in_octave: int = 4) -> Floats:
+    """Onto a ladder of ratio 2^¼, by default: a search skips pieces whose widths tie."""
     with np.errstate(divide="ignore"):
-        return size * 2 ** (np.floor(4 * np.log2(widths / size) + 0.25) / 4)
+        return size * 2 ** (np.floor(in_octave * np.log2(widths / size) + 0.25) / in_octave)
