@@ -19,7 +19,7 @@ LAST_RUNG = 10
 _LEAPS, _GAPS = range(1, 5), (2, 3, 4)
 # How the bias is expected to fall, beyond what is sure. It steers the plan, and not the bound.
 _HOPED_ORDER = 0.6
-_LEAST_SAVING = 0.9
+_LEAST_SAVING = 0.95
 
 
 def scale_of(rungs: Ints | int) -> Floats:
@@ -121,4 +121,4 @@ class Ladder:
 def _noise_factors(fine: Ints, coarse: Ints, order: float) -> tuple[Floats, Floats]:
     """About how much each estimate's standard error adds to the noise of the bound."""
     share = removed_share(scale_of(coarse - fine), order)
-    return 1 + 1.6 * share, 1.7 * share
+    return 1 + 2 * share, 2 * share

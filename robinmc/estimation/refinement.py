@@ -31,7 +31,7 @@ FEWEST_SAMPLES = 8
 """Of fewer than these, neither a mean nor a variance says anything."""
 
 _FIRST_COARSE_SHARE = 0.5
-_MOST_GROWTH = 6.0
+_MOST_GROWTH = 4.0
 # Between the first two rungs: as a share of the largest sample, and in allowed errors.
 _USUAL_DIFFERENCE, _MOST_ASSUMED = 0.004, 2.5
 # The variance counts this many imagined walkers with the largest score that the data allows. So
@@ -196,6 +196,9 @@ class Refinement:
         rows = np.flatnonzero(short.any(axis=1) | (counts < fewest))
         unit = np.where(short, 1 / np.maximum(budget, 1e-150), 0.0)[rows]
         firm, noise, counts = (firm * short)[rows], pair.noise[rows] * unit, counts[rows]
+        # Work grows ever faster with the bias, so it costs more to take that too low than too high.
+        feared = np.where(firm > 0, firm + pair.doubt[rows] * unit, 0.0)
+        feared = np.maximum(feared, (self._likely_bias(pair, budget) * short)[rows])
         imagined = self._imagined_variance(self.fine)[rows]
         outlook = Outlook(
             self._rungs[rows, 0],
@@ -205,8 +208,7 @@ class Refinement:
             (noise_of(self.fine, self._pools).variances[rows] * unit) * unit,
             (noise_of(self._coarse, self._pools).variances[rows] * unit) * unit,
             np.sqrt(imagined) * unit * counts[:, None],
-            np.maximum(firm, (self._likely_bias(pair, budget) * short)[rows])
-            / removed_share(pair.ratio, self._least_order)[rows],
+            feared / removed_share(pair.ratio, self._least_order)[rows],
             self._least_order,
             fewest,
         )

@@ -38,8 +38,6 @@ _ORDER_OF_BASELINES = 0.75
 _PILOTS_SHARE_OF_TIME = 0.4
 _STEPS_FOR_FEWEST = 2_000_000
 _STARTS_GUIDED = 2048
-# Under a guide a polynomial takes little more noise, but one that fits takes most of the bias.
-_GAIN_TO_KEEP_POLYNOMIAL = 2.0
 
 
 class Preparation:
@@ -90,20 +88,20 @@ class Preparation:
         control_variates &= region.takes_controls and not region.is_periodic
         # The level of a pure Neumann solution needs the polynomial's mean over the body.
         polynomials = control_variates and (region.has_exact_moments or not self._body.floats)
-        account, plain, gain = self.sampler.account, self.setting, 1.0
+        account = self.sampler.account
         whole, account.deadline = account.deadline, account.deadline.share(_PILOTS_SHARE_OF_TIME)
         try:
             with suppress(OutOfTime):
-                gain = self._choose_polynomial(polynomials and region.enclosure is None)
+                self._choose_polynomial(polynomials and region.enclosure is None)
             is_guided = control_variates and can_guide(self._job)
             # Long walks get the whole guide whatever the tolerance, and it knows the range best.
             is_early = is_guided and is_steady and self.sampler.steps_per_walk > LONG_WALK
             if is_early:
-                self._choose_guide(plain, gain)
+                self._choose_guide()
             if accuracy.walkers is None:
                 self._choose_tolerance()
             if is_guided and not is_early:
-                self._choose_guide(replace(plain, end_time=self.setting.end_time), gain)
+                self._choose_guide()
         finally:
             account.deadline = whole
 
@@ -173,8 +171,7 @@ class Preparation:
             self._mixing_time = mixing_time(self.sampler, self._body, rough, self._starts)
             self.setting = replace(self.setting, end_time=_HORIZON * self._mixing_time)
 
-    def _choose_polynomial(self, allowed: bool) -> float:
-        """Return the factor by which it cuts the variance."""
+    def _choose_polynomial(self, allowed: bool) -> None:
         sampler, body, walkers = self.sampler, self._body, self.accuracy.walkers
         # A point on an absorbing wall says nothing of how long walks can be.
         inside = self._job.problem.region.starts(
@@ -188,18 +185,16 @@ class Preparation:
         pilot = int(np.clip(_PILOT_STEPS / sampler.steps_per_walk, *_PILOT_WALKERS))
         if walkers is not None or self._answers > 16:
             pilot = min((walkers or 512) * self._answers // 8, _MOST_PILOT_WALKERS)
-        self.setting, gain, self._extent = choose_control(
+        self.setting, self._extent = choose_control(
             sampler, body, self.setting, self._starts, pilot, allowed, self._pilot_scale
         )
-        return gain
 
-    def _choose_guide(self, plain: Setting, polynomial_gain: float) -> None:
+    def _choose_guide(self) -> None:
         some = spaced(self._starts, min(len(self._starts), _STARTS_GUIDED))
         guided = cost_in_points(self._answers) if self._is_steady_field else self._answers
         largest = 0.0 if self.accuracy.walkers else self.largest_score  # only a tolerance needs it
         demand = Demand(self.accuracy, self._answers, guided, self.fewest_walkers, some, largest)
-        base = self.setting if polynomial_gain > _GAIN_TO_KEEP_POLYNOMIAL else plain
-        self.setting = choose_guide(self.sampler, self._body, demand, self.setting, base)
+        self.setting = choose_guide(self.sampler, self._body, demand, self.setting)
 
     def _choose_tolerance(self) -> None:
         """Choose one if none was given, and a horizon for it."""

@@ -75,15 +75,13 @@ def can_guide(job: Job) -> bool:
     return job.may_mirror and region.dim <= 3 and is_closed and not is_timed
 
 
-def choose_guide(
-    sampler: Sampler, body: Body, demand: Demand, unguided: Setting, base: Setting
-) -> Setting:
-    """`base` with a guide that is as fine as the work ahead is worth, or else `unguided`."""
+def choose_guide(sampler: Sampler, body: Body, demand: Demand, unguided: Setting) -> Setting:
+    """Add a guide that is as fine as the work ahead is worth, if one pays."""
     walkers = demand.accuracy.walkers
     if walkers and walkers * demand.answers * sampler.steps_per_walk < _ROUNDS[0][1]:
         return unguided
     best = _Trial(unguided, sampler.steps_per_walk, np.inf, 0.0)
-    pilot = _Pilot(sampler, body, demand.starts, replace(base, mirrored=True))
+    pilot = _Pilot(sampler, body, demand.starts, replace(unguided, mirrored=True))
     if sampler.steps_per_walk > LONG_WALK:
         return _guide_long_walks(sampler, demand, pilot, unguided)
     with suppress(OutOfTime):
@@ -93,14 +91,14 @@ def choose_guide(
                 break
             trial = _try(sampler, demand, pilot.learn(total))
             # A guide knows no time. Where that holds it back, a finer one does no better.
-            is_stuck = base.end_time < np.inf and trial.effort * _LEAST_GAIN > best.effort
+            is_stuck = unguided.end_time < np.inf and trial.effort * _LEAST_GAIN > best.effort
             # A trial is rough, and more steps seldom make a worse guide.
             doubt = _NOISE_OF_TRIALS if best.setting.guide else 1.0
             best = trial if trial.effort < doubt * best.effort else best
             if is_stuck and total > _ROUNDS[0][0]:
                 break
     sampler.steps_per_walk = best.steps_per_walk
-    if walkers or base.end_time < np.inf:
+    if walkers or unguided.end_time < np.inf:
         return best.setting
     return pilot.with_importance(best.setting, partial(_needed, demand, best.allowed))
 

@@ -32,8 +32,6 @@ _COST_OF_VISITS = 1.8
 
 class Choice(NamedTuple):
     setting: Setting
-    gain: float = 1.0
-    """The factor by which a polynomial, if one is chosen, saves work."""
     extent: float = 0.0
     """How much the solution less the control was seen to vary over the body, at the least."""
 
@@ -102,7 +100,7 @@ def choose_control(
     best = int(np.argmin(efforts))
     if efforts[best] >= unaided * steps_with_long_jumps:
         sampler.steps_per_walk = steps_with_long_jumps
-        return Choice(plain, 1.0, _extent((table + means)[..., 0]))
+        return Choice(plain, _extent((table + means)[..., 0]))
     chosen = monomials(degrees[best - 1] if best else 0, basis.centre, basis.scale)
     fitted = _fit(table if best else table[: len(asked)], spaces[best])
     extent = _extent((table + means) @ np.append(1.0, -fitted))
@@ -112,7 +110,7 @@ def choose_control(
         sampler.steps_per_walk = steps_with_long_jumps
     control, long_jumps = polynomial(chosen, coefficients), plain.long_jumps and not best
     setting = replace(plain, control=control, long_jumps=long_jumps)
-    return Choice(setting, efforts[0] / efforts[best], extent)
+    return Choice(setting, extent)
 
 
 def _extent(scores: Floats) -> float:

@@ -55,7 +55,7 @@ def test_the_control_has_mean_zero_over_any_sphere(dim, radius, place):
     ids=["Robin", "decay", "transient"],
 )
 def test_a_guide_that_is_wrong_on_purpose_does_not_move_the_mean(monkeypatch, case, size):
-    def wrong_guide(sampler, body, demand, unguided, base):
+    def wrong_guide(sampler, body, demand, unguided):
         base = replace(preparation.constant_control(body, np.zeros(2), 0.0), mirrored=True)
         base = replace(base, end_time=unguided.end_time)
         setting = guide_pilot._Pilot(sampler, body, demand.starts, base).learn(20_000)

@@ -22,7 +22,7 @@ def varying_data():
 
 @pytest.mark.parametrize("case", [known.lshape2d(), varying_data()], ids=["constant", "varying"])
 def test_splitting_at_random_does_not_move_the_mean(monkeypatch, case):
-    def random_importance(sampler, body, demand, unguided, base):
+    def random_importance(sampler, body, demand, unguided):
         base = replace(preparation.constant_control(body, np.zeros(2), 0.0), mirrored=True)
         setting = guide_pilot._Pilot(sampler, body, demand.starts, base).learn(20_000)
         # With a poor guide, a wrong weight shows in the mean.
