@@ -15,7 +15,7 @@ from robinmc.estimation.pools import FEWEST_POOLED_POINTS, FEWEST_POOLED_SAMPLES
 from robinmc.estimation.tally import Tally
 from robinmc.pde.guide.guide import guess
 from robinmc.pde.mixing import mixing_time
-from robinmc.pde.scoring.job import Job, Setting
+from robinmc.pde.scoring.job import Job
 from robinmc.pde.scoring.sampler import Sampler, spaced
 from robinmc.pde.survey.balance import balancing_source
 from robinmc.pde.survey.bodies import Body, Peaks

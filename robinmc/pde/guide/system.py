@@ -40,14 +40,14 @@ class CellSystem:
         levels[self._rows, self.columns] = blocks[:, 0, 0]
         self._levels = linalg.lu_factor(levels, overwrite_a=True, check_finite=False)
 
-    def solve(self, right: Floats) -> Floats:
+    def solve(self, right: Floats, precision: float) -> Floats:
         """A rough solution will do: the guide need not be exact."""
         from scipy.sparse.linalg import LinearOperator, gmres
 
         system = LinearOperator(
             self._matrix.shape, lambda way: self._relax(self._matrix @ way), dtype=float
         )
-        found, _ = gmres(system, self._relax(right), rtol=1e-4, restart=_ITERATIONS, maxiter=1)
+        found, _ = gmres(system, self._relax(right), rtol=precision, restart=_ITERATIONS, maxiter=1)
         return found.reshape(right.shape)
 
     def visits(self, starts: Ints) -> Floats:

@@ -1,0 +1,76 @@
+"""Fit a guide's controls: the regression, on their terms, of what steps gain on φ."""
+
+import numpy as np
+
+from robinmc.arrays import Floats, aligned_zeros
+from robinmc.compiled.flat import item_at, load_at, put_at, store_at
+from robinmc.compiled.jit import inline, kernel
+from robinmc.compiled.vector import dot, load, scratch, zero
+from robinmc.pde.guide.guide import Guide
+from robinmc.pde.guide.shapes import (
+    LANES,
+    workspace,
+)
+from robinmc.pde.guide.sorted_steps import SortedSteps
+from robinmc.pde.guide.terms import gather, store_terms, term_count
+
+# In samples of the longest jump that show no change.
+_RIDGE = 0.05
+# Products are summed for this many terms with as many others at once, which fills the registers.
+_TILE, _PAIRS = 3, 9
+# The steps in a table of terms. With a power of two, its rows would share places in the cache.
+_COLUMNS = 72
+
+_tile = scratch(np.float64, _PAIRS * len(LANES))
+
+
+def fit_controls(guide: Guide, known: SortedSteps) -> Floats:
+    """Return each cell's sum of squared residuals."""
+    count, terms = guide.controls.shape
+    sums = np.zeros((count, terms + _TILE, terms + _TILE))
+    _regress(guide, known, workspace(1), aligned_zeros((terms + _TILE, _COLUMNS), float), sums)
+    grams, pulls = np.tril(sums[:, :terms, :terms]), sums[:, terms, :terms]
+    grams += np.tril(grams, -1).transpose(0, 2, 1) + _RIDGE * np.eye(terms)
+    guide.controls[:] = np.linalg.solve(grams, pulls[..., None])[..., 0]
+    return np.maximum(sums[:, terms, terms] - (guide.controls * pulls).sum(axis=1), 0.0)
+
+
+@kernel
+def _regress(guide: Guide, known: SortedSteps, work: Floats, table: Floats, sums: Floats) -> None:
+    """Each cell's sums of products of its terms and then of what steps gain on φ."""
+    like, frames, steps = guide.cells.like, guide.frames, known.steps
+    dim, terms, shapes = len(like), term_count(len(like)), work[0]
+    for cell in range(len(sums)):
+        for first in range(known.firsts[cell], known.firsts[cell + 1], _COLUMNS):
+            count = min(_COLUMNS, known.firsts[cell + 1] - first)
+            for column in range(count):
+                step = known.step_at(first + column, dim)
+                start, target = load(steps.starts, step, like), item_at(known.targets, step)
+                end = frames.place(target, load(steps.ends, step, like))
+                gain = item_at(steps.survivals, step) * guide.value_in(target, end, shapes)
+                gain -= guide.value_in(cell, frames.place(cell, start), shapes)
+                put_at(table, terms * _COLUMNS + column, gain + item_at(steps.scores, step))
+            for column in range(0, count, len(LANES)):
+                starts = gather(steps.starts, known.order, first + column, first + count - 1, dim)
+                jumps = gather(steps.jumps, known.order, first + column, first + count - 1, dim)
+                store_terms(table, column, frames, cell, starts, jumps, dim)
+            table[: terms + 1, count:] = 0.0
+            for row in range(0, terms + 1, _TILE):
+                for other in range(0, row + 1, _TILE):
+                    _add_products(table, row, other, sums[cell])
+
+
+@inline
+def _add_products(table: Floats, row: int, other: int, sums: Floats) -> None:
+    """For a tile of pairs of rows."""
+    tile, lanes = _tile(), len(LANES)
+    for pair in range(_PAIRS):
+        store_at(tile, lanes * pair, zero(LANES))
+    for first in range(0, _COLUMNS, lanes):
+        for pair in range(_PAIRS):
+            one = load_at(table, (row + pair // _TILE) * _COLUMNS + first, LANES)
+            two = load_at(table, (other + pair % _TILE) * _COLUMNS + first, LANES)
+            store_at(tile, lanes * pair, load_at(tile, lanes * pair, LANES) + one * two)
+    for pair in range(_PAIRS):
+        total = dot(load_at(tile, lanes * pair, LANES), zero(LANES) + 1.0)
+        sums[np.uint64(row + pair // _TILE), np.uint64(other + pair % _TILE)] += total
