@@ -137,7 +137,8 @@ class MeshGeometry(NamedTuple):
         lower = max(cell[1] - offset, cell[2]) * self.grid.spacing
         upper = min(cell[1] + offset, cell[3]) * self.grid.spacing
         shell = min(shell, self.shell)
-        if lower > max(0.4 * upper, shell):
+        # Under a gentle slope, most cells near a wall are in doubt, and dear to ask about.
+        if lower > max(min(max(1.2 * self.slope, 0.1), 0.4) * upper, shell):
             return lower, clearance, -1
         width, _ = least_reach(self.edges, self.edge_widths, position, max(upper, shell), 0.0, 1.0)
         width, face = least_reach(self.facets, self.facet_widths, position, width, 0.0, 1.0)
