@@ -33,7 +33,7 @@ FEWEST_SAMPLES = 8
 _FIRST_COARSE_SHARE = 0.5
 _MOST_GROWTH = 4.0
 # Between the first two rungs: as a share of the largest sample, and in allowed errors.
-_USUAL_DIFFERENCE, _MOST_ASSUMED = 0.004, 2.5
+_USUAL_DIFFERENCE, _MOST_ASSUMED = 0.004, 2.0
 # The variance counts this many imagined walkers with the largest score that the data allows. So
 # if none of n walkers has found a small target, the error is 3/n of that score, and not 0.
 IMAGINED = 2.3
@@ -216,10 +216,10 @@ class Refinement:
         moved = fine > outlook.fine_rungs
 
         # A bias that may be mere noise shrinks as the samples grow, so don't plan for all of it.
-        room = np.maximum(0.97 * room_for_noise(firm), 0.3)
+        room = np.maximum(0.99 * room_for_noise(firm), 0.3)
         excess, unseen = (noise / room) ** 2, imagined / (pair.fine_variance[rows] + 1e-300)
         growth = samples_for(excess * (1 - unseen), np.sqrt(excess * unseen))
-        growth = growth.max(axis=1, initial=1.1)
+        growth = growth.max(axis=1, initial=1.03)
         self.goal[rows] = np.clip(counts * growth, fewest, 1e18)
         # Stop short of a far goal, and look again.
         growth = np.where(growth > 2, np.minimum(0.7 * growth, _MOST_GROWTH), growth)

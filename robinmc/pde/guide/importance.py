@@ -18,7 +18,7 @@ LEG = 16
 
 _MOST_COPIES = 16.0
 # What the halts, and the roulette that undoes a split, add to the work.
-_COST = 1.35
+_COST = 1.25
 
 
 def choose_importance(fit: Fit, starts: Floats, needed: Callable[[float], float]) -> Floats | None:
