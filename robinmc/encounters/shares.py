@@ -29,7 +29,7 @@ WALKERS_IN_CHUNK = 16_384
 _GROUP = 32
 _FEWEST_GROUPS = 64
 _CELLS_IN_CHUNK = 2_000_000
-_FLOORS, _FLOOR_FOR_RTOL = (0.2, 0.7), 0.01
+_FLOORS, _FLOOR_AT_ONE, _FLOOR_FOR_RTOL = (0.2, 1.0), 0.45, 0.01
 
 
 @dataclass
@@ -122,10 +122,10 @@ class Shares:
         q = np.maximum(stopping.swept_values, stopping.reactivity.max())
         if self.accuracy.rtol is not None:
             return np.full(len(q), _FLOOR_FOR_RTOL)
-        # Where diffusion limits the reaction, chances are mostly near 0 or 1, and floors add little
-        # to their noise.
+        # A floor f adds a variance of up to f²/4. That is about what the chances have at the most
+        # without it, which grows with q until diffusion limits the reaction.
         length = min(domain.dim * domain.volume / domain.area(), stopping.size)
-        return np.clip(_FLOORS[0] * np.sqrt(q * length), *_FLOORS)
+        return np.clip(_FLOOR_AT_ONE * (q * length) ** 0.4, *_FLOORS)
 
     def _draw(self, tally: Tally, rows: Ints, wanted: Ints, scale: float) -> None:
         job, account, refinement = self._job(scale), self.account, self._refinement

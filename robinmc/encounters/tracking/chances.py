@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from robinmc.arrays import Bools, Floats, Ints
-from robinmc.compiled.jit import inline
+from robinmc.compiled.jit import inline, kernel
 from robinmc.encounters.tracking.moments import reaction_lead, set_back, survivor_lead
 from robinmc.walk.random import uniform
-from robinmc.walk.walker import ESCAPED
+from robinmc.walk.walker import ESCAPED, RETIRED, WALKING
 
 FIELDS = [
     ("live", np.int64),  # for how many values, the first, it still has a chance
@@ -52,6 +52,23 @@ def no_chances() -> Chances:
     flat, table = np.zeros(0), np.zeros((0, 0))
     swept, columns, losses = np.zeros(0, bool), np.zeros(0, np.int64), np.zeros((0, 0, 0, 0))
     return Chances(flat, swept, flat, flat, -1, table, table, 1, columns, flat, losses)
+
+
+@kernel
+def draw_lots(chances: Chances, walkers: Any, cutoffs: Floats) -> None:
+    """Give those that wait new cutoffs. Raise each chance that is under its floor, or end it."""
+    for walker in walkers:
+        if walker.status not in (RETIRED, WALKING) or walker.live <= chances.fewest:
+            continue
+        walker.cutoff, row = cutoffs[walker.number], walker.number
+        for index in range(walker.live - 1, chances.fewest - 1, -1):
+            left, floor = chances.left[row, index], chances.floors[index]
+            if left < floor:
+                stays, time = left > walker.cutoff * floor, walker.time - chances.leads[row, index]
+                _book(chances, walker, index, walker.face, time, left - floor * stays)
+                walker.live = walker.live if stays else index
+        if walker.live > chances.fewest:
+            walker.status = WALKING
 
 
 @inline

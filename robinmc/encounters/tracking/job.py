@@ -1,6 +1,7 @@
 """One chunk of walkers, from its random draws to where and why each has stopped."""
 
 from collections import defaultdict
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,6 +28,9 @@ from robinmc.walk.walker import ABSORBED, ESCAPED, EXPIRED, REACTED, WALKING, ne
 _DEPTH = 0.5
 _LUMP = 0.5
 _WIDTH_BY_AGE = 0.5  # The widest layer, as a share of √time.
+# The power of the scale that it follows. The bias of `curved` goes with its square at every scale,
+# so this is enough for an order over 1, and leaves the coarse scale far less bias to be judged by.
+_AGE_POWERS = {"curved": 0.65}
 # Shares of the domain's size.
 _BLUR = 0.005
 _RECORDED_STEP = 1 / 150
@@ -94,11 +98,13 @@ class Job:
         scale: float = 1.0,
         snapshots: Floats | None = None,
         earliest: float | None = None,
+        follows_q: bool = True,
     ) -> None:
         """`tracked` has the faces of each part whose local time is wanted; None for a map.
 
         `scale` is that of `Needs`, and refines the ledger's own limits too. `earliest` is the time,
-        with D = 1, from which reaction times must be right, if not that of `stopping`.
+        with D = 1, from which reaction times must be right, if not that of `stopping`. Unless
+        it `follows_q`, a width may be more than 1/q.
         """
         self.stopping, self.method, self.seed = stopping, method, seed
         self._wants_law, self._recorded, self._scale = tracked is not None, recorded, scale
@@ -110,6 +116,7 @@ class Job:
         unmapped = tracked is not None and not stopping.thresholds
         plain = region.is_isotropic and not stopping.varying
         needs = stopping.needs(width, tracked, scale)
+        needs = replace(needs, reactivity=needs.reactivity * follows_q)
         self._rule, self._geometry = plan_walk(
             region, method, needs, uniform_walls=unmapped or plain
         )
@@ -282,7 +289,7 @@ class Job:
             recorded=batch.recorded,
             recorded_step=min(_RECORDED_STEP * stopping.size, stopping.diffusion_length / 20),
             widest=self._widest,
-            age_share=_WIDTH_BY_AGE * self._scale,
+            age_share=_WIDTH_BY_AGE * self._scale ** _AGE_POWERS.get(self.method, 1.0),
             blur=_BLUR * stopping.size,
             wants_law=self._wants_law,
             lump_share=_LUMP * self._scale,

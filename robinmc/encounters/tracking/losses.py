@@ -7,11 +7,11 @@ import numpy as np
 
 from robinmc.arrays import Floats, Ints
 from robinmc.encounters.stopping import Stopping
-from robinmc.encounters.tracking.chances import Chances
+from robinmc.encounters.tracking.chances import Chances, draw_lots
 from robinmc.encounters.tracking.job import Batch, Chunk, Job
 from robinmc.estimation.account import Outcome
 from robinmc.estimation.tally import Tally
-from robinmc.walk.walker import ABSORBED, LOST, REACTED, RETIRED, WALKING
+from robinmc.walk.walker import ABSORBED, LOST, REACTED, RETIRED
 
 # Values of q within a ratio share their widths. Many faces make widths dear, and the ratio larger.
 _STAGE_FACES, _STAGE_RATIOS = (0, 50_000), (1.4, 5.0)
@@ -62,9 +62,21 @@ class LossJob:
         """The least value of each, and its job."""
         rest = self._values
         ratio = np.interp(len(stopping.swept), _STAGE_FACES, _STAGE_RATIOS)
+        # An escape from a layer takes its true mean time at any q. Only what varies along the wall
+        # needs layers that are thinner than 1/q.
+        is_even = stopping.region.is_isotropic and not (stopping.varying or stopping.thresholds)
+        follows_q = method != "curved" or not is_even
         while len(rest):
-            least = rest[-1] / ratio
-            job = Job(stopping.at(rest[-1]), method, width, 0, scale=scale, earliest=earliest)
+            least = rest[-1] / ratio if follows_q or rest[-1] == np.inf else 0.0
+            job = Job(
+                stopping.at(rest[-1]),
+                method,
+                width,
+                0,
+                scale=scale,
+                earliest=earliest,
+                follows_q=follows_q,
+            )
             self._stages.append((least, job))
             rest = rest[rest < least]
         # Python takes walkers back to where a varying q made them react, and cannot undo a loss.
@@ -140,17 +152,7 @@ def _enter_stage(batch: Batch, chances: Chances) -> None:
     jumps only the mean of a chance is the same at all widths, not its law.
     """
     walkers = batch.walkers
-    waiting = (walkers["status"] == RETIRED) | (walkers["status"] == WALKING)
-    numbers = np.flatnonzero(waiting & (walkers["live"] > chances.fewest))
-    walkers["cutoff"][numbers] = cutoffs = batch.generator.random(len(numbers))
-    live = walkers["live"][numbers]
-    for index in range(live.max(initial=0) - 1, chances.fewest - 1, -1):
-        left, floor = chances.left[numbers, index], chances.floors[index]
-        stays, plays = left > cutoffs * floor, (index < live) & (left < floor)
-        _book(batch, chances, numbers[plays], index, (left - floor * stays)[plays])
-        live[plays & ~stays] = index
-    walkers["live"][numbers] = live
-    walkers["status"][numbers[live > chances.fewest]] = WALKING
+    draw_lots(chances, walkers, batch.generator.random(len(walkers)))
 
 
 def _lose_all(batch: Batch, chances: Chances, numbers: Ints, kept: int) -> None:
