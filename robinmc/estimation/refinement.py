@@ -189,7 +189,7 @@ class Refinement:
         budget = np.maximum(allowed - self._truncation, 0.1 * allowed + 1e-300)
         # Narrower widths cost far more than further walkers do, so wait for firm evidence: the
         # more so in the early rounds, which are many, and where a chance difference looks huge.
-        sigmas = 2.5 + np.minimum(3 * pair.doubt / budget, 1.0)
+        sigmas = (2.5 + np.minimum(3 * pair.doubt / budget, 1.0)) * self._wariness()
         firm = np.where(pair.bias > sigmas * pair.doubt, pair.bias - pair.doubt / 2, 0.0) / budget
         short &= ~self._seems_zero & ((self._rungs[:, :1] < LAST_RUNG) | (firm < 0.9))
         short &= (allowed > self._truncation) | (errors > 2 * self._truncation)
@@ -230,6 +230,14 @@ class Refinement:
         self._move(rows[moved], fine[moved], coarse[moved], pair)
         shares = self._ladder.coarse_shares(outlook._replace(fine_rungs=fine, coarse_rungs=coarse))
         return rows, np.maximum(np.ceil(counts * growth), self._least).astype(np.int64), shares
+
+    def _wariness(self) -> Floats:
+        """Chance differences are larger among few samples, and any one of many can move a row."""
+        support = np.minimum(*(noise_of(t, self._pools).support for t in (self.fine, self._coarse)))
+        judged = np.broadcast_to(self._judged, self._known.shape)
+        looks = judged.sum() if self._share_walks else judged[0].sum()
+        surprise = np.log(max(looks, 1))
+        return student(support)[:, None] ** surprise * np.sqrt(1 + surprise / 8)
 
     def _likely_bias(self, pair: Extrapolation, budget: Floats) -> Floats:
         """As a share of the budget. Until the samples can tell, it is what problems often have.

@@ -28,9 +28,9 @@ from robinmc.walk.walker import ABSORBED, ESCAPED, EXPIRED, REACTED, WALKING, ne
 _DEPTH = 0.5
 _LUMP = 0.5
 _WIDTH_BY_AGE = 0.5  # The widest layer, as a share of √time.
-# The power of the scale that it follows. The bias of `curved` goes with its square at every scale,
-# so this is enough for an order over 1, and leaves the coarse scale far less bias to be judged by.
-_AGE_POWERS = {"curved": 0.65}
+# The same for layers over 1/q, and the power of the scale that it follows. Their bias goes with its
+# square, so its order is still over 1, and the coarse scale has far less of it to be judged by.
+_THICK_WIDTH_BY_AGE, _THICK_POWER = 0.35, 0.65
 # Shares of the domain's size.
 _BLUR = 0.005
 _RECORDED_STEP = 1 / 150
@@ -122,6 +122,8 @@ class Job:
         )
         lumpy = self._wants_law and method == "mirror" and width is None
         self._widest = _WIDEST_FOR_LAWS * scale * stopping.size if lumpy else np.inf
+        thick = _THICK_WIDTH_BY_AGE * scale**_THICK_POWER
+        self._age_share = _WIDTH_BY_AGE * scale if follows_q else thick
         self._exit_law = exit_law(region.dim)
 
         face_count = len(stopping.reactivity)
@@ -289,7 +291,7 @@ class Job:
             recorded=batch.recorded,
             recorded_step=min(_RECORDED_STEP * stopping.size, stopping.diffusion_length / 20),
             widest=self._widest,
-            age_share=_WIDTH_BY_AGE * self._scale ** _AGE_POWERS.get(self.method, 1.0),
+            age_share=self._age_share,
             blur=_BLUR * stopping.size,
             wants_law=self._wants_law,
             lump_share=_LUMP * self._scale,
