@@ -20,6 +20,10 @@ _LEAPS, _GAPS = range(1, 5), (2, 3, 4)
 # How the bias is expected to fall, beyond what is sure. It steers the plan, and not the bound.
 _HOPED_ORDER = 0.6
 _LEAST_SAVING = 0.95
+# The least and the most power of the scale that steps go with, and the least share of them that do.
+_POWERS_OF_STEPS, _LEAST_FOLLOWING = (1.25, 2.0), 0.08
+# In steps: what it takes to chart the widths of another rung.
+_COST_OF_MOVE = 300_000
 
 
 def scale_of(rungs: Ints | int) -> Floats:
@@ -58,10 +62,13 @@ class Ladder:
         tried = sorted(rung for rung, samples in self._samples.items() if samples) or [0]
         logs = np.log([(self._steps[rung] + 1) / (self._samples[rung] + 1) for rung in tried])
         last = max(len(tried) - 3, 0)
-        # The next rung is seldom as cheap as the trend says: coarse steps are held back by more.
-        slope = 1.3 * (logs[-1] - logs[last]) / max(tried[-1] - tried[last], 1)
-        beyond = np.maximum(rungs - tried[-1], 0) * np.clip(slope, 0.1, np.log(COARSE))
-        return np.exp(np.interp(rungs, tried, logs) + beyond)
+        fall = float(scale_of(tried[last] - tried[-1])) if last < len(tried) - 1 else COARSE
+        # Some steps do not follow the scale, and the others are ever more of the whole.
+        growth = np.exp(logs[-1] - logs[last])
+        power = np.clip(np.log(growth) / np.log(fall), *_POWERS_OF_STEPS)
+        following = np.clip((1 - 1 / growth) / (1 - fall**-power), _LEAST_FOLLOWING, 1.0)
+        beyond = 1 + following * (scale_of(np.minimum(tried[-1] - rungs, 0)) ** power - 1)
+        return np.exp(np.interp(rungs, tried, logs)) * beyond
 
     def coarse_shares(self, rows: Outlook) -> Floats:
         """The coarse samples for each fine one that make the noise least."""
@@ -78,6 +85,7 @@ class Ladder:
         fine = rows.fine_rungs + pairs[:, :1]
         coarse = np.where(pairs[:, :1], fine - pairs[:, 1:], rows.coarse_rungs)
         work = self._work(rows, fine, coarse)
+        work[1:] += _COST_OF_MOVE / max(work.shape[1], 1)
         if together:
             work[:] = work.sum(axis=1, keepdims=True)
         work[1:][((fine > LAST_RUNG) | (coarse < rows.coarse_rungs))[1:]] = np.inf

@@ -159,7 +159,8 @@ class Estimate:
             pools=self._pools(),
         )
         self._refinement, self._tally = refinement, refinement.fine
-        sampler.on_chunk = lambda: self._report(refinement.goal, refinement.error())
+        if sampler.account.runner.shows_progress:
+            sampler.on_chunk = lambda: self._report(refinement.goal, refinement.error())
         short_starts = np.column_stack([starts, remainders])
         short_sampler = replace(sampler, steps_per_walk=self._remainders.steps_per_walk)
 

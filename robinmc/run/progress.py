@@ -14,12 +14,12 @@ class Progress:
     """A bar on stderr. Unless asked for, it appears only to a person, and only in a long run."""
 
     def __init__(self, wanted: bool | None) -> None:
-        self._enabled = _is_watched() if wanted is None else wanted
+        self.enabled = _is_watched() if wanted is None else wanted
         self._shown_from = time.monotonic() + (0.0 if wanted else _QUIET_SECONDS)
         self._bar: Any = None
 
     def report(self, done: float, total: float, error: float | None, doing: str = "") -> None:
-        if not self._enabled or time.monotonic() < self._shown_from:
+        if not self.enabled or time.monotonic() < self._shown_from:
             return
         total = max(total, done)
         note = f"error {error:.2g}" if error is not None and math.isfinite(error) else ""

@@ -64,6 +64,10 @@ class Runner:
         """How many chunks run at once. Results must not depend on it."""
         return self._backend.slots
 
+    @property
+    def shows_progress(self) -> bool:
+        return self._progress.enabled
+
     def report(self, done: float, total: float, error: float | None = None) -> None:
         """Move the progress bar. The total may change."""
         self._progress.report(done, total, error)

@@ -149,4 +149,5 @@ def _passes(have: Ints, wanted: Ints) -> Iterator[tuple[Ints, Ints]]:
     while (have < wanted).any():
         goal = np.maximum(have, np.minimum(wanted, ceiling))
         yield have, goal - have
-        have, ceiling = goal, min(4 * ceiling, int(wanted.max()))
+        most = int(wanted.max())
+        have, ceiling = goal, min(4 * ceiling, most) if len(have) > 1 else most

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robinmc.arrays import Floats, Ints
+from robinmc.arrays import Floats, Ints, blocks
+from robinmc.geometry.simplices.measures import dot
 from robinmc.pde.polynomials import Monomials, Polynomial
 from robinmc.pde.problem import CheckedProblem
 from robinmc.pde.survey.census import Nodes
@@ -101,8 +102,10 @@ class Body:
         """About the most that one visit to any one place can add to a walker's score."""
         nodes = self.nodes
         on_wall, inside = nodes.points - origin, self.interior - origin
-        value = control.at(on_wall)
-        slope = np.einsum("ij,ij->i", control.gradient_at(on_wall), nodes.normals)
+        value, slope = np.empty((2, len(on_wall)))
+        for block in blocks(len(on_wall)):
+            value[block] = control.at(on_wall[block])
+            slope[block] = dot(control.gradient_at(on_wall[block]), nodes.normals[block])
         reach = np.minimum(self.reaches(), np.sqrt(end_time))
         flux = np.abs(nodes.g - nodes.q * value - slope) * reach / (1 + nodes.q * reach)
         scores = [np.where(nodes.dirichlet, np.abs(nodes.g - value), flux).max()]
