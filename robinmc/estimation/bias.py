@@ -111,8 +111,12 @@ def room_for_noise(bias: Floats) -> Floats:
 
 
 def samples_for(seen: Floats | float, unseen: Floats | float) -> Floats:
-    """The n for which seen/n + (unseen/n)² is 1: the allowance for rare events falls faster."""
-    return np.asarray(seen / 2 + np.hypot(seen / 2, unseen))
+    """The n for which hypot(seen/n, (unseen/n)²) is 1, to 1%.
+
+    The allowance for rare events falls faster than the noise.
+    """
+    larger = np.maximum(np.maximum(seen, unseen), 1e-300)
+    return np.asarray(larger * (1 + (np.minimum(seen, unseen) / larger) ** 2.75) ** (1 / 2.75))
 
 
 def student(counts: Ints) -> Floats:

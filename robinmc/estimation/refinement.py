@@ -153,7 +153,8 @@ class Refinement:
         """That of the mean, with an allowance for what few samples cannot show."""
         variances, support, *_ = noise_of(tally, self._pools)
         seen = variances * (student(support) ** 2 / np.maximum(tally.counts, 1))[:, None]
-        return seen + self._imagined_variance(tally)
+        # Not their sum: it is seldom that the noise is large and an event is missed as well.
+        return np.hypot(seen, self._imagined_variance(tally))
 
     def _imagined_variance(self, tally: Tally) -> Floats:
         """Walks at both scales search for rare events, but each tally must find its own share."""
@@ -218,7 +219,9 @@ class Refinement:
         # A bias that may be mere noise shrinks as the samples grow, so don't plan for all of it.
         room = np.maximum(0.99 * room_for_noise(firm), 0.3)
         excess, unseen = (noise / room) ** 2, imagined / (pair.fine_variance[rows] + 1e-300)
-        growth = samples_for(excess * (1 - unseen), np.sqrt(excess * unseen))
+        growth = samples_for(
+            excess * np.sqrt(1 - np.minimum(unseen, 1) ** 2), np.sqrt(excess * unseen)
+        )
         growth = growth.max(axis=1, initial=1.03)
         self.goal[rows] = np.clip(counts * growth, fewest, 1e18)
         # Stop short of a far goal, and look again.

@@ -9,7 +9,7 @@ from scipy import stats
 
 from robinmc.estimation.account import Account
 from robinmc.estimation.accuracy import Accuracy
-from robinmc.estimation.bias import bound, room_for_noise
+from robinmc.estimation.bias import bound, room_for_noise, samples_for
 from robinmc.estimation.refinement import Refinement
 from robinmc.estimation.tally import Tally
 from robinmc.run import Deadline, Runner
@@ -43,6 +43,33 @@ def test_the_error_holds_whatever_the_order_of_the_bias(order, size):
     # Three standard errors under 95%, or under the 89% that holds at the very edge of the bound.
     assert (misses <= 1).mean() > (0.935 if order > 1 else 0.87)
     assert (misses > 2.5).mean() < 0.002
+
+
+@pytest.mark.parametrize("noise", [0, 0.05])
+@pytest.mark.parametrize("mass", [0.6, 1])
+@pytest.mark.parametrize("size", [1, 0.4])
+def test_the_error_holds_however_rare_an_event_is(noise, mass, size):
+    """Samples are `size` with a small chance, which adds `mass` tolerances to their mean."""
+    generator, account = np.random.default_rng(3), Account(Runner(1), 3)
+
+    def draw(tally, rows, wanted, scale):
+        counts = wanted - tally.counts[rows]
+        rows, counts = rows[counts > 0], counts[counts > 0]
+        samples = noise * generator.normal(size=(counts.sum(), 1))
+        samples += size * (generator.random(samples.shape) < mass * TOL / size)
+        tally.add(rows, Tally.of(samples, counts))
+        account.steps += int(counts.sum() / scale)
+
+    refinement = Refinement(np.zeros((ROWS, 1)), 1.0)
+    refinement.run(draw, account, Accuracy(tol=TOL), 48, 48)
+    # Three standard errors under 95%.
+    assert (np.abs(refinement.value() - mass * TOL) <= refinement.error()).mean() > 0.935
+
+
+def test_the_samples_foreseen_meet_the_tolerance():
+    seen, unseen = np.meshgrid([0, 0.1, 0.5, 1, 2, 9], [0.1, 1, 3])
+    counts = samples_for(seen, unseen)
+    assert np.hypot(seen / counts, (unseen / counts) ** 2) == pytest.approx(1, abs=0.04)
 
 
 def test_an_answer_is_kept_when_time_runs_out_on_the_way_to_finer_widths():
