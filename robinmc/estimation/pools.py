@@ -14,8 +14,8 @@ from robinmc.estimation.tally import Tally
 
 FEWEST_POOLED_POINTS = 256
 FEWEST_POOLED_SAMPLES = 6
+POINTS_IN_POOL = 48
 
-_POINTS_IN_POOL = 48
 # The pool's variance counts as this many samples of a row's own.
 _BORROWED_SAMPLES = 8
 
@@ -33,7 +33,7 @@ class Noise(NamedTuple):
     """The most by which one of those has differed from its mean."""
 
 
-def pool_points(points: Floats, size: float = _POINTS_IN_POOL) -> Ints:
+def pool_points(points: Floats, size: float = POINTS_IN_POOL) -> Ints:
     """For each point, the number of its pool of about `size` near ones."""
     from scipy.spatial import KDTree
 

@@ -11,7 +11,7 @@ from robinmc.errors import InputError
 from robinmc.estimation.account import Account
 from robinmc.estimation.accuracy import Accuracy
 from robinmc.estimation.bias import COARSE
-from robinmc.estimation.pools import FEWEST_POOLED_POINTS, FEWEST_POOLED_SAMPLES
+from robinmc.estimation.pools import FEWEST_POOLED_POINTS, FEWEST_POOLED_SAMPLES, POINTS_IN_POOL
 from robinmc.estimation.tally import Tally
 from robinmc.pde.guide.guide import guess
 from robinmc.pde.mixing import mixing_time
@@ -193,6 +193,7 @@ class Preparation:
         some = spaced(self._starts, min(len(self._starts), _STARTS_GUIDED))
         guided = cost_in_points(self._answers) if self._is_steady_field else self._answers
         largest = 0.0 if self.accuracy.walkers else self.largest_score  # only a tolerance needs it
+        largest /= POINTS_IN_POOL if self._is_pooled else 1  # they search for rare events together
         demand = Demand(self.accuracy, self._answers, guided, self.fewest_walkers, some, largest)
         self.setting = choose_guide(self.sampler, self._body, demand, self.setting)
 

@@ -66,6 +66,21 @@ def test_the_error_holds_however_rare_an_event_is(noise, mass, size):
     assert (np.abs(refinement.value() - mass * TOL) <= refinement.error()).mean() > 0.935
 
 
+def test_chance_differences_among_many_components_seldom_lead_to_finer_widths():
+    generator, account, shape = np.random.default_rng(4), Account(Runner(1), 4), (200, 40)
+    refined = set()
+
+    def draw(tally, rows, wanted, scale):
+        counts = wanted - tally.counts[rows]
+        rows, counts = rows[counts > 0], counts[counts > 0]
+        tally.add(rows, Tally.of(generator.normal(size=(counts.sum(), shape[1])), counts))
+        account.steps += int(1e4 * counts.sum() / scale**2)
+        refined.update(rows if scale < 0.5 else ())
+
+    Refinement(np.zeros(shape), 0.1).run(draw, account, Accuracy(tol=0.15), 8, 64)
+    assert len(refined) <= 4
+
+
 def test_the_samples_foreseen_meet_the_tolerance():
     seen, unseen = np.meshgrid([0, 0.1, 0.5, 1, 2, 9], [0.1, 1, 3])
     counts = samples_for(seen, unseen)

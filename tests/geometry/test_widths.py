@@ -56,6 +56,17 @@ def test_inexact_jumps_follow_the_scale(domain, absorbing, reactive, q, point, l
     assert (lengths[:-1] > least_ratio * lengths[1:]).all(), lengths
 
 
+def test_floors_follow_the_scale_more_gently_only_if_no_walk_starts_near_them():
+    def falls(start):
+        needs = replace(needs_of(L_SHAPE, [], ["inner"], 20), starts=np.array([start]))
+        lengths = jumps(L_SHAPE, needs, (0, 0))
+        return lengths[:-1] / lengths[1:]
+
+    assert (falls((0, 0.01)) > 3**1.5).all()
+    # From afar, the error goes with the floor to the power 4/3.
+    assert falls((-0.5, 0.5)) == pytest.approx(3, rel=0.1)
+
+
 def test_exact_jumps_stay_long_beside_an_absorbing_face():
     lengths = jumps(SQUARE, needs_of(SQUARE, ["ymin"]), (1, 0.1))
     assert lengths == pytest.approx(0.1, rel=0.1)

@@ -5,7 +5,6 @@ span a thin wall, through which the guide would leak. So the planes of the walls
 met are tried as cuts too, and one is taken if far fewer steps cross it.
 """
 
-from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,10 +23,19 @@ _TOGETHER = 256
 # A wall's plane must be crossed this much less than the usual cut, for the samples that it parts.
 _WALL_ADVANTAGE = 0.25
 _CUTS = (0.0,) * 8
-# From the cuts of a node that a position is not above, as bits, to its child.
-_SIDES = reduce(lambda cut, _: 2 * cut + 2 - (np.arange(256) >> cut & 1), range(3), 0) - 7
 
 _places = scratch(np.int64, _TOGETHER)
+
+
+def _side(under: int) -> int:
+    """From the cuts of a node that a position is not above, as bits, to its child."""
+    cut = 0
+    for _ in range(3):
+        cut = 2 * cut + 2 - (under >> cut & 1)
+    return cut - 7
+
+
+_SIDES = np.array([_side(under) for under in range(2 ** len(_CUTS))])
 
 
 class Cells(NamedTuple):

@@ -102,7 +102,8 @@ class Body:
         """About the most that one visit to any one place can add to a walker's score."""
         nodes = self.nodes
         on_wall, inside = nodes.points - origin, self.interior - origin
-        value, slope = np.empty((2, len(on_wall)))
+        value: Floats = np.empty(len(on_wall))
+        slope = np.empty_like(value)
         for block in blocks(len(on_wall)):
             value[block] = control.at(on_wall[block])
             slope[block] = dot(control.gradient_at(on_wall[block]), nodes.normals[block])

@@ -8,6 +8,7 @@ import pytest
 import robinmc as rmc
 from robinmc.pde import preparation
 from robinmc.pde.events import JUMP, new_events
+from robinmc.pde.guide.cells import grow_cells, locate, sort_by_cell
 from robinmc.pde.guide.fit import fit_guide
 from robinmc.pde.guide.guide import add_corrections
 from robinmc.pde.guide.steps import Log, Steps
@@ -43,6 +44,24 @@ def test_the_control_has_mean_zero_over_any_sphere(dim, radius, place):
     add_corrections(guide, events, scores)
     assert scores.std() > 1e-3
     assert abs(weights @ scores) < 1e-10 * scores.std()
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("count", [1, 2, 5, 70])
+def test_cells_are_convex_and_share_out_the_steps(dim, count):
+    generator, size = np.random.default_rng(count), 120 * count
+    starts = generator.normal(size=(size, dim)) ** 3
+    steps = Steps(starts, 0 * starts, starts, *np.ones((2, size)))
+    cells, found = grow_cells(Log(steps, np.zeros((size, dim + 1))), count)
+    homes = locate(cells, starts)
+    order, firsts = sort_by_cell(homes, found)
+    assert np.array_equal(order, np.argsort(homes, kind="stable"))
+    assert np.diff(firsts).min() >= 10 and np.diff(firsts).max() <= 1.45 * 120
+    neighbours = homes[order[1:]] == homes[order[:-1]]
+    middles = (starts[order[1:]] + starts[order[:-1]]) / 2
+    assert np.array_equal(
+        locate(cells, middles, np.flatnonzero(neighbours)), homes[order[1:]][neighbours]
+    )
 
 
 @pytest.mark.parametrize(
