@@ -111,7 +111,7 @@ def room_for_noise(bias: Floats) -> Floats:
 
 
 def samples_for(seen: Floats | float, unseen: Floats | float) -> Floats:
-    """The n for which hypot(seen/n, (unseen/n)²) is 1, to 1%.
+    """The n for which hypot(seen/n, (unseen/n)²) is about 1.
 
     The allowance for rare events falls faster than the noise.
     """

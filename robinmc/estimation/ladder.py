@@ -90,10 +90,8 @@ class Ladder:
             work[:] = work.sum(axis=1, keepdims=True)
         work[1:][((fine > LAST_RUNG) | (coarse < rows.coarse_rungs))[1:]] = np.inf
         work[0] *= _LEAST_SAVING
-        best = (
-            np.nan_to_num(work, nan=np.inf, posinf=np.inf).argmin(axis=0),
-            np.arange(work.shape[1]),
-        )
+        work[np.isnan(work)] = np.inf
+        best = work.argmin(axis=0), np.arange(work.shape[1])
         return fine[best], coarse[best]
 
     def _work(self, rows: Outlook, fine: Ints, coarse: Ints) -> Floats:

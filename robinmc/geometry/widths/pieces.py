@@ -39,6 +39,8 @@ _LEAST_THICKNESS = 1e-3
 _CORNER_OF_REACTION = 0.3
 _UNGRADED = 0.1
 _ORDER_FROM_AFAR, _FLOORS_TO_AFAR = 1.25, 8.0
+# Of a start and an edge. With more, finding the gap may take longer than it saves.
+_MOST_PAIRS = 500_000
 _SHELL = 3e-4
 _SHELL_OF_CORNER = 0.01
 # Well above the distance by which rays stop short.
@@ -107,6 +109,8 @@ def gap_to_edges(mesh: Survey, needs: Needs, origin: tuple[float, ...]) -> float
         return 0.0
     ends = [mesh.corners.ends[mesh.corners.turning > SHARP], _borders(mesh, needs).ends]
     first, last = (np.concatenate(ends) + origin).transpose(1, 0, 2)
+    if len(first) * len(needs.starts) > _MOST_PAIRS:
+        return 0.0
     along, gap = last - first, float(mesh.body_sizes.max())
     for start in needs.starts:
         shares = np.clip(dot(start - first, along) / (dot(along, along) + 1e-300), 0, 1)

@@ -185,7 +185,8 @@ def _push(pending: Ints, top: int, first: int, last: int, parent: int, side: int
 def _best_cut(samples: _Samples, first: int, last: int) -> tuple[Vector, float, bool]:
     rows = range(first, last, 1 + (last - first) // _SAMPLES_TO_JUDGE)
     normal, spread = _longest_axis(samples, rows)
-    offset = _middle(samples, rows, normal)
+    # Many walks have one start, which rounding must not put on the other side when it is located.
+    offset = _middle(samples, rows, normal) + 1e-12 * norm(load(samples.starts, first, normal))
     least, is_wall = _WALL_ADVANTAGE * _leakage(samples, rows, normal, offset), False
     # A wall that is missed high in the tree leaves slivers, with too few samples to be cut off.
     row, attempts = first, min(_WALLS_TRIED[0] + (last - first) // 100, _WALLS_TRIED[1])

@@ -64,6 +64,15 @@ def test_cells_are_convex_and_share_out_the_steps(dim, count):
     )
 
 
+def test_starts_that_coincide_are_found_in_the_cell_that_was_grown_for_them():
+    for seed in range(300):
+        generator = np.random.default_rng(seed)
+        starts = generator.normal(size=(303, 3)).repeat([1] * 300 + [300] * 3, axis=0)
+        steps = Steps(*[generator.permutation(starts)] * 3, *np.ones((2, len(starts))))
+        cells, found = grow_cells(Log(steps, np.zeros((len(starts), 4))), 10)
+        assert np.bincount(locate(cells, starts), minlength=found).min() >= 10
+
+
 @pytest.mark.parametrize(
     ("case", "size"),
     [
