@@ -237,3 +237,12 @@ def test_error_covers_the_true_totals():
         bound = report.WORST_MISS * trial.error + 3 * trial.uncertainty
         assert trial.error <= trial.tol, report.line(trial)
         assert abs(trial.value - trial.truth) <= bound, report.line(trial)
+
+
+@pytest.mark.slow
+def test_a_start_beside_a_square_border_between_stiff_walls_is_unbiased():
+    posed = prepare(646)
+    runs = [run(posed, None, walk_seed) for walk_seed in range(12)]
+    # Three standard errors, and a quarter of `tol` for the bias. With wide floors it was a whole.
+    noise = np.mean([each.stderr for each in runs]) / np.sqrt(len(runs))
+    assert abs(np.mean([each.value for each in runs]) - posed.truth) < 3 * noise + posed.tol / 4

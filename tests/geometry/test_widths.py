@@ -67,6 +67,20 @@ def test_floors_follow_the_scale_more_gently_only_if_no_walk_starts_near_them():
     assert falls((-0.5, 0.5)) == pytest.approx(3, rel=0.1)
 
 
+def test_a_square_border_is_resolved_around_a_start():
+    lean = np.tan(np.radians(20))
+    corners = np.array([(0, 0), (1, 0), (1 + lean, 1), (lean, 1)])
+    plate = rmc.Mesh(corners, [(0, 1), (1, 2), (2, 3), (3, 0)], {"warm": [0], "cold": [3]})
+    needs = needs_of(plate, [], ["warm"], 20)
+    needs = replace(needs, reactivity=np.array([20.0, 0, 0, 25]), labels=np.array([1, 0, 0, 2]))
+    near, far = (
+        jumps(plate, replace(needs, starts=np.array([start])), (0, 0))
+        for start in [(0.004, 0.002), (0.7, 0.5)]
+    )
+    assert far == pytest.approx(jumps(plate, needs, (0, 0)), rel=0.05)
+    assert (near < 0.7 * far).all()
+
+
 def test_exact_jumps_stay_long_beside_an_absorbing_face():
     lengths = jumps(SQUARE, needs_of(SQUARE, ["ymin"]), (1, 0.1))
     assert lengths == pytest.approx(0.1, rel=0.1)

@@ -28,7 +28,7 @@ from robinmc.geometry.repair.surface import Surface
 from robinmc.geometry.seams import Seams
 from robinmc.geometry.simplices.measures import area_vectors, dot, extremes, length
 from robinmc.geometry.simplices.topology import first_of_each, ranges
-from robinmc.geometry.widths.pieces import gap_to_edges, piece_widths, survey
+from robinmc.geometry.widths.pieces import gaps_of_starts, piece_widths, survey
 
 Value = TypeVar("Value")
 
@@ -218,13 +218,13 @@ class MeshRegion(Region):
                 self.facets, self.neighbours, self.face_areas, self.face_shells, self.face_bodies
             ),
         )
-        gap = gap_to_edges(measures, needs, self.facets.origin)
-        key = (*needs.key(), gap)
+        gaps = gaps_of_starts(measures, needs, self.facets.origin)
+        key = (*needs.key(), gaps)
         geometry = geometries.get(key)
         if geometry is None:
             if len(geometries) >= _GEOMETRIES_KEPT:
                 geometries.clear()
             grid = self._cached("grid", lambda: build_grid(self.facets, self.margin))
-            geometry = build_geometry(self.facets, grid, piece_widths(measures, needs, gap))
+            geometry = build_geometry(self.facets, grid, piece_widths(measures, needs, gaps))
             geometries[key] = geometry
         return geometry

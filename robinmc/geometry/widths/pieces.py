@@ -6,6 +6,7 @@ docs/mathematics.md has the reasons.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,6 +39,7 @@ _THICKNESSES = 30
 _LEAST_THICKNESS = 1e-3
 _CORNER_OF_REACTION = 0.3
 _UNGRADED = 0.1
+_WIDER_IF_SQUARE = 4
 _ORDER_FROM_AFAR, _FLOORS_TO_AFAR = 1.25, 8.0
 # Of a start and an edge. With more, finding the gap may take longer than it saves.
 _MOST_PAIRS = 500_000
@@ -103,23 +105,32 @@ def survey(facets: Facets, neighbours: Ints, areas: Floats, shells: Ints, bodies
     )
 
 
-def gap_to_edges(mesh: Survey, needs: Needs, origin: tuple[float, ...]) -> float:
-    """How far the starts are from sharp corners and borders: rounded, so that calls share it."""
-    if needs.starts is None or needs.scale == 1:
+class Gaps(NamedTuple):
+    """How far the starts are from the nearest of these: rounded, so that calls share them."""
+
+    to_sharp_corners: float
+    to_borders: float
+
+
+def gaps_of_starts(mesh: Survey, needs: Needs, origin: tuple[float, ...]) -> Gaps | None:
+    if needs.starts is None:
+        return None
+    starts, size = needs.starts - origin, float(mesh.body_sizes.max())
+    sharp, borders = mesh.corners.take(mesh.corners.turning > SHARP), _borders(mesh, needs)
+    return Gaps(_gap(starts, sharp, size), _gap(starts, borders, size))
+
+
+def _gap(starts: Floats, edges: Edges, size: float) -> float:
+    if len(starts) * len(edges.ends) > _MOST_PAIRS:
         return 0.0
-    ends = [mesh.corners.ends[mesh.corners.turning > SHARP], _borders(mesh, needs).ends]
-    first, last = (np.concatenate(ends) + origin).transpose(1, 0, 2)
-    if len(first) * len(needs.starts) > _MOST_PAIRS:
-        return 0.0
-    along, gap = last - first, float(mesh.body_sizes.max())
-    for start in needs.starts:
+    first, along, gap = edges.ends[:, 0], edges.ends[:, 1] - edges.ends[:, 0], size
+    for start in starts:
         shares = np.clip(dot(start - first, along) / (dot(along, along) + 1e-300), 0, 1)
         gap = length(first + shares[:, None] * along - start).min(initial=gap)
-    return float(_rounded_down(np.array(gap), float(mesh.body_sizes.max()), 1))
+    return float(_rounded_down(np.array(gap), size, 1))
 
 
-def piece_widths(mesh: Survey, needs: Needs, gap: float = 0.0) -> PieceWidths:
-    """No walk starts within `gap` of a sharp corner or a border."""
+def piece_widths(mesh: Survey, needs: Needs, gaps: Gaps | None = None) -> PieceWidths:
     size = float(mesh.body_sizes.max())
     usual = np.minimum(_OF_SIZE * mesh.body_sizes, _OF_DIFFUSION_LENGTH * needs.diffusion_length)
     if needs.width is not None:
@@ -139,9 +150,11 @@ def piece_widths(mesh: Survey, needs: Needs, gap: float = 0.0) -> PieceWidths:
     orders: Floats = np.concatenate([1 + 2 * mesh.corners.turning / np.pi, at_borders])
     # A gentle crease is hardly singular, so it needs neither that room nor a slope.
     is_singular = np.concatenate([mesh.corners.turning > SHARP, np.ones(len(borders.faces), bool)])
-    floors = np.concatenate(
-        [_corner_widths(mesh, needs), _border_widths(mesh, needs, borders, patches)]
-    )
+    of_borders = _border_widths(mesh, needs, borders, patches)
+    # A square border is wider, but not around a start: there the bias would not yet be falling.
+    is_clear = gaps is None or gaps.to_borders >= COARSEST * _WIDER_IF_SQUARE * of_borders
+    of_borders = of_borders * np.where(_is_square(borders) & is_clear, _WIDER_IF_SQUARE, 1)
+    floors = np.concatenate([_corner_widths(mesh, needs), of_borders])
     floors[is_singular] = np.minimum(floors[is_singular], needs.finest)
     floors = _rounded_down(floors, size)
 
@@ -154,6 +167,7 @@ def piece_widths(mesh: Survey, needs: Needs, gap: float = 0.0) -> PieceWidths:
     # has less bias at the coarse scale, by which that of the others is judged.
     from_afar = np.concatenate([1 + mesh.corners.turning / np.pi, at_borders])
     from_afar = np.maximum(from_afar * _ORDER_FROM_AFAR / 2, 1.0)
+    gap = np.repeat(gaps or (0.0, 0.0), [len(mesh.corners.faces), len(borders.faces)])
     is_far = is_singular & (gap >= _FLOORS_TO_AFAR * floors_at(1.0))
     floors = floors_at(needs.scale ** np.where(is_far, from_afar / orders, 1.0))
     floors = np.maximum(floors, _SMALLEST * size)
@@ -247,7 +261,7 @@ def _border_widths(mesh: Survey, needs: Needs, borders: Edges, patches: Floats) 
     passage = np.maximum(mesh.thickness[borders.faces].min(axis=1), 1 / jump)
     extent = np.minimum(patches[borders.faces].min(axis=1), passage)
     share = np.clip(np.sqrt(0.003 / (jump * extent)), 0.01, 0.06)
-    return extent * share * np.where(_is_square(borders), 4, 1)
+    return extent * share
 
 
 def _patch_sizes(mesh: Survey, labels: Ints, borders: Edges) -> Floats:
