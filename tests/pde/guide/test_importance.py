@@ -39,10 +39,20 @@ def test_splitting_at_random_does_not_move_the_mean(monkeypatch, case):
 @pytest.mark.slow
 def test_splitting_saves_steps_at_a_neck_and_gives_the_same_bits_on_two_threads(monkeypatch):
     problem, point, exact, _ = known.neck3d()
-    options = {"tol": 0.0016, "seed": 1}
+    options, chosen = {"tol": 0.0016, "seed": 1}, []
+
+    def remembered(*arguments):
+        chosen.append(guide_pilot.choose_guide(*arguments))
+        return chosen[-1]
+
+    def effort(setting):
+        """At one scale and with one guide, since a tolerance leaves both to chance."""
+        monkeypatch.setattr(preparation, "choose_guide", lambda *_: setting)
+        u = rmc.solve(problem, point, walkers=40_000, seed=1)
+        return u.steps * u.stderr**2
+
+    monkeypatch.setattr(preparation, "choose_guide", remembered)
     split = rmc.solve(problem, point, workers=1, **options)
     assert rmc.solve(problem, point, workers=2, **options).value == split.value
     known.assert_close(split, exact, bias=0.003 * exact, stderr_below=0.001)
-    monkeypatch.setattr(guide_pilot, "choose_importance", lambda *_: None)
-    whole = rmc.solve(problem, point, **options)
-    assert split.steps * split.stderr**2 < 0.8 * whole.steps * whole.stderr**2
+    assert effort(chosen[0]) < 0.8 * effort(replace(chosen[0], importance=None))
