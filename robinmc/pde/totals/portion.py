@@ -37,6 +37,8 @@ _SOURCE_POINTS = 64
 _PILOT_WALKERS, _PILOT_STEPS = (32, 1024), 4_000_000
 _DEGREES = {2: (0, 2, 4, 6), 3: (0, 2, 4)}
 _FOLDS = 4
+# In largest scores: how much a fitted guess may add to the walkers' own control over the body.
+_MOST_SWING = 100.0
 _GUESS_SHARE_OF_TIME = 0.25
 
 
@@ -214,6 +216,12 @@ class Portion:
         task = partial(guess_table, plan, basis)
         table = sampler.each_walker(plan.setting, self._origin[None], -(-walkers // count), task)
         sizes = [int(np.count_nonzero(orders <= degree)) for degree in degrees]
+        # A fit to a small region may run wild elsewhere, and its total would rest on cancellation.
+        shapes = basis.at(body.spread(_SOURCE_POINTS) - self._origin)
+        most = _MOST_SWING * self.preparation.largest_score if self.preparation else np.inf
+        sizes[1:] = [
+            n for n in sizes[1:] if np.ptp(shapes[:, :n] @ _fit(table[:, : n + 1])) <= most
+        ]
         size = min(sizes, key=lambda size: _held_out_squares(table[:, : size + 1]) * size**0.02)
         first[:size] += _fit(table[:, : size + 1])
         kept = monomials(int(orders[first != 0].max(initial=0)), basis.centre, basis.scale)
