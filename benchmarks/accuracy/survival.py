@@ -29,11 +29,14 @@ def timed(domain: rmc.Ball | rmc.Box, q: object, **options: float) -> tuple[rmc.
     return result, time.process_time() - began
 
 
-def compare_costs(domain: rmc.Ball | rmc.Box, **accuracy: float) -> None:
-    alone = [timed(domain, q, seed=0, **accuracy)[1] for q in VALUES]
-    swept = timed(domain, rmc.Sweep(VALUES), seed=0, **accuracy)[1]
+def compare_costs(domain: rmc.Ball | rmc.Box, **options: float) -> None:
+    """The sweep is timed amid the single values, since a machine's speed drifts."""
+    first, rest = np.array_split(VALUES, [len(VALUES) // 3])
+    alone = [timed(domain, q, **options)[1] for q in first]
+    swept = timed(domain, rmc.Sweep(VALUES), **options)[1]
+    alone += [timed(domain, q, **options)[1] for q in rest]
     print(
-        f"  {accuracy}: {swept:.1f} s, which is {swept / max(alone):.1f} times the dearest value"
+        f"  {options}: {swept:.1f} s, which is {swept / max(alone):.1f} times the dearest value"
         f" alone (q = {VALUES[np.argmax(alone)]:.3g}), {swept / np.median(alone):.1f} times the"
         f" median, and {swept / sum(alone):.0%} of all one by one",
         flush=True,
@@ -67,8 +70,9 @@ def main() -> None:
         print(f"{name}: S {coverage(misses[:, 0])}; density {coverage(misses[:, 1])}")
         print(f"  {len(VALUES)} values: {seconds:.2f} s, {steps:.3g} steps", flush=True)
         if arguments.cost:
-            compare_costs(domain, tol=arguments.tol)
-            compare_costs(domain, walkers=20_000)
+            for seed in range(arguments.seeds):
+                compare_costs(domain, tol=arguments.tol, seed=seed)
+            compare_costs(domain, walkers=20_000, seed=0)
 
 
 if __name__ == "__main__":

@@ -101,10 +101,30 @@ def _mask(builder: Any, left: Any, right: Any) -> Any:
     return builder.zext(bits, ir.IntType(64))
 
 
+def _ones_where_greater(builder: Any, left: Any, right: Any) -> Any:
+    return builder.uitofp(builder.fcmp_ordered(">", left, right), left.type)
+
+
 minimum = _chooser("<")
 maximum = _chooser(">")
 at_most = _lanewise(lambda kind: types.int64, _mask)
 """An integer whose bit i is set where left[i] <= right[i]."""
+exceeds = _lanewise(lambda kind: kind, _ones_where_greater)
+"""A vector of 1 where left[i] > right[i], and else 0."""
+
+
+def _serve_numpy(function: Any, operation: Any) -> None:
+    """So that one formula serves arrays, numbers and vectors."""
+
+    @overload(function, jit_options={"forceinline": True}, strict=False)
+    def choose(left: Any, right: Any) -> Any:
+        return (
+            (lambda left, right: operation(left, right)) if isinstance(left, VectorType) else None
+        )
+
+
+_serve_numpy(np.minimum, minimum)
+_serve_numpy(np.maximum, maximum)
 
 
 @intrinsic

@@ -60,14 +60,15 @@ class Shares:
         sweep, count = self.stopping.sweep, len(self.stopping.swept_values)
         self._order = np.searchsorted(self.stopping.swept_values, sweep.values if sweep else [0.0])
         self._group = _group_for(self.accuracy.walkers)
+        self._steps_per_walk = np.full(count, STEPS_IN_CHUNK / _GROUP / 4)
         self._refinement = Refinement(
             np.zeros((count, self.largest.shape[-1])),
             self.largest / self._group,
             least_order=least_order(self.method),
             judged=self.judged,
-            share_walks=True,
+            group=self._group,
+            shared_steps=self._steps_per_walk,
         )
-        self._steps_per_walk = np.full(count, STEPS_IN_CHUNK / _GROUP / 4)
 
     def run(self, time_limit: float | None = None) -> None:
         """Walk, within `with account.runner`, and warn if the result is less than was asked for."""

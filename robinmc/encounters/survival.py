@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from robinmc.arrays import Floats
+from robinmc.arrays import Floats, Ints
+from robinmc.compiled.jit import kernel
 from robinmc.data import as_number
 from robinmc.encounters.curves import Survival
 from robinmc.encounters.laws import as_times
@@ -117,14 +118,14 @@ class _Stencil:
         spacing = self._spacing_at(scale)
         nodes = self.times[:, None] * np.exp(spacing * _OFFSETS)
         edges = np.unique(nodes)
-        places, undecayed = np.searchsorted(edges, nodes.T), np.exp(-self.decay * self.times)
-        rates = self._rates(spacing)
+        places = np.searchsorted(edges, nodes)
+        undecayed = np.exp(-self.decay * self.times)
+        slopes = (undecayed * self._rates(spacing))[:, None] * _SLOPE
 
         def score(losses: Floats) -> Floats:
-            reacted = np.cumsum(losses[..., 0, :], axis=-1).take(places, axis=-1)
-            left = undecayed * (1 - reacted[..., 0, :])
-            density = (undecayed * rates) * (_SLOPE @ reacted) + self.decay * left
-            return np.concatenate([left, density], axis=-1)
+            scores = np.empty((2 * len(places), losses.shape[-1]))
+            _read_curves(losses[0], places, undecayed, slopes, self.decay, scores)
+            return scores
 
         return Reading(np.zeros(self.faces, np.int64), edges, score)
 
@@ -146,6 +147,27 @@ class _Stencil:
 
     def _rates(self, spacing: float) -> Floats:
         return 1 / (spacing * np.where(self.times > 0, self.times, np.inf))
+
+
+@kernel
+def _read_curves(
+    reacted: Floats, places: Ints, undecayed: Floats, slopes: Floats, decay: float, scores: Floats
+) -> None:
+    """Sum the losses of each period up, and fill `scores` with S and then the density."""
+    periods, samples = reacted.shape
+    for period in range(1, periods):
+        before, own = reacted[period - 1], reacted[period]
+        for sample in range(samples):
+            own[sample] += before[sample]
+    for time in range(len(places)):
+        left, density, own = scores[time], scores[len(places) + time], reacted[places[time, 0]]
+        for sample in range(samples):
+            left[sample] = undecayed[time] * (1 - own[sample])
+            density[sample] = decay * left[sample]
+        for node in range(1, places.shape[1]):
+            slope, own = slopes[time, node], reacted[places[time, node]]
+            for sample in range(samples):
+                density[sample] += slope * own[sample]
 
 
 def _spacing_for(job: Job, starts: Floats | None, account: Account) -> float:

@@ -79,15 +79,17 @@ class Ladder:
         # A variance from few samples may be far too low, and must not starve itself of more.
         return coarse / fine * np.sqrt(np.clip(np.nan_to_num(variances, nan=1.0), 1, 9) * costs)
 
-    def best_rungs(self, rows: Outlook, together: bool) -> tuple[Ints, Ints]:
+    def best_rungs(self, rows: Outlook, shared_steps: Floats | None) -> tuple[Ints, Ints]:
         """The fine and the coarse rung on which each row, or all together, would finish soonest."""
         pairs = np.array([(0, 0), *product(_LEAPS, _GAPS)])
         fine = rows.fine_rungs + pairs[:, :1]
         coarse = np.where(pairs[:, :1], fine - pairs[:, 1:], rows.coarse_rungs)
         work = self._work(rows, fine, coarse)
-        work[1:] += _COST_OF_MOVE / max(work.shape[1], 1)
-        if together:
-            work[:] = work.sum(axis=1, keepdims=True)
+        if shared_steps is None:
+            work[1:] += _COST_OF_MOVE / max(work.shape[1], 1)
+        else:
+            work[:] = _shared_work(work, shared_steps, rows.fine_counts)[:, None]
+            work[1:] += _COST_OF_MOVE
         work[1:][((fine > LAST_RUNG) | (coarse < rows.coarse_rungs))[1:]] = np.inf
         work[0] *= _LEAST_SAVING
         work[np.isnan(work)] = np.inf
@@ -122,6 +124,15 @@ class Ladder:
         work += np.maximum((both * coarse_part).max(axis=-1) - coarse_done, 0)
         # Where the bias alone is too much, no work will do, and less bias is better.
         return np.where(bias.max(axis=-1) < 1, work, 1e30 * bias.max(axis=-1))
+
+
+def _shared_work(work: Floats, steps: Floats, counts: Ints) -> Floats:
+    """For each pair of rungs. A row adds only the steps by which its walks outlast the next's, but
+    in as many walks as any row up to it needs."""
+    added = -np.diff(np.minimum.accumulate(steps), append=0.0)
+    # `work` has the mean cost of a sample of any row.
+    added *= counts.sum() / max(added @ np.maximum.accumulate(counts), 1e-300)
+    return np.maximum.accumulate(work, axis=1) @ added
 
 
 def _noise_factors(fine: Ints, coarse: Ints, order: float) -> tuple[Floats, Floats]:

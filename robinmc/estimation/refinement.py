@@ -32,7 +32,7 @@ FEWEST_SAMPLES = 8
 
 _FIRST_COARSE_SHARE = 0.5
 _MOST_GROWTH = 4.0
-# Between the first two rungs: as a share of the largest sample, and in allowed errors.
+# Between the first two rungs: as a share of a walker's largest score, and in allowed errors.
 _USUAL_DIFFERENCE, _MOST_ASSUMED = 0.004, 2.0
 # The variance counts this many imagined walkers with the largest score that the data allows. So
 # if none of n walkers has found a small target, the error is 3/n of that score, and not 0.
@@ -54,19 +54,24 @@ class Refinement:
         least_order: float = 1.0,
         judged: Bools | bool = True,
         pools: Ints | None = None,
-        share_walks: bool = False,
+        group: int = 1,
+        shared_steps: Floats | None = None,
     ) -> None:
         """`known` is added to the samples' mean, and `truncation` to the error.
 
-        `largest_sample` is the most that one rare walker could add to a sample. The bias is taken
-        to be of `least_order` in the widths until another order is seen. Only the `judged`
-        components have to meet the tolerance. Rows with the same number in `pools` have like noise.
-        Rows that `share_walks` change their widths together, so that they can go on sharing.
+        `largest_sample` is the most that one rare walker could add to a sample, which is the mean
+        of a `group`. The bias is taken to be of `least_order` in the widths until another order is
+        seen. Only the `judged` components have to meet the tolerance. Rows with the same number in
+        `pools` have like noise.
+
+        If the walks of a row serve all later rows too, the caller keeps `shared_steps` at the
+        length of each row's walks. Such rows change their widths together, to go on sharing.
         """
         self.fine, self._coarse = Tally.empty(*known.shape), Tally.empty(*known.shape)
         self._known, self._largest_sample, self._truncation = known, largest_sample, truncation
         self._least_order, self._judged = least_order, judged
-        self._ladder, self._pools, self._share_walks = Ladder(), pools, share_walks
+        self._ladder, self._pools = Ladder(), pools
+        self._group, self._shared_steps = group, shared_steps
         self._least = FEWEST_SAMPLES if pools is None else FEWEST_POOLED_SAMPLES
         self._rungs = np.tile(FIRST_RUNGS, (len(known), 1))
         """(row, 2): the fine and the coarse one."""
@@ -213,7 +218,8 @@ class Refinement:
             self._least_order,
             fewest,
         )
-        fine, coarse = self._ladder.best_rungs(outlook, together=self._share_walks)
+        shared = None if self._shared_steps is None else self._shared_steps[rows]
+        fine, coarse = self._ladder.best_rungs(outlook, shared)
         moved = fine > outlook.fine_rungs
 
         # A bias that may be mere noise shrinks as the samples grow, so don't plan for all of it.
@@ -238,7 +244,7 @@ class Refinement:
         """Chance differences are larger among few samples, and any one of many can move a row."""
         support = np.minimum(*(noise_of(t, self._pools).support for t in (self.fine, self._coarse)))
         judged = np.broadcast_to(self._judged, self._known.shape)
-        looks = judged.sum() if self._share_walks else judged[0].sum()
+        looks = judged[0].sum() if self._shared_steps is None else judged.sum()
         surprise = np.log(max(looks, 1))
         return student(support)[:, None] ** surprise * np.sqrt(1 + surprise / 8)
 
@@ -249,7 +255,8 @@ class Refinement:
         """
         share = removed_share(pair.ratio, pair.order)
         fall = scale_of(self._rungs[:, 1:] - FIRST_RUNGS[1])
-        usual = np.minimum(_USUAL_DIFFERENCE * self._largest_sample, _MOST_ASSUMED * budget)
+        largest_score = self._largest_sample * self._group
+        usual = np.minimum(_USUAL_DIFFERENCE * largest_score, _MOST_ASSUMED * budget)
         prior = (share * fall * usual) ** 2
         with np.errstate(invalid="ignore"):
             trust = np.nan_to_num(prior / (prior + pair.doubt**2))

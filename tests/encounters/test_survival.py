@@ -41,7 +41,7 @@ def test_a_sweep_from_early_times_to_the_tail(domain, series):
 
 @pytest.mark.slow
 def test_the_larger_values_of_a_sweep_do_not_bias_the_smaller(monkeypatch):
-    """At the coarse widths, where one lot for all values made S up to 0.007 too high."""
+    """At the coarse widths. A lot that outlasts a change of them makes S up to 0.007 too high."""
     job_at = Shares._job
     monkeypatch.setattr(Shares, "_job", lambda self, _: job_at(self, COARSE))
     times, values = np.array([0.01, 0.02, 0.04]), np.geomspace(11, 100, 7)
@@ -49,6 +49,25 @@ def test_the_larger_values_of_a_sweep_do_not_bias_the_smaller(monkeypatch):
     found = rmc.survival(cube, "uniform", rmc.Sweep(values), times, walkers=2**19, **RUN)
     assert found.stderr.max() < 0.0007
     assert (np.abs(found.value - curves(in_cube, times, values)[0]) < 4 * found.stderr).all()
+
+
+def test_close_values_do_not_lengthen_the_walks():
+    """With a lot for each value, a walk would last as long as the luckiest of them."""
+    alone, swept = (
+        rmc.survival(SQUARE, "uniform", q, [20], walkers=8000, **RUN).steps
+        for q in (0.1, rmc.Sweep(np.geomspace(0.1, 0.6, 9)))
+    )
+    assert swept < 1.25 * alone
+
+
+@pytest.mark.parametrize(("domain", "area_over_volume"), [(BALL, 3), (SQUARE, 2)])
+def test_losses_far_below_rounding_are_kept(domain, area_over_volume):
+    """Between values that fill a whole set of lanes and a part of the next."""
+    values = np.array([0, 1e-20, 1e-15, 1e-10, 1e-5])
+    found = rmc.survival(domain, "uniform", rmc.Sweep(values), [1], walkers=16_000, **RUN)
+    miss = np.abs(found.density[:, 0] - area_over_volume * values)
+    assert (miss <= 4 * found.density_stderr[:, 0]).all()
+    assert (found.density_stderr[:, 0] <= 0.06 * values).all()
 
 
 def test_decay_and_diffusivity():

@@ -113,8 +113,7 @@ class _Totals:
         return Reading(self.columns, np.zeros(0), self.score)
 
     def score(self, losses: Floats) -> Floats:
-        rows = losses.reshape(-1, losses.shape[-2])
-        return np.asarray(self.sums @ rows.T).T.reshape(*losses.shape[:-2], -1)
+        return np.asarray(self.sums @ losses[:, 0])
 
 
 def _totals(region: Region, arrivals: float) -> _Totals:

@@ -1,8 +1,9 @@
 """A walker's chance of not having reacted, for several values of q at once.
 
 Each contact takes a part of every chance, and that loss is booked by its face and its time. A
-chance is not followed down to 0. Under a floor it counts as the floor, until it falls below a
-random share of it and counts as 0. That keeps its mean, and ends the largest values of q first.
+chance is not followed down to 0: one that falls under its floor is raised to it or ended, by lot.
+That keeps its mean. A contact has one lot for all values, so the largest end first, and the walk
+lasts no longer than that of the smallest alone.
 """
 
 from typing import Any, NamedTuple
@@ -10,28 +11,46 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from robinmc.arrays import Bools, Floats, Ints
+from robinmc.compiled.flat import load_at, store_at
 from robinmc.compiled.jit import inline, kernel
+from robinmc.compiled.vector import (
+    Vector,
+    at_most,
+    exceeds,
+    maximum,
+    minimum,
+    replaced,
+    roots,
+    trailing_zeros,
+    vector,
+)
 from robinmc.encounters.tracking.moments import reaction_lead, set_back, survivor_lead
 from robinmc.walk.random import uniform
-from robinmc.walk.walker import ESCAPED, RETIRED, WALKING
+from robinmc.walk.walker import ESCAPED
 
 FIELDS = [
     ("live", np.int64),  # for how many values, the first, it still has a chance
-    ("cutoff", np.float64),  # the share of its floor at which a chance counts as 0
     ("period", np.int64),  # the period of its last loss
     ("presence", np.float64),  # the chance that it has not escaped, which weighs all its losses
     ("least_presence", np.float64),  # under which it plays roulette
 ]
 
+LANES = 4
+"""So many values are worked on together."""
+_NOTHING = (0.0,) * LANES
+_TINY = 1e-300
+
 
 class Chances(NamedTuple):
+    """Arrays over the values are padded to whole `LANES`, with no chance left in the padding."""
+
     values: Floats
     """Of q on the swept faces, in rising order. None are given if no chances are kept."""
     swept: Bools
     fixed: Floats
     """q on the other faces."""
     floors: Floats
-    """For each value; 0 if its stage is yet to come. They must not fall as it rises."""
+    """For each value. They must not fall as it rises."""
     fewest: int
     """A walker retires when no more than this many values are live."""
     left: Floats
@@ -44,7 +63,8 @@ class Chances(NamedTuple):
     edges: Floats
     """The end of each period. The last is infinite."""
     losses: Floats
-    """Of shape (groups of walkers, values, columns, periods)."""
+    """Of shape (columns, periods, groups of walkers, values). It has no padding, but `LANES`
+    numbers of room behind it."""
 
 
 def no_chances() -> Chances:
@@ -54,37 +74,21 @@ def no_chances() -> Chances:
     return Chances(flat, swept, flat, flat, -1, table, table, 1, columns, flat, losses)
 
 
-@kernel
-def draw_lots(chances: Chances, walkers: Any, cutoffs: Floats) -> None:
-    """Give those that wait new cutoffs. Raise each chance that is under its floor, or end it."""
-    for walker in walkers:
-        if walker.status not in (RETIRED, WALKING) or walker.live <= chances.fewest:
-            continue
-        walker.cutoff, row = cutoffs[walker.number], walker.number
-        for index in range(walker.live - 1, chances.fewest - 1, -1):
-            left, floor = chances.left[row, index], chances.floors[index]
-            if left < floor:
-                stays, time = left > walker.cutoff * floor, walker.time - chances.leads[row, index]
-                _book(chances, walker, index, walker.face, time, left - floor * stays)
-                walker.live = walker.live if stays else index
-        if walker.live > chances.fewest:
-            walker.status = WALKING
-
-
 @inline
 def lose_in_bounce(chances: Chances, walker: Any, face: int, local_time: float) -> None:
     """Book a bounce of the jump that has just ended."""
     if not _takes_part(chances, walker, face, local_time):
         return
-    for index in range(walker.live - 1, -1, -1):
-        q = chances.values[index] if chances.swept[face] else chances.fixed[face]
-        x = min(q * local_time / 2, 1.0)
-        time = max(walker.time - chances.leads[walker.number, index], 0.0)
-        survived = set_back(time, survivor_lead(q, local_time))
-        chances.leads[walker.number, index] += time - survived
-        loss = _reduce(chances, walker, index, (1 - x) / (1 + x))
-        if loss > 0:
-            _book(chances, walker, index, face, set_back(time, reaction_lead(q, local_time)), loss)
+    lot = uniform(walker)
+    for first in range(0, walker.live, LANES):
+        q, place = _q_on(chances, face, first), _place(chances, walker, first)
+        leads = load_at(chances.leads, place, _NOTHING)
+        times = maximum(walker.time - leads, 0.0)
+        survived = set_back(times, survivor_lead(q, local_time))
+        store_at(chances.leads, place, leads + (times - survived))
+        x = minimum(q * (local_time / 2), 1.0)
+        losses = _reduce(chances, walker, first, 2 * x / (1 + x), lot)
+        _book(chances, walker, first, face, set_back(times, reaction_lead(q, local_time)), losses)
 
 
 @inline
@@ -94,34 +98,45 @@ def lose_steadily(
     """Book local time that was gathered at a steady rate, in the walker's last `duration`."""
     if not _takes_part(chances, walker, face, local_time):
         return
-    begin = walker.time - duration
-    spans_periods = walker.time > chances.edges[_period(chances, walker, begin)]
-    level = uniform(walker) if spans_periods else 0.0
-    for index in range(walker.live - 1, -1, -1):
-        q = chances.values[index] if chances.swept[face] else chances.fixed[face]
-        taken = _share_taken(q * local_time)
-        loss = _reduce(chances, walker, index, 1 - taken)
-        if loss > 0:
-            share = _dose_to_take(level * taken) / (q * local_time) if spans_periods else 0.5
-            _book(chances, walker, index, face, begin + share * duration, loss)
+    lot, level, begin = uniform(walker), uniform(walker), walker.time - duration
+    for first in range(0, walker.live, LANES):
+        doses = _q_on(chances, face, first) * local_time
+        taken = _share_taken(doses)
+        times = begin + duration * _dose_to_take(level * taken) / maximum(doses, _TINY)
+        _book(chances, walker, first, face, times, _reduce(chances, walker, first, taken, lot))
+
+
+@kernel
+def lose_all(chances: Chances, walkers: Any, numbers: Ints, kept: int) -> None:
+    """Book what some walkers have left, at their last contacts, for all but `kept` values."""
+    for number in numbers:
+        walker = walkers[number]
+        for index in range(kept, walker.live):
+            losses = replaced(vector(_NOTHING), 0, chances.left[number, index])
+            times = vector(_NOTHING) + (walker.time - chances.leads[number, index])
+            _book(chances, walker, index, walker.face, times, losses)
+            chances.left[number, index] = 0.0
+        walker.live = min(walker.live, kept)
 
 
 @inline
-def _share_taken(dose: float) -> float:
-    """1 − exp(−dose). Most doses are small, and Padé's approximant then gives it to 2e-7."""
-    if dose > 0.5:
-        return float(-np.expm1(-dose))
-    odd = dose * (60 + dose * dose)
-    return 2 * odd / (120 + 12 * dose * dose + odd)
+def _share_taken(doses: Vector) -> Vector:
+    """1 − exp(−dose) to 10⁻⁷ of itself: Padé's approximant at an eighth of the dose, squared up."""
+    x = minimum(doses, 24.0) * 0.125
+    odd = x * (60 + x * x)
+    taken = 2 * odd / (120 + 12 * x * x + odd)
+    for _ in range(3):
+        taken = taken * (2 - taken)
+    return taken
 
 
 @inline
-def _dose_to_take(share: float) -> float:
-    """The inverse of `_share_taken`, to 2e-6."""
-    if share > 0.4:
-        return float(-np.log1p(-share))
-    x = share / (2 - share)
-    return x * (2 + x * x * (2 / 3 + x * x * (2 / 5 + x * x * (2 / 7))))
+def _dose_to_take(shares: Vector) -> Vector:
+    """−log(1 − share), by the series at a fourth root: to 0.1% up to a share of 0.99."""
+    root = roots(1 - shares)
+    fourth_root = roots(root)
+    x = shares / ((1 + root) * (1 + fourth_root) * (1 + fourth_root))
+    return x * (8 + x * x * (8 / 3 + x * x * (8 / 5 + x * x * (8 / 7))))
 
 
 @inline
@@ -145,22 +160,49 @@ def _takes_part(chances: Chances, walker: Any, face: int, local_time: float) -> 
 
 
 @inline
-def _reduce(chances: Chances, walker: Any, index: int, factor: float) -> float:
-    """Multiply one chance, and return what it has lost."""
-    before, floor = chances.left[walker.number, index], chances.floors[index]
-    after = before * factor
-    chances.left[walker.number, index] = after
-    if after > walker.cutoff * floor:
-        return max(before, floor) - max(after, floor)
-    walker.live = index
-    return max(before, floor)
+def _q_on(chances: Chances, face: int, first: int) -> Vector:
+    if chances.swept[face]:
+        return load_at(chances.values, first, _NOTHING)
+    return vector(_NOTHING) + chances.fixed[face]
 
 
 @inline
-def _book(chances: Chances, walker: Any, index: int, face: int, time: float, loss: float) -> None:
-    group, walker.face = walker.number // chances.group, face
-    period = _period(chances, walker, time)
-    chances.losses[group, index, chances.columns[face], period] += loss * walker.presence
+def _place(chances: Chances, walker: Any, first: int) -> int:
+    return int(walker.number * len(chances.values) + first)
+
+
+@inline
+def _reduce(chances: Chances, walker: Any, first: int, taken: Vector, lot: float) -> Vector:
+    """Take a share of some chances, and return what they have lost."""
+    place, floors = _place(chances, walker, first), load_at(chances.floors, first, _NOTHING)
+    before = load_at(chances.left, place, _NOTHING)
+    stays = exceeds(before - before * taken, lot * floors)
+    # The loss comes first: as a difference of two chances, a small one would be all rounding.
+    losses = stays * minimum(before * taken, before - floors) + (1 - stays) * before
+    store_at(chances.left, place, before - losses)
+    ended = at_most(stays, 0.0)
+    if ended:
+        walker.live = min(walker.live, first + trailing_zeros(ended))
+    return losses
+
+
+@inline
+def _book(
+    chances: Chances, walker: Any, first: int, face: int, times: Vector, losses: Vector
+) -> None:
+    """The values' times are so close that most share a period."""
+    _, periods, groups, count = chances.losses.shape
+    group = walker.number // chances.group
+    while at_most(_TINY, losses):
+        lane = trailing_zeros(at_most(_TINY, losses))
+        period = _period(chances, walker, times[lane])
+        begin = chances.edges[period - 1] if period else -np.inf
+        own = exceeds(times, begin) - exceeds(times, chances.edges[period])
+        booked = losses * replaced(own, lane, 1.0)
+        cell = ((chances.columns[face] * periods + period) * groups + group) * count + first
+        so_far = load_at(chances.losses, cell, _NOTHING)
+        store_at(chances.losses, cell, so_far + booked * walker.presence)
+        losses = losses - booked
 
 
 @inline

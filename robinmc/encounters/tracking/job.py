@@ -135,8 +135,9 @@ class Job:
         self._counters_of_face = counters[order]
         self._counter_starts = np.searchsorted(faces[order], np.arange(face_count + 1))
         self._varying = VaryingWalls(stopping, self.origin, folded=method == "mirror")
+        self._depth_share = min(_DEPTH * scale, DEEPEST)
         with np.errstate(divide="ignore"):
-            self._depths = min(_DEPTH * scale, DEEPEST) / stopping.largest_q
+            self._depths = self._depth_share / (stopping.largest_q * ~stopping.swept)
         self._has_q = bool(stopping.largest_q.any()) or bool(stopping.varying)
         # A folded jump that only reflects takes its true time. An escape from a layer does not.
         timed = self._has_q or stopping.thresholds or (method != "mirror" and needs.absorbing.any())
@@ -285,6 +286,7 @@ class Job:
             varying=self._varying.faces,
             depths=self._depths,
             least_depth=float(self._depths.min()),
+            depth_share=self._depth_share,
             log=new_log(stopping.domain.dim, logging),
             logging=logging,
             look_ahead=True,

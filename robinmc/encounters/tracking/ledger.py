@@ -68,8 +68,10 @@ class EncounterLedger(NamedTuple):
     varying: Bools
     """The faces whose q varies. Their contacts are logged, and Python decides who reacted."""
     depths: Floats
-    """For each face, how deep a flight may cross it for the sake of its q."""
+    """For each face, how deep a flight may cross it for the sake of its q, unless that is swept."""
     least_depth: float
+    depth_share: float
+    """The same in units of 1/q, for the largest value of a sweep that is still live."""
     log: Log
     logging: bool
     look_ahead: bool
@@ -272,10 +274,12 @@ def _folded_radius(
     """
     counters = ledger.counters
     overall = ledger.lump_share * walker.local_time if ledger.wants_law else np.inf
+    chances = ledger.chances
+    swept = ledger.depth_share / chances.values[walker.live - 1] if walker.live else np.inf
     # A young walker's jumps are so short that the true distance may allow a far longer one.
     young = _age_cap(ledger, walker) <= width < ledger.blur
     if counters.amounts.shape[1] <= _FEW_COUNTERS and not young:
-        least = min(overall, ledger.least_depth)
+        least = min(overall, ledger.least_depth, swept)
         for counter in range(counters.amounts.shape[1]):
             least = min(least, _depth(ledger, walker.number, counter))
         if max(clearance, 0.0) + least >= width:
@@ -283,7 +287,7 @@ def _folded_radius(
     distance, face, _, _ = geometry.nearest(position, walker.shell)
     if distance >= width:
         return distance
-    depth = min(overall, ledger.depths[face])
+    depth = min(overall, swept if walker.live and chances.swept[face] else ledger.depths[face])
     for index in range(counters.starts[face], counters.starts[face + 1]):
         depth = min(depth, _depth(ledger, walker.number, counters.of_face[index]))
     return min(width, max(distance, clearance) + max(depth, _SHALLOWEST * width))

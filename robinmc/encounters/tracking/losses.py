@@ -1,20 +1,20 @@
 """Walks that keep chances, and book where and when they are lost, for every q of a sweep."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from robinmc.arrays import Floats, Ints
 from robinmc.encounters.stopping import Stopping
-from robinmc.encounters.tracking.chances import Chances, draw_lots
+from robinmc.encounters.tracking.chances import LANES, Chances, lose_all
 from robinmc.encounters.tracking.job import Batch, Chunk, Job
 from robinmc.estimation.account import Outcome
 from robinmc.estimation.tally import Tally
-from robinmc.walk.walker import ABSORBED, LOST, REACTED, RETIRED
+from robinmc.walk.walker import ABSORBED, LOST, REACTED, RETIRED, WALKING
 
 # Values of q within a ratio share their widths. Many faces make widths dear, and the ratio larger.
-_STAGE_FACES, _STAGE_RATIOS = (0, 50_000), (1.4, 5.0)
+_STAGE_FACES, _STAGE_RATIOS = (0, 50_000), (2.2, 5.0)
 _LEAST_PRESENCE = 0.3
 
 
@@ -26,9 +26,10 @@ class Reading(NamedTuple):
     edges: Floats
     """The times, in rising order, that part the periods. There is one period more than edges."""
     score: Callable[[Floats], Floats]
-    """From chances of reacting, of shape (..., columns, periods), to (..., components).
+    """From chances of reacting, of shape (columns, periods, samples), to (components, samples).
 
-    It is given means over groups of walkers, so it must be linear, up to a constant."""
+    It may overwrite them. They are means over groups of walkers, so it must be linear, up to a
+    constant."""
 
 
 class Request(NamedTuple):
@@ -95,26 +96,13 @@ class LossJob:
         batch = stages[0][1].begin(chunk, budgeted=bool(self._by_budget.any()))
         walkers, samples = batch.walkers, chunk.size // request.group
         walkers["live"] = len(values)
-        walkers["presence"], walkers["least_presence"] = 1.0, _LEAST_PRESENCE
-        periods = len(self._edges)
-        chances = Chances(
-            values=values,
-            swept=self._stopping.swept,
-            fixed=self._fixed,
-            floors=self._floors[request.rows],
-            fewest=0,
-            left=np.ones((chunk.size, len(values))),
-            leads=np.zeros((chunk.size, len(values))),
-            group=request.group,
-            columns=self._reading.columns.astype(np.int64),
-            edges=self._edges,
-            losses=np.zeros((samples, len(values), self.cells // periods, periods)),
-        )
+        walkers["presence"] = 1 / request.group  # so that the losses are the group's means
+        walkers["least_presence"] = _LEAST_PRESENCE / request.group
+        chances = self._new_chances(request)
         for least, job in stages:
             fewest = int(np.searchsorted(values, least))
-            floors = chances.floors * (values >= least)
-            staged = chances._replace(fewest=fewest, floors=floors)
-            _enter_stage(batch, staged)
+            staged, status = chances._replace(fewest=fewest), walkers["status"]
+            status[(status == RETIRED) & (walkers["live"] > fewest)] = WALKING
             job.follow(
                 batch,
                 chances=staged,
@@ -123,50 +111,46 @@ class LossJob:
             )
             if least == np.inf:
                 self._release(job, batch, staged, fewest)
-            stopped = (walkers["status"] == REACTED) | (walkers["status"] == ABSORBED)
-            _lose_all(batch, staged, np.flatnonzero(stopped & (walkers["live"] > 0)), 0)
+            lose_all(staged, walkers, np.flatnonzero((status == REACTED) | (status == ABSORBED)), 0)
             if fewest == 0:
                 break
 
-        chances.losses[:] *= 1 / request.group
-        scores = self._reading.score(chances.losses)
-        means = scores.mean(axis=0)
-        tally = Tally(np.full(len(values), samples), means, ((scores - means) ** 2).sum(axis=0))
+        losses = chances.losses.reshape(-1, len(self._edges), samples * len(values))
+        scores = self._reading.score(losses).reshape(-1, samples, len(values))
+        tally = Tally(np.full(len(values), samples), *_moments(scores))
         lost = int(np.count_nonzero(walkers["status"] == LOST))
         return Outcome(tally, int(walkers["steps"].sum()), chunk.size, lost)
+
+    def _new_chances(self, request: Request) -> Chances:
+        size, count = request.chunk.size, len(request.rows)
+        rows = np.pad(request.rows, (0, -count % LANES), "edge")
+        shape = (-1, len(self._edges), size // request.group, count)
+        return Chances(
+            values=self._values[rows],
+            swept=self._stopping.swept,
+            fixed=self._fixed,
+            floors=self._floors[rows],
+            fewest=0,
+            left=np.tile(1.0 * (np.arange(len(rows)) < count), (size, 1)),
+            leads=np.zeros((size, len(rows))),
+            group=request.group,
+            columns=self._reading.columns.astype(np.int64, copy=False),
+            edges=self._edges,
+            losses=np.zeros(self.cells * shape[2] * count + LANES)[:-LANES].reshape(shape),
+        )
 
     def _release(self, job: Job, batch: Batch, chances: Chances, finite: int) -> None:
         """Let the walkers that an infinite q has absorbed go on for the `finite` values."""
         walkers, region = batch.walkers, self._stopping.region
         held = np.flatnonzero((walkers["status"] == ABSORBED) & chances.swept[walkers["face"]])
         if len(held):
-            _lose_all(batch, chances, held, finite)
+            lose_all(chances, walkers, held, finite)
             walkers["status"][held], walkers["shell"][held] = RETIRED, 0
             batch.positions[held] = region.starts(batch.positions[held] + job.origin, job.origin)
 
 
-def _enter_stage(batch: Batch, chances: Chances) -> None:
-    """Bring a stage's floors into force, with new cutoffs, and send on those that they leave.
-
-    The cutoffs must be new: the last ones have chosen the widths from here on, and with folded
-    jumps only the mean of a chance is the same at all widths, not its law.
-    """
-    walkers = batch.walkers
-    draw_lots(chances, walkers, batch.generator.random(len(walkers)))
-
-
-def _lose_all(batch: Batch, chances: Chances, numbers: Ints, kept: int) -> None:
-    """Book what some walkers have left, for all but the first `kept` values."""
-    live = batch.walkers["live"][numbers]
-    for index in range(kept, live.max(initial=0)):
-        loss = np.maximum(chances.left[numbers, index], chances.floors[index]) * (index < live)
-        _book(batch, chances, numbers, index, loss)
-    batch.walkers["live"][numbers] = np.minimum(live, kept)
-
-
-def _book(batch: Batch, chances: Chances, numbers: Ints, index: int, loss: Floats) -> None:
-    """Book one value's losses at the walkers' last contacts."""
-    times, faces, presence = (batch.walkers[name][numbers] for name in ("time", "face", "presence"))
-    periods = np.searchsorted(chances.edges, times - chances.leads[numbers, index])
-    cells: Any = (numbers // chances.group, index, chances.columns[faces], periods)
-    np.add.at(chances.losses, cells, loss * presence)
+def _moments(scores: Floats) -> tuple[Floats, Floats]:
+    """The means over the middle axis, and the sums of squares about them, both transposed."""
+    means = np.einsum("csv->cv", scores) / scores.shape[1]
+    scores = scores - means[:, None]
+    return means.T, np.einsum("csv,csv->vc", scores, scores)
