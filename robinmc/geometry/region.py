@@ -128,6 +128,10 @@ class Region(ABC):
     def contains(self, points: Floats) -> Bools:
         """For each point, whether it is inside or on the boundary."""
 
+    def strictly_contains(self, points: Floats) -> Bools:
+        """Without the margin that lets points count as on the boundary, where that is wide."""
+        return self.contains(points)
+
     @abstractmethod
     def point_inside(self) -> Floats:
         """A point well inside, with few digits, to suggest to a user."""
@@ -243,6 +247,10 @@ class Region(ABC):
 
     def distance_to(self, faces: Ints) -> Distance:
         """A continuous function of points that is 0 on these faces, and about the way to them."""
+        return self.distance_to_outline(faces)
+
+    def distance_to_outline(self, faces: Ints) -> Distance:
+        """It is 0 as far around the faces as their outline misses them."""
         vertices, facets, owners = self.outline()
         points, _, on, _ = self.boundary_rule(_NODES_TO_FIT)
         return OutlineDistance(vertices, facets[np.isin(owners, faces)], points[np.isin(on, faces)])

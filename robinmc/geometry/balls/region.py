@@ -2,7 +2,7 @@
 
 import copy
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -14,10 +14,12 @@ from robinmc.geometry.balls.index import covering
 from robinmc.geometry.balls.pores import nodes_near
 from robinmc.geometry.balls.rules import even_rule, shifted_rule
 from robinmc.geometry.balls.surface import Surface
-from robinmc.geometry.balls.walls import INSIDE, OUTSIDE
+from robinmc.geometry.balls.walls import INSIDE, OUTSIDE, Walls, distances_to
 from robinmc.geometry.balls.widths import build_geometry
 from robinmc.geometry.bins import Bins
+from robinmc.geometry.distances import Distance
 from robinmc.geometry.enclosure import enclose
+from robinmc.geometry.index.tree import attach_widths
 from robinmc.geometry.needs import Needs
 from robinmc.geometry.quadrature import BoundaryRule
 from robinmc.geometry.region import Layers, Outline, Region
@@ -84,6 +86,13 @@ class BallsRegion(Region):
         self, faces: Ints, count: int, generator: np.random.Generator
     ) -> BoundaryRule:
         return shifted_rule(self.surface, faces, count, generator)
+
+    def distance_to(self, faces: Ints) -> Distance:
+        walls, own = self.surface.walls, np.zeros(len(self.surface.radii), bool)
+        own[self.surface.face_balls[faces]] = True
+        widths = np.where(own[walls.index.owners], walls.shown.of_piece, np.inf)
+        shown = walls._replace(shown=attach_widths(walls.tree, widths))
+        return partial(_distances, shown)
 
     def bins(self, size: float | None) -> Bins:
         return ball_bins(self, self.surface, size)
@@ -246,6 +255,10 @@ class PackRegion(_BetweenRegion):
         while not (clear := covering(index, self._positions(points), depth) < 0).any():
             depth = depth / 2 if depth > self.surface.slack else -self.surface.slack
         return _rounded(points[clear.argmax()], abs(depth))
+
+
+def _distances(walls: Walls, points: Floats) -> Floats:
+    return distances_to(walls, points - walls.index.origin)
 
 
 def _rounded(point: Floats, room: float) -> Floats:

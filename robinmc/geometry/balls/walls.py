@@ -149,6 +149,20 @@ def build_walls(index: BallIndex, cuts: Cuts, side: float, skin: float) -> Walls
     )
 
 
+def distances_to(walls: Walls, positions: Floats) -> Floats:
+    """From each position to the images that are `shown`."""
+    found = np.empty(len(positions))
+    _distances_to(walls, np.ascontiguousarray(positions), found)
+    return found
+
+
+@kernel
+def _distances_to(walls: Walls, positions: Floats, found: Floats) -> None:
+    for row in range(len(positions)):
+        position, limit = load(positions, row, walls.index.origin), 100 / walls.tree.shrink
+        found[row], _ = least_reach(walls, walls.shown, position, limit, 0.0, 1.0)
+
+
 class Projection(NamedTuple):
     """Of points of spheres."""
 

@@ -91,6 +91,9 @@ class MeshOutside(MeshRegion):
     def contains(self, points: Floats) -> Bools:
         return locate(self.facets, points, winding_far=1).inside
 
+    def strictly_contains(self, points: Floats) -> Bools:
+        return locate(self.facets, points, winding_far=1).strictly_inside
+
     def starts(self, points: Floats, origin: tuple[float, ...]) -> Floats:
         relative = np.ascontiguousarray(points - origin)
         near = np.abs(relative).max(axis=1) < self.facets.size

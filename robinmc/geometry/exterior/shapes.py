@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from robinmc.arrays import Floats
+from robinmc.arrays import Floats, Ints
 from robinmc.geometry.bins import Bins
 from robinmc.geometry.charts import Chart
+from robinmc.geometry.distances import Distance
 from robinmc.geometry.enclosure import Enclosure
 from robinmc.geometry.needs import Needs
 from robinmc.geometry.quadrature import BoundaryRule
@@ -49,6 +50,9 @@ class ShapeOutside(ShapeRegion):
     def seams(self) -> Seams | None:
         rims = self.body.seams()
         return rims and replace(rims, normals=-rims.normals)
+
+    def distance_to(self, faces: Ints) -> Distance:
+        return self.body.distance_to(faces)
 
     def charts(self) -> list[Chart]:
         return self.body.charts()

@@ -22,6 +22,7 @@ _HEADINGS = np.array([[0.5773, 0.3141, 0.7537], [-0.2718, 0.8416, 0.4669], [0.69
 class Located(NamedTuple):
     inside: Bools
     """Inside or on the boundary."""
+    strictly_inside: Bools
     starts: Floats
     """The points, relative to the origin, with those on the boundary moved just inside."""
     facets: Ints
@@ -39,9 +40,9 @@ def locate(facets: Facets, points: Floats, limit: float = 0.0, winding_far: int 
     tolerance = _ON_BOUNDARY * facets.size + rounding
     # Far points are all the same to us, and would overflow single precision.
     relative = np.clip(points - facets.origin, -10 * facets.size, 10 * facets.size)
-    found = Located(
-        np.empty(count, bool), np.ascontiguousarray(relative), np.empty(count, int), np.empty(count)
-    )
+    inside, strictly = np.empty((2, count), bool)
+    starts = np.ascontiguousarray(relative)
+    found = Located(inside, strictly, starts, np.empty(count, int), np.empty(count))
     limit = float(np.clip(limit, tolerance, 100 * facets.size))
     _locate(facets, unit(_HEADINGS[:, :dim]), tolerance, limit, winding_far, found)
     return found
@@ -68,6 +69,7 @@ def _locate(
         winding += winding_far
         on_boundary = facet >= 0 and distance <= tolerance
         found.inside[index] = on_boundary or winding > 0
+        found.strictly_inside[index] = winding > 0
         if on_boundary and (winding <= 0 or distance < _INSET * facets.size):
             store(found.starts, index, _just_inside(facets, facet, position))
 

@@ -188,6 +188,9 @@ class MeshRegion(Region):
     def contains(self, points: Floats) -> Bools:
         return locate(self.facets, points).inside
 
+    def strictly_contains(self, points: Floats) -> Bools:
+        return locate(self.facets, points).strictly_inside
+
     def starts(self, points: Floats, origin: tuple[float, ...]) -> Floats:
         # Far from 0, a round trip through absolute positions would undo the snap.
         return locate(self.facets, points).starts

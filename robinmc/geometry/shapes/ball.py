@@ -171,8 +171,6 @@ class BallRegion(SpheresRegion):
         return rim_seams(self.center, self.radius, self.caps) if self.caps else None
 
     def distance_to(self, faces: Ints) -> Distance:
-        if self.dim == 2:  # the ends of an outline's arcs are exact
-            return super().distance_to(faces)
         return partial(self._distance_to, frozenset(faces.tolist()))
 
     def _distance_to(self, faces: frozenset[int], points: Floats) -> Floats:

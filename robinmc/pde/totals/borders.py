@@ -15,11 +15,15 @@ _NEAR, _FAR = 1e-9, 1e-6
 _NODES = 4096
 # Of the range of the Dirichlet values: a lesser gap, read beside a border, may be none on it.
 _LEAST_JUMP = 0.05
+# Of q times the domain's size. Beside another level, the flux gathers down to the distance 1/q.
+_STIFFEST = 1e5
 
 
 class Border(NamedTuple):
     """Seams between a part and the rest, where both sides draw u towards some level."""
 
+    seams: Ints
+    """Their numbers."""
     places: Floats
     faces: Ints
     """(seam, side), like the next."""
@@ -56,7 +60,7 @@ def find_border(problem: CheckedProblem, faces: Ints, time: float | None) -> Bor
     # The gap of continuous data closes as the seam is neared, even that of a square root.
     far, near = np.abs(levels[..., 0] - levels[..., 1])
     jumps = (near > 0.5 * far) & (near > 1e-9 * np.abs(levels).max(initial=0.0))
-    return Border(places, sides, q, jumps)
+    return Border(rows, places, sides, q, jumps)
 
 
 def refuse_infinite_flux(problem: CheckedProblem, total: Total, time: float | None) -> None:
@@ -76,6 +80,24 @@ def refuse_infinite_flux(problem: CheckedProblem, total: Total, time: float | No
             f"{total} is infinite: two different Dirichlet values, on {' and '.join(names)},"
             f" meet at {show_point([float(f'{x:.6g}') for x in place])}. Leave an"
             " insulated gap between them, give one a finite q, or make the values agree there"
+        )
+    if time != 0:
+        _refuse_stiff_jump(problem, total, faces, time)
+
+
+def _refuse_stiff_jump(
+    problem: CheckedProblem, total: Total, faces: Ints, time: float | None
+) -> None:
+    seams, border = problem.region.seams(), find_border(problem, faces, time)
+    if seams is None or border is None or not border.jumps.any():
+        return
+    q = np.where(border.jumps, border.q.min(axis=1), 0.0)
+    if q.max() * seams.size > _STIFFEST:
+        place = show_point([float(f"{x:.6g}") for x in border.places[q.argmax()]])
+        raise InputError(
+            f"{total} is all but infinite: walls at two levels meet at {place}, and even the softer"
+            f" has q = {q.max():.3g}. The flux grows with log q, and gathers too near that place to"
+            f" be resolved. Leave an insulated gap, or keep q under {_STIFFEST / seams.size:.2g}"
         )
 
 
@@ -104,7 +126,7 @@ def _find_jump_on_outline(
     held = np.concatenate([wall.faces for wall in problem.walls if wall.dirichlet])
     vertices, facets, owners = region.outline()
     corners = vertices[np.unique(facets[np.isin(owners, np.intersect1d(held, faces))])]
-    gaps = region.distance_to(np.setdiff1d(held, faces))(corners)
+    gaps = region.distance_to_outline(np.setdiff1d(held, faces))(corners)
     if not len(places := corners[gaps <= _FAR * np.ptp(vertices, axis=0).max()]):
         return None
     nearest = (side.take(cKDTree(side.points).query(places)[1]) for side in sides)

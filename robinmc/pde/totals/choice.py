@@ -14,7 +14,7 @@ from robinmc.pde.scoring.job import Job
 from robinmc.pde.survey.bodies import Body
 from robinmc.pde.totals.borders import find_border
 from robinmc.pde.totals.cover import Cover
-from robinmc.pde.totals.cutoff import SPILL, Cutoff
+from robinmc.pde.totals.cutoff import SPILL, Cutoff, SoftBorders
 from robinmc.pde.totals.forms import Form, Shell
 from robinmc.pde.totals.pieces import in_body, rate_noise, wall_noise
 from robinmc.pde.totals.quantities import Mean, Total, faces_under
@@ -22,9 +22,10 @@ from robinmc.pde.totals.wall_rule import WallNodes
 
 # A Robin wall is treated like a Dirichlet one if q times its size is more than this.
 _STIFF = 8.0
-# As shares of the smaller part's size, or of 1/q: see `Cutoff.floor`. What a floor r leaves out
-# goes with qr·log(qr), which is near enough to first order only where qr is this small.
-_FLOOR, _FLOOR_OF_SKIN, _LEAST_FLOOR = 2e-3, 1e-3, 1e-6
+# As shares of the smaller part's size, or of 1/q: see `Cutoff.floor`. Between walls at one level
+# little flux is near the border, so that more of 1/q may be missed.
+_FLOOR, _LEAST_FLOOR = 2e-3, 1e-6
+_FLOOR_OF_SKIN, _FLOOR_AT_ONE_LEVEL = 1e-3, 0.02
 _TRIAL_BOXES, _TRIAL_POINTS, _BOXES = 128, 2048, 4096
 _DEPTH_RATIO = 2.5
 # Drawing a start from a cut-off costs about as much as its walk.
@@ -57,7 +58,7 @@ class _FluxForms:
     def __init__(self, job: Job, direct: Form, nodes: WallNodes, time: float | None) -> None:
         self._problem, self._region = job.problem, job.problem.region
         self._direct, self._body, self._nodes, self._time = direct, direct.body, nodes, time
-        self._length = job.faces.needs.diffusion_length
+        self._length, self._q = job.faces.needs.diffusion_length, job.faces.q
         here = (self._region.face_bodies == self._body.number) & (self._region.face_areas > 0)
         self._counted, self._held = direct.counted > 0, job.faces.needs.absorbing & here
         reach = min(self._size_of(here & (job.faces.q > 0)), self._length)
@@ -94,12 +95,14 @@ class _FluxForms:
         region, nodes, other = self._region, self._nodes, self._pinned & ~own
         size = min(self._size_of(own), self._size_of(other) or np.inf, self._length)
         depth = min(8 * self._body.radius, 8 * self._length)
+        floor, soft = self._meeting(own, size) if other.any() else (_LEAST_FLOOR * size, None)
         cutoff = Cutoff(
             region.distance_to(np.flatnonzero(own)),
             region.distance_to(np.flatnonzero(other)) if other.any() else None,
             depth,
-            self._floor(size) if other.any() else _LEAST_FLOOR * size,
+            floor,
             region.bounds,
+            soft,
         )
         pinned = nodes.take(self._pinned[nodes.faces])
         misplaced = np.abs(cutoff.at(pinned.points) - own[pinned.faces]) @ pinned.areas
@@ -123,16 +126,30 @@ class _FluxForms:
         least, most = corners.min(axis=0) - margin, corners.max(axis=0) + margin
         return np.maximum(lower, least), np.minimum(upper, most)
 
-    def _floor(self, size: float) -> float:
+    def _meeting(self, own: Bools, size: float) -> tuple[float, SoftBorders | None]:
+        """The floor of a cut-off, and the seams at which it is levelled."""
+        seams = self._region.seams()
         border = find_border(self._problem, np.flatnonzero(self._counted), self._time)
-        if border is None:
-            return _FLOOR * size
+        if seams is None or border is None:
+            stiffest = self._q[self._pinned & ~self._held].max(initial=1 / size)
+            return max(min(_FLOOR * size, _FLOOR_OF_SKIN / stiffest), _LEAST_FLOOR * size), None
         touching = self._pinned[border.faces].all(axis=1)
         if not touching.any():
-            return _LEAST_FLOOR * size
-        # Between two levels, the flux gathers down to the distance 1/q from the border.
-        q = border.q[touching & border.jumps].min(axis=1).max(initial=1 / size)
-        return float(min(_FLOOR * size, _FLOOR_OF_SKIN / q))
+            return _LEAST_FLOOR * size, None
+        # Where the two sides are alike, what a floor leaves out cancels between them. Otherwise
+        # the solution is singular down to the distance 1/q from the border.
+        q = border.q.min(axis=1)
+        is_soft = touching & np.isfinite(q) & (border.jumps | (border.q.max(axis=1) > 2 * q))
+        if not is_soft.any():
+            return _FLOOR * size, None
+        skins = np.where(border.jumps, _FLOOR_OF_SKIN, _FLOOR_AT_ONE_LEVEL) / np.maximum(
+            q, 1 / size
+        )
+        chosen, levels = np.zeros(len(seams.faces), bool), np.zeros(len(seams.faces))
+        chosen[border.seams[is_soft]] = True
+        levels[border.seams] = own[border.faces[np.arange(len(q)), border.q.argmax(axis=1)]]
+        floor = min(_FLOOR * size, max(float(skins[is_soft].min()), _LEAST_FLOOR * seams.size))
+        return floor, SoftBorders(seams, chosen, levels)
 
     def _shell(self, cutoff: Cutoff, amplitude: float, boxes: int) -> Shell:
         cover = Cover(cutoff, self._region, self._all_walls, boxes)

@@ -59,10 +59,12 @@ class Cover:
         depth, floor = self._cutoff.depth, self._cutoff.floor
         (own, across), radii = self._cutoff.distances(centres), _radii(halves)
         density = np.minimum(depth / radii, 1.0) / np.minimum(np.maximum(across, radii), depth) ** 2
-        # Towards an edge where the two sets of faces touch, every octave has the same mass.
-        density *= 1 + (across < radii) * np.log(np.maximum(radii / floor, 1.0)) / 2
+        # Towards an edge where the two sets of faces touch, every octave has the same mass. That
+        # edge may be as near as half of `across`, and a box that missed it would draw huge weights.
+        to_edge = across / 2
+        density *= 1 + 2 * np.maximum(1 - to_edge / radii, 0) * np.log(np.maximum(radii / floor, 1))
         masses = density * np.prod(halves, axis=1) * (own - radii < SPILL * depth)
-        return masses, (masses > 0) & (radii > np.maximum(np.minimum(across, depth), floor))
+        return masses, (masses > 0) & (radii > np.maximum(np.minimum(to_edge, depth), floor))
 
 
 def evenly(samples: int, count: int, generator: np.random.Generator) -> Floats:

@@ -1,16 +1,38 @@
 """A function that falls from 1 on some faces to 0 on others, and its derivatives."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from robinmc.arrays import Floats
+from robinmc.arrays import Bools, Floats
 from robinmc.geometry.distances import Distance
+from robinmc.geometry.seams import Seams
 
 # Of the local length, at scale 1. The bias of the differences goes with its square.
 _STEP = 0.025
 SPILL = 1.1
 """Differences vanish beyond this many depths, at any scale."""
+# In floors: the radius within which a cut-off is levelled, and what is left out even there.
+_LEVELLED, _CORE = 4.0, 0.01
+
+
+class SoftBorders(NamedTuple):
+    """Seams between the two sets with a Robin wall on one side, whose 1/q is many floors.
+
+    Near them the cut-off fades to its value on the stiffer side. That misses the flux through a
+    strip of the other wall, which is of first order in its width. To leave the place out would miss
+    as little as the fourth root of it, at a re-entrant corner.
+    """
+
+    seams: Seams
+    chosen: Bools
+    levels: Floats
+    """For each seam."""
+
+    def faded(self, points: Floats, values: Floats, radius: float) -> Floats:
+        reaches, found = self.seams.nearest(points, self.chosen, np.zeros(len(self.chosen)))
+        return values + (self.levels[found] - values) * _fall(reaches / radius)
 
 
 @dataclass(frozen=True)
@@ -28,6 +50,7 @@ class Cutoff:
     """Where the two sets touch, what is nearer to both than this, times the scale, is left out."""
     box: tuple[Floats, Floats]
     """Corners between which it is not 0."""
+    soft: SoftBorders | None = None
 
     def distances(self, points: Floats) -> tuple[Floats, Floats]:
         """To its own faces, and the sum of those to both sets."""
@@ -40,24 +63,36 @@ class Cutoff:
     def with_slope(self, points: Floats, normals: Floats, scale: float) -> tuple[Floats, Floats]:
         """Its value, and its derivative along the normals."""
         values, rows, steps = self._prepare(points, scale)
-        slopes, moves = np.zeros(len(points)), steps[:, None] * normals[rows]
-        slopes[rows] = (self.at(points[rows] + moves) - self.at(points[rows] - moves)) / (2 * steps)
+        slopes, moves = np.zeros(len(points)), np.stack([normals[rows], -normals[rows]], axis=1)
+        ahead, behind = self._around(points[rows], steps[:, None, None] * moves, scale).T
+        slopes[rows] = (ahead - behind) / (2 * steps)
         return values, slopes
 
     def with_laplacian(self, points: Floats, scale: float) -> tuple[Floats, Floats]:
         values, rows, steps = self._prepare(points, scale)
         dim, laplacians = points.shape[1], np.zeros(len(points))
         moves = steps[:, None, None] * np.vstack([np.eye(dim), -np.eye(dim)])
-        around = self.at((points[rows, None] + moves).reshape(-1, dim)).reshape(-1, 2 * dim)
+        around = self._around(points[rows], moves, scale)
         laplacians[rows] = (around - values[rows, None]).sum(axis=1) / steps**2
         return values, laplacians
+
+    def _around(self, points: Floats, moves: Floats, scale: float) -> Floats:
+        moved = (points[:, None] + moves).reshape(-1, points.shape[1])
+        return self._levelled(moved, *self.distances(moved), scale).reshape(moves.shape[:2])
 
     def _prepare(self, points: Floats, scale: float) -> tuple[Floats, np.ndarray, Floats]:
         """The values, the rows where derivatives count, and the steps there."""
         own, across = self.distances(points)
-        rows = np.flatnonzero((own < SPILL * self.depth) & (across > scale * self.floor))
+        least = scale * self.floor * (_CORE if self.soft else 1.0)
+        rows = np.flatnonzero((own < SPILL * self.depth) & (across > least))
         steps = _STEP * scale / np.hypot(1 / self.depth, 1 / across[rows])
-        return self._of(own, across), rows, steps
+        return self._levelled(points, own, across, scale), rows, steps
+
+    def _levelled(self, points: Floats, own: Floats, across: Floats, scale: float) -> Floats:
+        values, radius = self._of(own, across), _LEVELLED * scale * self.floor
+        if self.soft and (near := across < 2 * radius).any():
+            values[near] = self.soft.faded(points[near], values[near], radius)
+        return values
 
     def _of(self, own: Floats, across: Floats) -> Floats:
         share = np.divide(own, across, out=np.full(len(own), 0.5), where=across > 0)

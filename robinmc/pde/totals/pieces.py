@@ -102,7 +102,7 @@ class InShell:
 
 
 def in_body(region: Region, body: Body, points: Floats) -> Bools:
-    inside = region.contains(points)
+    inside = region.strictly_contains(points)
     if region.face_bodies.any() and inside.any():
         inside[inside] = region.bodies_of(points[inside]) == body.number
     return inside

@@ -51,6 +51,8 @@ class Portion:
         self._origin = np.array(job.plan()[1].origin)
         self._setting = constant_control(form.body, self._origin, form.body.level())
         self._guess, self._level = self._setting.control, 0.0
+        self._swing = 0.0
+        """How much the guess adds to the walkers' own control, over the body."""
         self._walls: dict[float, tuple[OnWalls, WallNodes, Floats]] = {}
         self.masses = self._masses()
         """For each integral that needs walks, about the scatter of one walker, over that of u."""
@@ -103,7 +105,10 @@ class Portion:
             largest = share * max(peaks.source, float(np.ptp(body.source)))
         if self.masses:
             score = self.preparation.largest_score if self.preparation else peaks.initial
-            largest += score * max(mass / self.counts[name] for name, mass in self.masses.items())
+            # From a stiff wall, a walker scatters little because it seldom gets away.
+            weights = self.masses | {"walls": np.abs(self._on_walls(1.0)[0].weights).max(initial=0)}
+            heaviest = max(weights[name] / count for name, count in self.counts.items())
+            largest += max(score, self._swing) * heaviest
         return largest
 
     def plan(self, scale: float) -> Plan:
@@ -216,14 +221,14 @@ class Portion:
         task = partial(guess_table, plan, basis)
         table = sampler.each_walker(plan.setting, self._origin[None], -(-walkers // count), task)
         sizes = [int(np.count_nonzero(orders <= degree)) for degree in degrees]
-        # A fit to a small region may run wild elsewhere, and its total would rest on cancellation.
+        # A fit to a small region may run wild elsewhere, and its total then rests on rare starts.
         shapes = basis.at(body.spread(_SOURCE_POINTS) - self._origin)
+        swings = {n: float(np.ptp(shapes[:, :n] @ _fit(table[:, : n + 1]))) for n in sizes}
         most = _MOST_SWING * self.preparation.largest_score if self.preparation else np.inf
-        sizes[1:] = [
-            n for n in sizes[1:] if np.ptp(shapes[:, :n] @ _fit(table[:, : n + 1])) <= most
-        ]
+        sizes[1:] = [n for n in sizes[1:] if swings[n] <= most]
         size = min(sizes, key=lambda size: _held_out_squares(table[:, : size + 1]) * size**0.02)
         first[:size] += _fit(table[:, : size + 1])
+        self._swing = swings[size]
         kept = monomials(int(orders[first != 0].max(initial=0)), basis.centre, basis.scale)
         self._guess = polynomial(kept, first[: len(kept.parents)])
 
