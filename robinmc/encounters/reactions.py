@@ -95,6 +95,7 @@ def reaction_map(
 
     if is_counted:
         return run_walkers(job_at(1.0), starts, count, runner, counted, deadline)
+    stopping.set_starts(starts)
     account = Account(runner, seed, deadline)
     parts = PartRefinement(job_at, starts, account)
 

@@ -57,6 +57,7 @@ class Shares:
     _jobs: dict[float, LossJob] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        self.stopping.set_starts(self.starts)
         sweep, count = self.stopping.sweep, len(self.stopping.swept_values)
         self._order = np.searchsorted(self.stopping.swept_values, sweep.values if sweep else [0.0])
         self._group = _group_for(self.accuracy.walkers)

@@ -19,6 +19,7 @@ from robinmc.geometry.variation import variation_lengths
 # In units of the time to diffuse across the domain. One such walk would take hours at the least.
 _LONGEST_WALK = 1e9
 _MOST_TOLD_APART = 16
+_FEW_STARTS = 256
 _PROBES = 20_000
 # Times are resolved from when walkers have gone this share of the problem's shortest length, but
 # not less than a share of its size that is well above the geometry's rounding.
@@ -65,6 +66,7 @@ class Stopping:
         """q, or where it varies, the largest value found on the face."""
         self._mean_q = np.zeros(count)
         self._q_lengths: Floats | None = None
+        self._starts: Floats | None = None
 
     def set_time(self, time: Any) -> None:
         if time is not None:
@@ -74,6 +76,13 @@ class Stopping:
         self.decay = as_number(decay, "decay")
         if self.decay < 0:
             raise InputError(f"decay is {self.decay:g}: it must not be negative")
+
+    def set_starts(self, starts: object) -> None:
+        """Let the widths be wider at the edges that no walk starts from, as drawn starts do not."""
+        if not isinstance(starts, np.ndarray):
+            self._starts = np.empty((0, self.domain.dim))
+        elif len(starts) <= _FEW_STARTS:
+            self._starts = starts
 
     def set_absorbing(self, parts: Any) -> None:
         self.absorbing[faces_in(self.domain, part_names(parts, "absorbing"))] = True
@@ -210,6 +219,7 @@ class Stopping:
             scale,
             plain=plain,
             data_lengths=self._q_lengths,
+            starts=self._starts,
         )
 
     def refuse_inert(self) -> None:

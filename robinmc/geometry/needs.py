@@ -37,7 +37,8 @@ class Needs:
     finest: float = np.inf
     """The most that the floor at a sharp corner or a border may be, at scale 1."""
     starts: Floats | None = None
-    """The few points from which all walks start, if that is so. They are no part of the key."""
+    """The few points from which all walks start, if that is so; an empty array if the starts are
+    spread out. They are no part of the key."""
 
     @property
     def start_share(self) -> float:
