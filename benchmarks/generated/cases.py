@@ -13,6 +13,7 @@ from .blocks import Body, Cell, Model, Placement, Wall
 from .exterior import SOLIDS, PointOutside, around_ball, around_blocks
 from .polar import PolarSpace, capped_ball, pose_round, shell
 from .protocol import Drawn, Posed, Truth
+from .reactions import Capturing, Surviving
 from .shapes import SHAPES, build, spread
 from .totals import TotalOfModel, TotalOfWave, is_infinite
 from .truth import true_value
@@ -27,6 +28,8 @@ FIRST_TOTAL = 1_000_000
 """From this seed on, the cases ask for totals."""
 FIRST_EXTERIOR = 2_000_000
 """From this one on, they are in unbounded space."""
+FIRST_REACTION = 3_000_000
+"""From this one on, they ask for survival or a reaction rate."""
 PLACES = ("inside", "on a wall", "near a corner", "on a wall, near a corner")
 
 
@@ -72,6 +75,7 @@ def draw(seed: int) -> Drawn:
     random = np.random.default_rng(seed)
     families = FAMILIES if seed < FIRST_TOTAL else FAMILIES_OF_TOTALS
     families = families if seed < FIRST_EXTERIOR else {point_outside: 1}
+    families = families if seed < FIRST_REACTION else FAMILIES_OF_REACTIONS
     weights = np.array(list(families.values()))
     family = list(families)[random.choice(len(weights), p=weights / weights.sum())]
     share = pick(random, SHARES)
@@ -211,6 +215,47 @@ def point_outside(random: Generator) -> tuple[PointOutside, dict[str, str]]:
     }
 
 
+def survival(random: Generator) -> tuple[Surviving, dict[str, str]]:
+    case, kinds = pick(random, (point_in_blocks,) * 3 + (point_in_round, point_outside))(random)
+    walls, swept, found = _draw_sinks(random, case.model)
+    decay = spread(random, 0.1, 3) if random.random() < 0.15 else 0.0
+    model = Model(case.model.body, walls, decay=decay, initial=1.0, time=spread(random, 1e-3, 1))
+    found |= {"asked": "survival", "time": "transient"}
+    if isinstance(case, PointOutside):
+        return Surviving(replace(case, model=model, far=None), swept), kinds | found
+    if random.random() < 0.6:
+        return Surviving(replace(case, model=model), swept), kinds | found
+    shape = (case.dim,) if isinstance(case, PointInRound) else (None, case.prism)
+    mean = TotalOfModel(model, "mean", (), case.placement, *shape)
+    return Surviving(mean, swept), kinds | found | {"point": "uniform"}
+
+
+def rate(random: Generator) -> tuple[Capturing, dict[str, str]]:
+    case, kinds = point_outside(random)
+    while case.dim == 2:
+        case, kinds = point_outside(random)
+    walls, swept, found = _draw_sinks(random, case.model)
+    case = replace(case, model=Model(case.model.body, walls), far=1.0)
+    found |= {"asked": "rate", "time": "steady", "point": "at infinity"}
+    return Capturing(case, swept), kinds | found
+
+
+def _draw_sinks(random: Generator, model: Model) -> tuple[dict[str, Wall], bool, dict[str, str]]:
+    """Walls of the same kinds that hold 0, whether one is swept, and the kinds of these."""
+    q = spread(random, 0.1, 1e3)
+    walls = {
+        part: Wall(q * spread(random, 0.3, 3) if 0 < wall.q < math.inf else wall.q)
+        for part, wall in model.walls.items()
+    }
+    if not any(walls[face.part].q for face in model.body.walls() if face.part in walls):
+        walls = dict.fromkeys(walls, Wall(q))
+    has_robin = any(0 < wall.q < math.inf for wall in walls.values())
+    swept = has_robin and random.random() < 0.6
+    decade = math.floor(math.log10(q))
+    sizes = f"1e{decade} to 1e{decade + 1}" if has_robin else "no Robin wall"
+    return walls, swept, {"q × size": sizes, "q": "swept" if swept else "single"}
+
+
 def draw_placement(random: Generator) -> Placement:
     turn = int(random.integers(2**31)) if random.random() < 0.5 else None
     return Placement(spread(random, 1e-3, 1e3), spread(random, 1e-3, 1e2), turn)
@@ -297,3 +342,4 @@ def _draw_corner(random: Generator, body: Body) -> Cell:
 FAMILIES = {point_in_blocks: 5, point_in_round: 1}
 """Each takes a random generator, and gives a case and its kinds. The numbers are their odds."""
 FAMILIES_OF_TOTALS = {total_in_blocks: 5, total_in_round: 2, total_of_wave: 2}
+FAMILIES_OF_REACTIONS = {survival: 4, rate: 1}

@@ -78,13 +78,13 @@ class PointOutside:
         return placement.pose_on(rmc.Exterior(body), names, model, start, self.far)
 
     def truth(self, accuracy: float) -> Truth:
-        model, accuracy = self._walled(), min(accuracy, 3e-5 if len(self.point) == 2 else 1)
+        model, accuracy = self.walled(), min(accuracy, 3e-5 if len(self.point) == 2 else 1)
         if self.is_round:
             elements = functools.partial(PolarSpace, dim=self.dim)
             return true_value(model, self.point, accuracy, elements)
         return true_value(model, self.point, accuracy)
 
-    def _walled(self) -> Model:
+    def walled(self) -> Model:
         """The wall is so far off that it changes u by under 10⁻⁵ of its range.
 
         It is insulated, unless u falls like 1/r, which it then lets through.

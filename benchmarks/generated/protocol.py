@@ -1,5 +1,6 @@
 """What the runs and the report need from a family of problems."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
 import robinmc as rmc
@@ -18,6 +19,7 @@ class Posed(NamedTuple):
     where: Any
     """The second argument of `solve`, for one value."""
     time: float | None
+    solve: Callable[..., Any] = rmc.solve
 
 
 class Case(Protocol):

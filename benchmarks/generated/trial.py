@@ -12,8 +12,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-import robinmc as rmc
-
 from .cases import draw
 from .protocol import Case, Truth
 
@@ -96,10 +94,10 @@ def _attempt(trial: Trial, time_limit: float | None, seed: int) -> Trial:
         warnings.simplefilter("always")
         started = time.process_time()
         try:
-            problem, where, moment = draw(trial.seed).case.pose()
+            problem, where, moment, solve = draw(trial.seed).case.pose()
             # The margin leaves room for compiling.
             with stop_after(0 if time_limit is None else 60 + 3 * time_limit):
-                result = rmc.solve(
+                result = solve(
                     problem,
                     where,
                     time=moment,

@@ -135,7 +135,7 @@ def test_generated_exteriors_are_sound_problems():
     shapes = set()
     for seed in range(FIRST_EXTERIOR, FIRST_EXTERIOR + 20):
         case, _, labels = draw(seed)
-        problem, point, _ = case.pose()
+        problem, point, *_ = case.pose()
         assert isinstance(problem.domain, rmc.Exterior)
         assert problem.domain.contains(point).all()
         shapes.add((labels["shape"], labels["space"]))
@@ -147,7 +147,7 @@ def test_every_case_is_a_sound_problem_and_every_kind_comes_up():
     for seed in range(100):
         case, _, labels = draw(seed)
         assert repr(case) == repr(draw(seed).case)
-        problem, point, _ = case.pose()
+        problem, point, *_ = case.pose()
         assert problem.domain.contains(point).all()
         assert not getattr(problem.domain, "repairs", None)
         kinds |= set(labels.items())
