@@ -79,7 +79,8 @@ class Region(ABC):
     takes_controls: bool = True
     """Whether a smooth function of the position, with its normal derivative, can be a control."""
     has_exact_moments: bool = True
-    """Whether `boundary_rule` gives the means of polynomials, by the divergence theorem."""
+    """Whether `boundary_rule` gives the means of polynomials, by the divergence theorem. If not,
+    it is little more than a sample, and `scattered_rule` must give an unbiased one."""
     has_exact_bodies: bool = True
     """Whether the volume of each body is exact, and not from a sample."""
     is_isotropic: bool = False

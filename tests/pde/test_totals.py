@@ -245,6 +245,15 @@ def test_a_jump_away_from_the_part_leaves_its_flux_finite():
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("kind", [Dirichlet, lambda level: Robin(1e6, ambient=level)])
+def test_the_noise_includes_that_of_the_nodes_on_an_image(kind):
+    """Fixed random nodes miss this mean by many standard errors, with walks or without."""
+    problem = Problem(CHANNEL, {"wall": kind("sin(pi*x)**2")})
+    u = rmc.solve(problem, Mean("wall"), walkers=640_000, seed=1)
+    assert abs(u.value[0] - 0.5) < 4 * u.stderr[0] < 0.002
+
+
+@pytest.mark.slow
 def test_the_flux_through_an_image():
     ends = {"xmin": Dirichlet(1), "xmax": Dirichlet(0)}
     assert_true(Problem(CHANNEL, ends), Flux("xmax"), 0.5, 0.03)

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robinmc.arrays import Bools, Floats
+from robinmc.pde.polynomials import Polynomial
 from robinmc.pde.survey.bodies import Body
 from robinmc.pde.totals.cover import Cover
 from robinmc.pde.totals.cutoff import Cutoff
@@ -47,6 +48,14 @@ class WallTerms(NamedTuple):
     """χ: the factor of −∂p/∂n, for a part p of u that is known."""
     weights: Floats
     """All the factors of u together."""
+
+    def known(self, nodes: WallNodes, guess: Polynomial, origin: Floats) -> Floats:
+        """What each node adds, with the guess in the place of u."""
+        positions = nodes.points - origin
+        values = guess.at(positions)
+        slopes = np.einsum("ij,ij->i", guess.gradient_at(positions), nodes.normals)
+        of_u = self.of_value * np.where(nodes.dirichlet, nodes.g, values)
+        return of_u + self.of_inflow * (nodes.g - nodes.q * values) - self.of_slope * slopes
 
 
 @dataclass(frozen=True)

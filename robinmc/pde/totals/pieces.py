@@ -30,7 +30,7 @@ class Weighted(NamedTuple):
 
 class Piece(Protocol):
     def draw(
-        self, region: Region, samples: int, count: int, generator: np.random.Generator
+        self, problem: CheckedProblem, samples: int, count: int, generator: np.random.Generator
     ) -> tuple[Weighted, Weighted | None]:
         """Up to `count` starts for each sample; and points for ∫ χ·source, if there is a χ."""
 
@@ -55,7 +55,7 @@ class OnWalls:
         return cls(points[rows], weights[rows] / chances, np.cumsum(chances))
 
     def draw(
-        self, region: Region, samples: int, count: int, generator: np.random.Generator
+        self, problem: CheckedProblem, samples: int, count: int, generator: np.random.Generator
     ) -> tuple[Weighted, None]:
         count *= len(self.points) > 0
         rows = np.searchsorted(self.ends[:-1], evenly(samples, count, generator).ravel(), "right")
@@ -70,9 +70,9 @@ class InBulk:
     weight: float
 
     def draw(
-        self, region: Region, samples: int, count: int, generator: np.random.Generator
+        self, problem: CheckedProblem, samples: int, count: int, generator: np.random.Generator
     ) -> tuple[Weighted, None]:
-        points = _uniform_points(region, self.body, samples * count, generator)
+        points = _uniform_points(problem.region, self.body, samples * count, generator)
         weights = np.full(len(points), self.weight / count)
         return Weighted(_owners(samples, count), points, weights), None
 
@@ -86,11 +86,11 @@ class InShell:
     """Whether the weight is −χ, for ∂u/∂t, or else Δχ − decay·χ, for u."""
 
     def draw(
-        self, region: Region, samples: int, count: int, generator: np.random.Generator
+        self, problem: CheckedProblem, samples: int, count: int, generator: np.random.Generator
     ) -> tuple[Weighted, Weighted | None]:
         shell, size = self.shell, count * POOL * max(self.shell.draws, 1)
         points, volumes = shell.cover.draw(samples, size, generator)
-        rows = np.flatnonzero(in_body(region, self.body, points))
+        rows = np.flatnonzero(in_body(problem.region, self.body, points))
         volumes, weights, pool = shell.amplitude * volumes[rows], np.zeros(len(points)), None
         if self.of_rate:
             weights[rows] = -volumes * shell.cutoff.at(points[rows])
@@ -98,7 +98,7 @@ class InShell:
             values, laplacians = shell.cutoff.with_laplacian(points[rows], self.scale)
             weights[rows] = volumes * (laplacians - self.body.decay * values)
             pool = Weighted(rows // size, points[rows], volumes * values)
-        return _thin(points, weights.reshape(samples, size), count, generator), pool
+        return thin(points, weights.reshape(samples, size), count, generator), pool
 
 
 def in_body(region: Region, body: Body, points: Floats) -> Bools:
@@ -122,7 +122,7 @@ def _owners(samples: int, count: int) -> Ints:
     return np.repeat(np.arange(samples), count)
 
 
-def _thin(points: Floats, weights: Floats, count: int, generator: np.random.Generator) -> Weighted:
+def thin(points: Floats, weights: Floats, count: int, generator: np.random.Generator) -> Weighted:
     """Keep `count` points of each row of weights, by the size of those."""
     sizes, masses = np.abs(weights).ravel(), np.abs(weights).sum(axis=1)
     used = np.flatnonzero(sizes)

@@ -17,23 +17,15 @@ from robinmc.pde.scoring.sampler import Sampler
 from robinmc.pde.survey.history import scan
 from robinmc.pde.survey.peaks import find_peaks
 from robinmc.pde.totals.forms import Form
-from robinmc.pde.totals.pieces import (
-    POOL,
-    TIME_STEP,
-    InBulk,
-    InShell,
-    OnWalls,
-    Piece,
-    rate_noise,
-    wall_noise,
-)
+from robinmc.pde.totals.pieces import POOL, TIME_STEP, InBulk, InShell, Piece, rate_noise
 from robinmc.pde.totals.sampling import NOW, Plan, Stencil, Term, guess_table
-from robinmc.pde.totals.wall_rule import WallNodes, WallRule
+from robinmc.pde.totals.wall_rule import WallRule
+from robinmc.pde.totals.walls import WallIntegral
 from robinmc.pde.variance.polynomial_control import constant_control
 from robinmc.run import OutOfTime
 
 _STARTS = 512
-_SOURCE_POINTS = 64
+_SOURCE_POINTS, _WALL_POINTS = 64, 32
 _PILOT_WALKERS, _PILOT_STEPS = (32, 1024), 4_000_000
 _DEGREES = {2: (0, 2, 4, 6), 3: (0, 2, 4)}
 _FOLDS = 4
@@ -53,7 +45,7 @@ class Portion:
         self._guess, self._level = self._setting.control, 0.0
         self._swing = 0.0
         """How much the guess adds to the walkers' own control, over the body."""
-        self._walls: dict[float, tuple[OnWalls, WallNodes, Floats]] = {}
+        self._walls: dict[float, WallIntegral] = {}
         self.masses = self._masses()
         """For each integral that needs walks, about the scatter of one walker, over that of u."""
         self.mass = sum(self.masses.values())
@@ -105,8 +97,7 @@ class Portion:
             largest = share * max(peaks.source, float(np.ptp(body.source)))
         if self.masses:
             score = self.preparation.largest_score if self.preparation else peaks.initial
-            # From a stiff wall, a walker scatters little because it seldom gets away.
-            weights = self.masses | {"walls": np.abs(self._on_walls(1.0)[0].weights).max(initial=0)}
+            weights = self.masses | {"walls": self._on_walls(1.0).heaviest}
             heaviest = max(weights[name] / count for name, count in self.counts.items())
             largest += max(score, self._swing) * heaviest
         return largest
@@ -121,6 +112,8 @@ class Portion:
         mean_source = float(body.source[-1].mean())
         if form.base and self._job.problem.source.constant is None:
             terms.append(Term(InBulk(body, form.base * body.volume), _SOURCE_POINTS, ()))
+        if piece := self._on_walls(scale).missed_by_nodes(guess, self._origin):
+            terms.append(Term(piece, _WALL_POINTS, ()))
         known = self._known(guess, scale) + (form.base and form.base * body.volume * mean_source)
         setting = replace(self._setting, scale=scale)
         self._job.plan(setting)  # once, rather than in every thread
@@ -128,8 +121,7 @@ class Portion:
 
     def _masses(self) -> dict[str, float]:
         form, rate = self._form, rate_noise(self._job.problem, self._time)
-        _, nodes, terms = self._on_walls(1.0)
-        masses = {"walls": float(np.abs(terms[-1]) @ wall_noise(nodes, self._body))}
+        masses = {"walls": self._on_walls(1.0).mass}
         if form.base or form.in_volume:
             masses["bulk"] = abs(form.bulk_weight)
             masses["bulk rate"] = rate * form.base * self._body.volume
@@ -139,7 +131,7 @@ class Portion:
 
     def _pieces(self, scale: float) -> dict[str, Piece]:
         form, body = self._form, self._body
-        pieces: dict[str, Piece] = {"walls": self._on_walls(scale)[0]}
+        pieces: dict[str, Piece] = {"walls": self._on_walls(scale).piece}
         if form.base or form.in_volume:
             pieces["bulk"] = InBulk(body, form.bulk_weight)
             pieces["bulk rate"] = InBulk(body, -form.base * body.volume)
@@ -148,26 +140,17 @@ class Portion:
             pieces["shell rate"] = InShell(body, form.shell, scale, of_rate=True)
         return pieces
 
-    def _on_walls(self, scale: float) -> tuple[OnWalls, WallNodes, Floats]:
-        """The piece, and the nodes that matter with their `WallTerms`."""
+    def _on_walls(self, scale: float) -> WallIntegral:
         if scale not in self._walls:
-            nodes = self._rule.nodes(scale, self._body.number)
-            terms = np.array(self._form.on_walls(nodes, scale))
-            piece = OnWalls.of(nodes.points, terms[-1], wall_noise(nodes, self._body))
-            matters = np.flatnonzero(terms.any(axis=0))
-            self._walls[scale] = piece, nodes.take(matters), terms[:, matters]
+            region, nodes = self._job.problem.region, self._rule.nodes(scale, self._body.number)
+            self._walls[scale] = WallIntegral(region, self._form, nodes, scale, self._time)
         return self._walls[scale]
 
     def _known(self, guess: Polynomial, scale: float) -> float:
         """The terms of the form with the guess in the place of u, but for those of the source."""
-        _, nodes, (of_value, of_inflow, of_slope, _) = self._on_walls(scale)
-        positions = nodes.points - self._origin
-        values = guess.at(positions)
-        slopes = np.einsum("ij,ij->i", guess.gradient_at(positions), nodes.normals)
-        on_walls = of_value * np.where(nodes.dirichlet, nodes.g, values)
-        known = (on_walls + of_inflow * (nodes.g - nodes.q * values) - of_slope * slopes).sum()
+        known = self._on_walls(scale).known(guess, self._origin)
         if "bulk" not in self.masses:
-            return float(known)
+            return known
         means: Floats = np.ones(1)
         if len(guess.coefficients) > 1:
             walls = self._rule.nodes(scale, self._body.number)
@@ -198,7 +181,7 @@ class Portion:
         points = [self._body.interior[:1]]
         for name, mass in self.masses.items():
             count = int(_STARTS * mass / self.mass) + 1
-            points.append(pieces[name].draw(region, 1, count, generator)[0].points)
+            points.append(pieces[name].draw(self._job.problem, 1, count, generator)[0].points)
         return region.starts(generator.permutation(np.concatenate(points)), tuple(self._origin))
 
     def _fit_guess(self, walkers: int, polynomials: bool) -> None:

@@ -16,6 +16,7 @@ from robinmc.estimation.tally import Tally
 from robinmc.pde.polynomials import Monomials, Polynomial
 from robinmc.pde.scoring.job import Chunk, Job, Setting, fresh_walkers, outcome
 from robinmc.pde.totals.pieces import Piece, Weighted
+from robinmc.pde.totals.scatter import KnownOnWalls
 
 Stencil = tuple[tuple[float, float], ...]
 """Shifts in time, in the kernels' units, and the factor of u at each."""
@@ -27,7 +28,7 @@ class Term(NamedTuple):
     starts: int
     """How many in a sample."""
     stencil: Stencil
-    """`NOW` for u itself, a difference for ∂u/∂t, or nothing for the source."""
+    """`NOW` for u itself, a difference for ∂u/∂t, or nothing where no walk is needed."""
 
 
 @dataclass(frozen=True)
@@ -104,12 +105,14 @@ def _find(
     """Draw and walk for a chunk's samples. The walkers are added to `batches`."""
     problem, samples = job.problem, int(chunk.counts.sum())
     for index, (piece, count, stencil) in enumerate(plan.terms):
-        starts, pool = piece.draw(problem.region, samples, count, generator)
+        starts, pool = piece.draw(problem, samples, count, generator)
         if pool and len(pool.points):
             yield _Found(pool, problem.source_at(pool.points, plan.time), 2)
         if not len(starts.points):
             continue
-        if not stencil:
+        if isinstance(piece, KnownOnWalls):
+            yield _Found(starts, np.ones(len(starts.points)), None)
+        elif not stencil:
             yield _Found(
                 starts, problem.source_at(starts.points, plan.time) - plan.mean_source, None
             )

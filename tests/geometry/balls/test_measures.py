@@ -158,3 +158,14 @@ def test_pores_are_those_of_a_fine_image(seed):
 def test_bad_balls_are_refused(arguments, cause):
     with pytest.raises(rmc.InputError, match=cause):
         rmc.BallUnion(*arguments)
+
+
+def test_distances_to_some_balls_are_exact_up_to_their_crease():
+    pair = region_of(rmc.BallUnion([[0, 0, 0], [1, 0, 0]], 1))
+    heights = np.sqrt(0.75) - np.array([1e-6, 0.1, 0.5])
+    in_plane = np.column_stack([np.full(3, 0.5), heights, np.zeros(3)])
+    inside = pair.distance_to(np.array([0]))
+    np.testing.assert_allclose(inside(in_plane), [1e-6, 0.1, 0.5], atol=1e-8)
+    np.testing.assert_allclose(inside(np.array([[-0.9, 0, 0]])), 0.1, atol=1e-8)
+    outside = pair.outside().distance_to(np.array([0]))
+    np.testing.assert_allclose(outside(np.array([[0, 1.001, 0], [3, 0, 0]])), [0.001, 2], atol=1e-8)

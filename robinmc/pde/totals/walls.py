@@ -1,0 +1,62 @@
+"""A form's integral over the walls of its body, at one scale."""
+
+from functools import cached_property
+
+import numpy as np
+
+from robinmc.arrays import Floats, Ints
+from robinmc.geometry.region import Region
+from robinmc.pde.polynomials import Polynomial
+from robinmc.pde.totals.forms import Form, WallTerms
+from robinmc.pde.totals.pieces import OnWalls, Piece, wall_noise
+from robinmc.pde.totals.scatter import AllOverWalls, KnownOnWalls, Scatter
+from robinmc.pde.totals.wall_rule import WallNodes
+
+
+class WallIntegral:
+    def __init__(
+        self, region: Region, form: Form, nodes: WallNodes, scale: float, time: float | None
+    ) -> None:
+        self._region, self._form, self._scale, self._time = region, form, scale, time
+        terms = np.array(form.on_walls(nodes, scale))
+        matters = np.flatnonzero(terms.any(axis=0))
+        self._nodes, self._terms = nodes.take(matters), WallTerms(*terms[:, matters])
+        weights, noise = self._terms.weights, wall_noise(self._nodes, form.body)
+        self._on_nodes = OnWalls.of(self._nodes.points, weights, noise)
+        self.mass = float(np.abs(weights) @ noise)
+        """About the scatter of one walker, over that of u."""
+        self.heaviest = float(np.abs(self._on_nodes.weights).max(initial=0))
+        """The largest weight. On a stiff wall it is far over `mass`, since few walkers get away."""
+
+    @cached_property
+    def piece(self) -> Piece:
+        """Where walks start."""
+        if self._region.has_exact_moments or not self.mass:
+            return self._on_nodes
+        weights = self._terms.weights
+        scatter = self._scatter(self._nodes.faces[weights != 0])
+        return AllOverWalls.of(scatter, self._region, self._nodes, weights)
+
+    def known(self, guess: Polynomial, origin: Floats) -> float:
+        """With the guess in the place of u."""
+        return float(self._terms.known(self._nodes, guess, origin).sum())
+
+    def missed_by_nodes(self, guess: Polynomial, origin: Floats) -> KnownOnWalls | None:
+        """Of `known`. None if the nodes are a true quadrature, or find each face to be even."""
+        if self._region.has_exact_moments:
+            return None
+        nodes, areas = self._nodes, self._region.face_areas
+        known = self._terms.known(nodes, guess, origin)
+        means = np.bincount(nodes.faces, known, len(areas)) / np.maximum(areas, 1e-300)
+        if np.abs(known - nodes.areas * means[nodes.faces]).sum() <= 1e-9 * np.abs(known).sum():
+            return None
+        return KnownOnWalls(self._scatter(nodes.faces[known != 0]), guess, origin, means)
+
+    def _scatter(self, faces: Ints) -> Scatter:
+        """On these faces, and on any that a cut-off may reach between the nodes."""
+        region, form = self._region, self._form
+        if form.shell:
+            here = region.face_bodies == form.body.number
+            faces = np.append(faces, np.flatnonzero(here & ~form.shell.pinned))
+        faces = np.unique(faces[region.face_areas[faces] > 0])
+        return Scatter(form, self._scale, self._time, faces)
