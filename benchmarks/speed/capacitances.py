@@ -15,15 +15,14 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 import robinmc as rmc
+from benchmarks.accuracy.plain_walks import chain_centres
 
 ZENO_SECONDS = {"cube": 1.25, "chain": 22.0, "globule": 2.4}
 REACTIVITIES = np.geomspace(0.01, 1000, 6)
 
 
 def chain() -> rmc.BallUnion:
-    steps = np.random.default_rng(0).normal(size=(1000, 3))
-    steps /= np.linalg.norm(steps, axis=1, keepdims=True)
-    return rmc.BallUnion(np.cumsum(1.2 * steps, axis=0), 1.0)
+    return rmc.BallUnion(chain_centres(), 1.0)
 
 
 def globule(count: int = 5000) -> rmc.BallUnion:

@@ -30,9 +30,10 @@ class SoftBorders(NamedTuple):
     levels: Floats
     """For each seam."""
 
-    def faded(self, points: Floats, values: Floats, radius: float) -> Floats:
+    def faded(self, points: Floats, values: Floats, radius: float) -> tuple[Floats, Bools]:
+        """The new values, and which points are within the radius."""
         reaches, found = self.seams.nearest(points, self.chosen, np.zeros(len(self.chosen)))
-        return values + (self.levels[found] - values) * _fall(reaches / radius)
+        return values + (self.levels[found] - values) * _fall(reaches / radius), reaches < radius
 
 
 @dataclass(frozen=True)
@@ -78,21 +79,25 @@ class Cutoff:
 
     def _around(self, points: Floats, moves: Floats, scale: float) -> Floats:
         moved = (points[:, None] + moves).reshape(-1, points.shape[1])
-        return self._levelled(moved, *self.distances(moved), scale).reshape(moves.shape[:2])
+        return self._levelled(moved, *self.distances(moved), scale)[0].reshape(moves.shape[:2])
 
     def _prepare(self, points: Floats, scale: float) -> tuple[Floats, np.ndarray, Floats]:
         """The values, the rows where derivatives count, and the steps there."""
         own, across = self.distances(points)
-        least = scale * self.floor * (_CORE if self.soft else 1.0)
+        values, is_level = self._levelled(points, own, across, scale)
+        least = scale * self.floor * np.where(is_level, _CORE, 1.0)
         rows = np.flatnonzero((own < SPILL * self.depth) & (across > least))
         steps = _STEP * scale / np.hypot(1 / self.depth, 1 / across[rows])
-        return self._levelled(points, own, across, scale), rows, steps
+        return values, rows, steps
 
-    def _levelled(self, points: Floats, own: Floats, across: Floats, scale: float) -> Floats:
+    def _levelled(
+        self, points: Floats, own: Floats, across: Floats, scale: float
+    ) -> tuple[Floats, Bools]:
         values, radius = self._of(own, across), _LEVELLED * scale * self.floor
+        is_level = np.zeros(len(points), bool)
         if self.soft and (near := across < 2 * radius).any():
-            values[near] = self.soft.faded(points[near], values[near], radius)
-        return values
+            values[near], is_level[near] = self.soft.faded(points[near], values[near], radius)
+        return values, is_level
 
     def _of(self, own: Floats, across: Floats) -> Floats:
         share = np.divide(own, across, out=np.full(len(own), 0.5), where=across > 0)
