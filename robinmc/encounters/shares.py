@@ -134,16 +134,14 @@ class Shares:
         steps, walkers = np.zeros((2, len(self._steps_per_walk)))
         sent, kept = tee(self._requests(job, rows, wanted - tally.counts[rows]))
         with closing(account.map(job, sent)) as results, suppress(OutOfTime):
-            before = account.steps
-            for result, request in zip(results, kept, strict=True):
+            for (result, lengths), request in zip(results, kept, strict=True):
                 tally.add(request.rows, result)
-                steps[request.rows[0]] += account.steps - before
-                walkers[request.rows[0]] += request.chunk.size
-                before, counts = account.steps, refinement.fine.counts
+                steps[request.rows] += lengths
+                walkers[request.rows] += request.chunk.size
+                counts = refinement.fine.counts
                 account.runner.report(counts.sum(), np.maximum(refinement.goal, counts).sum())
-        # A walk lasts as long as its smallest q needs, so a larger q costs no more than that.
-        for row in np.flatnonzero(walkers):
-            self._steps_per_walk[row:] = steps[row] / walkers[row] + 1
+        drawn = walkers > 0
+        self._steps_per_walk[drawn] = steps[drawn] / walkers[drawn] + 1
 
     def _requests(self, job: LossJob, rows: Ints, missing: Ints) -> Iterator[Request]:
         """All rows share the first walks. Each leaves off once it has enough."""

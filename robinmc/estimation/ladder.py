@@ -80,7 +80,10 @@ class Ladder:
         return coarse / fine * np.sqrt(np.clip(np.nan_to_num(variances, nan=1.0), 1, 9) * costs)
 
     def best_rungs(self, rows: Outlook, shared_steps: Floats | None) -> tuple[Ints, Ints]:
-        """The fine and the coarse rung on which each row, or all together, would finish soonest."""
+        """The fine and the coarse rung on which each row, or all together, would finish soonest.
+
+        Rows go together if they have `shared_steps`: see `shared_sum`.
+        """
         pairs = np.array([(0, 0), *product(_LEAPS, _GAPS)])
         fine = rows.fine_rungs + pairs[:, :1]
         coarse = np.where(pairs[:, :1], fine - pairs[:, 1:], rows.coarse_rungs)
@@ -88,7 +91,7 @@ class Ladder:
         if shared_steps is None:
             work[1:] += _COST_OF_MOVE / max(work.shape[1], 1)
         else:
-            work[:] = _shared_work(work, shared_steps, rows.fine_counts)[:, None]
+            work[:] = shared_sum(work / self.costs(rows.fine_rungs), shared_steps)[:, None]
             work[1:] += _COST_OF_MOVE
         work[1:][((fine > LAST_RUNG) | (coarse < rows.coarse_rungs))[1:]] = np.inf
         work[0] *= _LEAST_SAVING
@@ -126,13 +129,13 @@ class Ladder:
         return np.where(bias.max(axis=-1) < 1, work, 1e30 * bias.max(axis=-1))
 
 
-def _shared_work(work: Floats, steps: Floats, counts: Ints) -> Floats:
-    """For each pair of rungs. A row adds only the steps by which its walks outlast the next's, but
-    in as many walks as any row up to it needs."""
+def shared_sum(samples: Floats, steps: Floats) -> Floats:
+    """The steps of so many `samples` for each row, if the walks of a row serve all later ones too.
+
+    A row then adds only the `steps` by which its samples outlast those of the next.
+    """
     added = -np.diff(np.minimum.accumulate(steps), append=0.0)
-    # `work` has the mean cost of a sample of any row.
-    added *= counts.sum() / max(added @ np.maximum.accumulate(counts), 1e-300)
-    return np.maximum.accumulate(work, axis=1) @ added
+    return np.maximum.accumulate(samples, axis=-1) @ added
 
 
 def _noise_factors(fine: Ints, coarse: Ints, order: float) -> tuple[Floats, Floats]:

@@ -20,7 +20,7 @@ from robinmc.estimation.bias import (
     seen_order,
     student,
 )
-from robinmc.estimation.ladder import FIRST_RUNGS, LAST_RUNG, Ladder, Outlook, scale_of
+from robinmc.estimation.ladder import FIRST_RUNGS, LAST_RUNG, Ladder, Outlook, scale_of, shared_sum
 from robinmc.estimation.pools import FEWEST_POOLED_SAMPLES, noise_of
 from robinmc.estimation.tally import Tally
 
@@ -141,7 +141,10 @@ class Refinement:
             # The goal of a row that has just moved was set at widths that could not reach it.
             counts = self.fine.counts[rows]
             ahead = np.where(counts > 0, np.maximum(self.goal[rows] - counts, 0), wanted)
-            account.foresee(float(ahead @ self._ladder.costs(self._rungs[rows, 0])))
+            if self._shared_steps is None:
+                account.foresee(float(ahead @ self._ladder.costs(self._rungs[rows, 0])))
+            else:
+                account.foresee(float(shared_sum(ahead, self._group * self._shared_steps[rows])))
 
     def _draw(
         self, draw: Draw, account: Account, tally: Tally, rows: Ints, wanted: Ints, rungs: Ints
@@ -218,7 +221,7 @@ class Refinement:
             self._least_order,
             fewest,
         )
-        shared = None if self._shared_steps is None else self._shared_steps[rows]
+        shared = None if self._shared_steps is None else self._group * self._shared_steps[rows]
         fine, coarse = self._ladder.best_rungs(outlook, shared)
         moved = fine > outlook.fine_rungs
 

@@ -65,13 +65,15 @@ class Chances(NamedTuple):
     losses: Floats
     """Of shape (columns, periods, groups of walkers, values). It has no padding, but `LANES`
     numbers of room behind it."""
+    steps: Ints
+    """For each number of live values, the steps that have ended with so many."""
 
 
 def no_chances() -> Chances:
     """One of the same compiled type that keeps nothing."""
     flat, table = np.zeros(0), np.zeros((0, 0))
-    swept, columns, losses = np.zeros(0, bool), np.zeros(0, np.int64), np.zeros((0, 0, 0, 0))
-    return Chances(flat, swept, flat, flat, -1, table, table, 1, columns, flat, losses)
+    swept, whole, losses = np.zeros(0, bool), np.zeros(0, np.int64), np.zeros((0, 0, 0, 0))
+    return Chances(flat, swept, flat, flat, -1, table, table, 1, whole, flat, losses, whole)
 
 
 @inline

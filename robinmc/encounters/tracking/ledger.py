@@ -211,6 +211,8 @@ class EncounterLedger(NamedTuple):
     def settle(self, walker: Any, position: Vector) -> None:
         if self.logging and walker.number < self.recorded and walker.status == WALKING:
             note(self.log, walker, position, position, -1, 0.0, 0.0)
+        if walker.live:
+            self.chances.steps[walker.live] += 1
         if walker.live <= self.chances.fewest and walker.status == WALKING:
             walker.status = RETIRED
 

@@ -41,7 +41,7 @@ class Request(NamedTuple):
 
 
 class LossJob:
-    """Returns a `Tally` with a row for each requested value.
+    """Returns a `Tally` with a row for each requested value, and the steps that each has lasted.
 
     A walker goes through stages, whose widths suit the largest q that it still has a chance for.
     """
@@ -119,7 +119,8 @@ class LossJob:
         scores = self._reading.score(losses).reshape(-1, samples, len(values))
         tally = Tally(np.full(len(values), samples), *_moments(scores))
         lost = int(np.count_nonzero(walkers["status"] == LOST))
-        return Outcome(tally, int(walkers["steps"].sum()), chunk.size, lost)
+        lengths = np.cumsum(chances.steps[:0:-1])[::-1]
+        return Outcome((tally, lengths), int(walkers["steps"].sum()), chunk.size, lost)
 
     def _new_chances(self, request: Request) -> Chances:
         size, count = request.chunk.size, len(request.rows)
@@ -137,6 +138,7 @@ class LossJob:
             columns=self._reading.columns.astype(np.int64, copy=False),
             edges=self._edges,
             losses=np.zeros(self.cells * shape[2] * count + LANES)[:-LANES].reshape(shape),
+            steps=np.zeros(count + 1, np.int64),
         )
 
     def _release(self, job: Job, batch: Batch, chances: Chances, finite: int) -> None:
