@@ -95,7 +95,7 @@ def capacitance(centres: np.ndarray, walks: int) -> tuple[float, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--walks", type=int, default=120_000_000)
+    parser.add_argument("--walks", type=int, default=80_000_000)
     walks = parser.parse_args().walks
     value, noise = capacitance(np.array([[0, 0, 0], [1, 1, 0.0]]), walks // 10)
     print(f"crossing balls {value:.5f} ± {noise:.5f}, against {2 - 0.5**0.5:.5f}", flush=True)

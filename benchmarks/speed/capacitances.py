@@ -49,7 +49,7 @@ BODIES = {
     "touching balls": (lambda: rmc.BallUnion([[0, 0, 0], [2, 0, 0]], 1), 2 * math.log(2), 0.0),
     "crossing balls": (lambda: rmc.BallUnion([[0, 0, 0], [1, 1, 0]], 1), 2 - 0.5**0.5, 0.0),
     "torus": (rmc.Torus, 1.545887, 0.0),
-    "chain": (chain, 17.712, 0.008),
+    "chain": (chain, 17.698, 0.002),  # from `plain_walks`
     "globule": (globule, 20.876, 0.006),
 }
 

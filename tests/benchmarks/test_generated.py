@@ -13,7 +13,7 @@ import robinmc as rmc
 from benchmarks.generated import __main__ as command
 from benchmarks.generated import report
 from benchmarks.generated.blocks import Model, Placement, Wall
-from benchmarks.generated.cases import FIRST_EXTERIOR, FIRST_TOTAL, draw
+from benchmarks.generated.cases import FIRST_EXTERIOR, FIRST_REACTION, FIRST_TOTAL, draw
 from benchmarks.generated.exterior import PointOutside, around_ball
 from benchmarks.generated.polar import PolarSpace, capped_ball, shell
 from benchmarks.generated.shapes import Drawing, build
@@ -237,6 +237,21 @@ def test_error_covers_the_true_totals():
         bound = report.WORST_MISS * trial.error + 3 * trial.uncertainty
         assert trial.error <= trial.tol, report.line(trial)
         assert abs(trial.value - trial.truth) <= bound, report.line(trial)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("asked", ["survival", "rate"])
+def test_error_covers_the_truth_of_a_sweep(asked):
+    def cheap(seed):
+        _, share, kinds = draw(seed)
+        plane = kinds["space"] == "2D" or kinds["shape"] == "outside a ball"
+        brisk = kinds["q × size"] in ("1e0 to 1e1", "1e1 to 1e2") and kinds["q"] == "swept"
+        return share == 0.01 and plane and brisk and kinds["asked"] == asked
+
+    seeds = itertools.islice(filter(cheap, itertools.count(FIRST_REACTION)), 2)
+    for trial in (run(prepare(seed), time_limit=None) for seed in seeds):
+        assert trial.error <= trial.tol, report.line(trial)
+        assert trial.miss <= report.WORST_MISS, report.line(trial)
 
 
 @pytest.mark.slow
