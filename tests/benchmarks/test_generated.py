@@ -89,7 +89,7 @@ def test_truth_with_oblique_walls():
     walls = {"00": Wall(flux=0.6), "01": Wall(flux=-0.6), "10": Wall(math.inf), "11": Wall(2, 1.5)}
     model = Model(replace(body, faces=faces), walls)
     assert true_value(model, (0.9, 0.3), 1e-6).value == pytest.approx(0.3, abs=1e-5)
-    problem, point, _ = Placement(0.01, 7, turn=1).pose(model, (0.9, 0.3))
+    problem, point, *_ = Placement(0.01, 7, turn=1).pose(model, (0.9, 0.3))
     result = rmc.solve(problem, point, tol=0.01, seed=0, workers=1)
     assert abs(result.value[0] - 0.3) < 0.02
 
