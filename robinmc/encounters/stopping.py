@@ -166,6 +166,13 @@ class Stopping:
         return reactive
 
     @property
+    def has_one_q(self) -> bool:
+        """Whether all faces that do not absorb react alike, and by no threshold."""
+        walls = ~(self.absorbing | self.instant)
+        kinds = np.where(self.swept, -1.0, self.largest_q)[walls]
+        return not self.thresholds and bool((kinds == kinds[:1]).all())
+
+    @property
     def diffusion_length(self) -> float:
         """How far a walker gets in a typical lifetime."""
         lifetime = min(self.time.typical or math.inf, 1 / self.decay if self.decay else math.inf)

@@ -11,9 +11,8 @@ from robinmc.encounters.laws import Law
 from robinmc.encounters.starts import Arrivals, Sampling
 from robinmc.encounters.stopping import Stopping
 from robinmc.encounters.tracking.chances import no_chances
-from robinmc.encounters.tracking.ledger import FIELDS, Counters, EncounterLedger
+from robinmc.encounters.tracking.ledger import FIELDS, SHALLOWEST, Counters, EncounterLedger
 from robinmc.encounters.tracking.log import new_log, take
-from robinmc.encounters.tracking.moments import DEEPEST
 from robinmc.encounters.tracking.paths import assemble_paths
 from robinmc.encounters.tracking.varying import Contacts, VaryingWalls
 from robinmc.errors import InputError
@@ -117,6 +116,9 @@ class Job:
         plain = region.is_isotropic and not stopping.varying
         needs = stopping.needs(width, tracked, scale)
         needs = replace(needs, reactivity=needs.reactivity * follows_q)
+        if method == "mirror" and tracked is None and stopping.has_one_q:
+            # The ledger keeps a flight shallow for the nearest face, and so here for all of them.
+            needs = replace(needs, reaction_lengths=_DEPTH / SHALLOWEST / 2)
         self._rule, self._geometry = plan_walk(
             region, method, needs, uniform_walls=unmapped or plain
         )
@@ -135,7 +137,8 @@ class Job:
         self._counters_of_face = counters[order]
         self._counter_starts = np.searchsorted(faces[order], np.arange(face_count + 1))
         self._varying = VaryingWalls(stopping, self.origin, folded=method == "mirror")
-        self._depth_share = min(_DEPTH * scale, DEEPEST)
+        # The bias goes with the square of the depth, and so still with the scale.
+        self._depth_share = _DEPTH * scale**0.5
         with np.errstate(divide="ignore"):
             self._depths = self._depth_share / (stopping.largest_q * ~stopping.swept)
         self._has_q = bool(stopping.largest_q.any()) or bool(stopping.varying)

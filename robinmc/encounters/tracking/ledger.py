@@ -36,8 +36,8 @@ FIELDS = [
     *CHANCE_FIELDS,
 ]
 
-# How deep a flight may cross a wall at the least, as a share of the local width.
-_SHALLOWEST = 0.005
+SHALLOWEST = 0.005
+"""How deep a flight may cross a wall at the least, as a share of the local width."""
 # A recorded walker takes short steps, so that its path looks like one, but only this many.
 _SHORT_STEPS = 200_000
 _FEW_COUNTERS = 8
@@ -292,7 +292,7 @@ def _folded_radius(
     depth = min(overall, swept if walker.live and chances.swept[face] else ledger.depths[face])
     for index in range(counters.starts[face], counters.starts[face + 1]):
         depth = min(depth, _depth(ledger, walker.number, counters.of_face[index]))
-    return min(width, max(distance, clearance) + max(depth, _SHALLOWEST * width))
+    return min(width, max(distance, clearance) + max(depth, SHALLOWEST * width))
 
 
 @inline

@@ -44,4 +44,4 @@ def survivor_lead(q: Any, local_time: Any) -> Any:
 @inline
 def set_back(time: Any, lead: Any) -> Any:
     """`time − lead` for a small lead, and positive for any."""
-    return time / (1 + lead / np.maximum(time, 1e-300))
+    return time * (time / np.maximum(time + lead, 1e-300))

@@ -31,7 +31,6 @@ _OF_DIFFUSION_LENGTH = 0.25
 # The user's width may be this many times the two defaults above, but no more.
 _MOST_ASKED = 2.5
 _OF_COOLING_LENGTH = 0.16
-_OF_REACTION_LENGTH = 2.0
 _OF_REACTIVE_PATCH = 0.2
 _OF_DATA_LENGTH = 0.25
 _LEAST_FOR_DATA = 1e-3
@@ -251,7 +250,7 @@ def _reactive_widths(mesh: Survey, needs: Needs) -> Floats:
         cooling_length = np.sqrt(depth / both_sides + (depth / np.pi) ** 2)
         # An insulated wall need not be narrow for the sake of one that is out of reach.
         reached = (q > 0) | (depth < _OF_COOLING_LENGTH * cooling_length)
-        widths = np.minimum(_OF_COOLING_LENGTH * cooling_length, _OF_REACTION_LENGTH / q)
+        widths = np.minimum(_OF_COOLING_LENGTH * cooling_length, needs.reaction_lengths / q)
     return np.where(reached, widths, np.inf)
 
 
