@@ -206,7 +206,9 @@ class Refinement:
         unit = np.where(short, 1 / np.maximum(budget, 1e-150), 0.0)[rows]
         firm, noise, counts = (firm * short)[rows], pair.noise[rows] * unit, counts[rows]
         # Work grows ever faster with the bias, so it costs more to take that too low than too high.
-        feared = np.where(firm > 0, firm + pair.doubt[rows] * unit, 0.0)
+        # But the largest of many is too high already.
+        margin = (1 - self._surprise() / 4) * pair.doubt[rows] * unit
+        feared = np.where(firm > 0, firm + margin, 0.0)
         feared = np.maximum(feared, (self._likely_bias(pair, budget) * short)[rows])
         imagined = self._imagined_variance(self.fine)[rows]
         outlook = Outlook(
@@ -246,10 +248,13 @@ class Refinement:
     def _wariness(self) -> Floats:
         """Chance differences are larger among few samples, and any one of many can move a row."""
         support = np.minimum(*(noise_of(t, self._pools).support for t in (self.fine, self._coarse)))
+        return student(support)[:, None] ** self._surprise() * np.sqrt(1 + self._surprise() / 8)
+
+    def _surprise(self) -> float:
+        """The logarithm of the number of results that have a say in the widths of a row."""
         judged = np.broadcast_to(self._judged, self._known.shape)
         looks = judged[0].sum() if self._shared_steps is None else judged.sum()
-        surprise = np.log(max(looks, 1))
-        return student(support)[:, None] ** surprise * np.sqrt(1 + surprise / 8)
+        return float(np.log(max(looks, 1)))
 
     def _likely_bias(self, pair: Extrapolation, budget: Floats) -> Floats:
         """As a share of the budget. Until the samples can tell, it is what problems often have.
