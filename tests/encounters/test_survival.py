@@ -51,6 +51,18 @@ def test_the_larger_values_of_a_sweep_do_not_bias_the_smaller(monkeypatch):
     assert (np.abs(found.value - curves(in_cube, times, values)[0]) < 4 * found.stderr).all()
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("parts", [("xmin", "xmax"), ("xmin", "xmax", "ymin", "ymax")])
+def test_no_flight_goes_deep_behind_a_wall_that_is_not_the_nearest(monkeypatch, parts):
+    """At the coarse widths, beside an edge. Long jumps from an inert wall add 0.004 to S."""
+    job_at = Shares._job
+    monkeypatch.setattr(Shares, "_job", lambda self, _: job_at(self, COARSE))
+    times, start, q = np.array([0.015, 0.035]), (0.8, 0.9), 300
+    found = rmc.survival(SQUARE, start, dict.fromkeys(parts, q), times, walkers=2**19, **RUN)
+    truth = 1 - in_cube(times, q, start[: len(parts) // 2])
+    assert (np.abs(found.value - truth) < 4 * found.stderr).all()
+
+
 def test_close_values_do_not_lengthen_the_walks():
     """With a lot for each value, a walk would last as long as the luckiest of them."""
     alone, swept = (

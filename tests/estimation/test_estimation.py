@@ -81,6 +81,24 @@ def test_chance_differences_among_many_components_seldom_lead_to_finer_widths():
     assert len(refined) <= 4
 
 
+def test_the_largest_of_many_differences_does_not_lead_to_widths_that_are_too_fine():
+    """Taken as it is measured, the cost is 16 times that of unbiased samples, and not 12.5."""
+    generator, account, shape = np.random.default_rng(4), Account(Runner(1), 4), (200, 40)
+
+    def draw(tally, rows, wanted, scale):
+        counts = wanted - tally.counts[rows]
+        rows, counts = rows[counts > 0], counts[counts > 0, None]
+        means = generator.normal(4 * TOL * scale / 3, counts**-0.5, (len(rows), shape[1]))
+        squares = generator.gamma((counts - 1) / 2, 2, means.shape)
+        tally.add(rows, Tally(counts[:, 0], means, squares))
+        account.steps += int(100 * counts.sum() / scale**1.5)
+
+    refinement = Refinement(np.zeros(shape), 1.0)
+    refinement.run(draw, account, Accuracy(tol=TOL), 8, 64)
+    assert account.steps / (100 * shape[0]) * (TOL / 1.96) ** 2 < 14
+    assert (np.abs(refinement.value()) <= refinement.error()).mean() > 0.94
+
+
 def test_the_samples_foreseen_meet_the_tolerance():
     seen, unseen = np.meshgrid([0, 0.1, 0.5, 1, 2, 9], [0.1, 1, 3])
     counts = samples_for(seen, unseen)
