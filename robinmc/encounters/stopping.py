@@ -13,13 +13,12 @@ from robinmc.encounters.laws import Law
 from robinmc.encounters.sweep import Sweep
 from robinmc.errors import InputError
 from robinmc.geometry.domain import Domain, region_of
-from robinmc.geometry.needs import Needs
+from robinmc.geometry.needs import Needs, if_few
 from robinmc.geometry.variation import variation_lengths
 
 # In units of the time to diffuse across the domain. One such walk would take hours at the least.
 _LONGEST_WALK = 1e9
 _MOST_TOLD_APART = 16
-_FEW_STARTS = 256
 _PROBES = 20_000
 # Times are resolved from when walkers have gone this share of the problem's shortest length, but
 # not less than a share of its size that is well above the geometry's rounding.
@@ -79,10 +78,8 @@ class Stopping:
 
     def set_starts(self, starts: object) -> None:
         """Let the widths be wider at the edges that no walk starts from, as drawn starts do not."""
-        if not isinstance(starts, np.ndarray):
-            self._starts = np.empty((0, self.domain.dim))
-        elif len(starts) <= _FEW_STARTS:
-            self._starts = starts
+        is_given = isinstance(starts, np.ndarray)
+        self._starts = if_few(np.asarray(starts)) if is_given else np.empty((0, self.domain.dim))
 
     def set_absorbing(self, parts: Any) -> None:
         self.absorbing[faces_in(self.domain, part_names(parts, "absorbing"))] = True

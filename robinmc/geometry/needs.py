@@ -10,6 +10,12 @@ COARSEST = 3.0
 """Up to this scale, everything that can bias still follows the scale."""
 
 _SHELL_OF_START = 2e-3
+_MANY_STARTS = 256
+
+
+def if_few(starts: Floats) -> Floats | None:
+    """`Needs.starts` for these points: of many, some are likely to be near any edge."""
+    return starts if len(starts) < _MANY_STARTS else None
 
 
 @dataclass(frozen=True, eq=False)

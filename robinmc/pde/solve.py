@@ -15,8 +15,8 @@ from robinmc.data import as_number
 from robinmc.errors import AccuracyWarning, InputError
 from robinmc.estimation.account import Account
 from robinmc.estimation.accuracy import check_accuracy, start_clock
-from robinmc.estimation.pools import FEWEST_POOLED_POINTS
 from robinmc.geometry.domain import region_of
+from robinmc.geometry.needs import if_few
 from robinmc.geometry.walk_plan import choose_method
 from robinmc.limits import MAX_POINTS, check_count, check_memory
 from robinmc.pde.estimate import Estimate, Request
@@ -180,7 +180,7 @@ def _set_up(
 ) -> list[Part]:
     bodies = problem.region.bodies_of(points)
     # For a gradient or a field, walks start at other places too.
-    starts = None if gradient or len(points) >= FEWEST_POOLED_POINTS else points
+    starts = None if gradient else if_few(points)
     parts: list[Part] = []
     for column, time in enumerate(times):
         if time == 0:

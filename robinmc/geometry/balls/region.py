@@ -14,7 +14,7 @@ from robinmc.geometry.balls.index import covering
 from robinmc.geometry.balls.pores import nodes_near
 from robinmc.geometry.balls.rules import even_rule, shifted_rule
 from robinmc.geometry.balls.surface import Surface
-from robinmc.geometry.balls.walls import INSIDE, OUTSIDE, Walls, distances_to
+from robinmc.geometry.balls.walls import INSIDE, OUTSIDE, distances_to
 from robinmc.geometry.balls.widths import build_geometry
 from robinmc.geometry.bins import Bins
 from robinmc.geometry.distances import Distance
@@ -92,7 +92,7 @@ class BallsRegion(Region):
         own[self.surface.face_balls[faces]] = True
         widths = np.where(own[walls.index.owners], walls.shown.of_piece, np.inf)
         shown = walls._replace(shown=attach_widths(walls.tree, widths))
-        return partial(_distances, shown)
+        return partial(distances_to, shown)
 
     def bins(self, size: float | None) -> Bins:
         return ball_bins(self, self.surface, size)
@@ -255,10 +255,6 @@ class PackRegion(_BetweenRegion):
         while not (clear := covering(index, self._positions(points), depth) < 0).any():
             depth = depth / 2 if depth > self.surface.slack else -self.surface.slack
         return _rounded(points[clear.argmax()], abs(depth))
-
-
-def _distances(walls: Walls, points: Floats) -> Floats:
-    return distances_to(walls, points - walls.index.origin)
 
 
 def _rounded(point: Floats, room: float) -> Floats:

@@ -149,10 +149,10 @@ def build_walls(index: BallIndex, cuts: Cuts, side: float, skin: float) -> Walls
     )
 
 
-def distances_to(walls: Walls, positions: Floats) -> Floats:
-    """From each position to the images that are `shown`."""
-    found = np.empty(len(positions))
-    _distances_to(walls, np.ascontiguousarray(positions), found)
+def distances_to(walls: Walls, points: Floats) -> Floats:
+    """From each point, in the user's coordinates, to the images that are `shown`."""
+    found = np.empty(len(points))
+    _distances_to(walls, np.ascontiguousarray(points - walls.index.origin), found)
     return found
 
 

@@ -73,48 +73,46 @@ def refuse_infinite_flux(problem: CheckedProblem, total: Total, time: float | No
             f"{total} at time 0 is infinite, unless the initial value meets the Dirichlet value on"
             f" {held[0].name!r}: ask for a later time"
         )
-    if held and (jump := _find_jump(problem, faces, time)):
+    if time == 0:
+        return
+    border = find_border(problem, faces, time)
+    if held and (jump := _held_jump(border) if border else _jump_on_outline(problem, faces, time)):
         place, sides = jump
         names = [repr(wall.name) for wall in problem.walls if np.isin(wall.faces, sides).any()]
         raise InputError(
             f"{total} is infinite: two different Dirichlet values, on {' and '.join(names)},"
-            f" meet at {show_point([float(f'{x:.6g}') for x in place])}. Leave an"
-            " insulated gap between them, give one a finite q, or make the values agree there"
+            f" meet at {_show_place(place)}. Leave an insulated gap between them, give one a finite"
+            " q, or make the values agree there"
         )
-    if time != 0:
-        _refuse_stiff_jump(problem, total, faces, time)
+    if border and (seams := problem.region.seams()):
+        _refuse_stiff_jump(total, border, seams.size)
 
 
-def _refuse_stiff_jump(
-    problem: CheckedProblem, total: Total, faces: Ints, time: float | None
-) -> None:
-    seams, border = problem.region.seams(), find_border(problem, faces, time)
-    if seams is None or border is None or not border.jumps.any():
-        return
+def _refuse_stiff_jump(total: Total, border: Border, size: float) -> None:
     q = np.where(border.jumps, border.q.min(axis=1), 0.0)
-    if q.max() * seams.size > _STIFFEST:
-        place = show_point([float(f"{x:.6g}") for x in border.places[q.argmax()]])
+    if q.max(initial=0.0) * size > _STIFFEST:
+        place = _show_place(border.places[q.argmax()])
         raise InputError(
             f"{total} is all but infinite: walls at two levels meet at {place}, and even the softer"
             f" has q = {q.max():.3g}. The flux grows with log q, and gathers too near that place to"
-            f" be resolved. Leave an insulated gap, or keep q under {_STIFFEST / seams.size:.2g}"
+            f" be resolved. Leave an insulated gap, or keep q under {_STIFFEST / size:.2g}"
         )
 
 
-def _find_jump(
-    problem: CheckedProblem, faces: Ints, time: float | None
-) -> tuple[Floats, Ints] | None:
+def _show_place(place: Floats) -> str:
+    return show_point([float(f"{x:.6g}") for x in place])
+
+
+def _held_jump(border: Border) -> tuple[Floats, Ints] | None:
     """A place on the border where two Dirichlet values meet, and a face of each."""
-    if (border := find_border(problem, faces, time)) is None:
-        return _find_jump_on_outline(problem, faces, time)
     seams = np.flatnonzero(border.jumps & np.isinf(border.q).all(axis=1))
     return (border.places[seams[0]], border.faces[seams[0]]) if len(seams) else None
 
 
-def _find_jump_on_outline(
+def _jump_on_outline(
     problem: CheckedProblem, faces: Ints, time: float | None
 ) -> tuple[Floats, Ints] | None:
-    """For images and balls, whose faces touch though they list no seams."""
+    """The same for images and balls, whose faces touch though they list no seams."""
     from scipy.spatial import cKDTree
 
     region = problem.region
