@@ -37,7 +37,12 @@ def true_value(
     values = []
     for degree in DEGREES:
         space = elements(model, [_axis(model, point, a, degree) for a in range(model.body.dim)])
-        u, work = solution(space, degree)
+        try:
+            u, work = solution(space, degree)
+        except ArithmeticError:  # the resolutions so far still give a truth, with its uncertainty
+            if not values:
+                raise
+            break
         at_point = space.value_at(u, point), range_of(model, u[space.inside])
         value, extent = read(space, u) if read else at_point
         values.append(value)
