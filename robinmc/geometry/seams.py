@@ -1,6 +1,7 @@
 """Where two faces of a domain meet, and how far points are from there."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from robinmc.geometry.simplices.measures import dot, length
 
 @dataclass(frozen=True)
 class Seams:
-    """The edges of a mesh or the rims of caps, each as it looks at one place on it."""
+    """Edges of a mesh, rims of caps or creases of balls, each as it looks at one place on it."""
 
     origin: Floats
     """Places and ends are relative to this."""
@@ -29,26 +30,31 @@ class Seams:
     turning: Floats
     """As in `Edges`."""
     ends: Floats | None
-    """Of straight seams. None for rims, which go round `axes`."""
+    """Of straight seams."""
     axes: Floats | None = None
+    """Those that rims go round."""
 
     def nearest(self, points: Floats, chosen: Bools, cores: Floats) -> tuple[Floats, Ints]:
         """The least of max(distance, core) over the chosen seams, and which has it: or inf, −1."""
         reaches, found = np.full(len(points), np.inf), np.full(len(points), -1)
         numbers, positions = np.flatnonzero(chosen), np.ascontiguousarray(points - self.origin)
-        if self.ends is None:
+        if self.axes is not None:
             for seam in numbers.tolist():
                 reach = np.maximum(self._from_rim(positions, seam), cores[seam])
                 found[reach < reaches] = seam
                 reaches = np.minimum(reaches, reach)
         elif len(numbers):
-            ends = self.ends[numbers]
-            pieces = Segments(build_tree(ends, self.size), ends)
+            pieces = self._pieces(numbers)
             widths = attach_widths(pieces.tree, cores[numbers])
             _nearest(pieces, widths, tuple(self.origin), 2 * self.size, positions, reaches, found)
             reaches[found < 0] = np.inf
             found = np.append(numbers, -1)[found]
         return reaches, found
+
+    def _pieces(self, numbers: Ints) -> Any:
+        """Some seams in a tree, for `least_reach`."""
+        assert self.ends is not None
+        return Segments(build_tree(self.ends[numbers], self.size), self.ends[numbers])
 
     def _from_rim(self, positions: Floats, seam: int) -> Floats:
         assert self.axes is not None
@@ -60,7 +66,7 @@ class Seams:
 
 @kernel
 def _nearest(
-    pieces: Segments,
+    pieces: Any,
     cores: Widths,
     like: tuple[float, ...],
     limit: float,

@@ -218,6 +218,7 @@ PAIR = rmc.BallUnion([(0, 0), (1, 0)], [1, 1], parts={"left": [0], "right": [1]}
         (HOT_LID, Flux("ymax"), {}, r"Flux\(ymax\) is infinite.*'ymax'.*meet at \([01], 1\)"),
         (Problem(CHANNEL, {"xmin": Dirichlet(1), "wall": Dirichlet(0)}), Flux("xmin"), {}, "meet"),
         (Problem(PAIR, {"left": Dirichlet(1), "right": Dirichlet(0)}), Flux("left"), {}, "meet"),
+        (Problem(PAIR, {"left": Dirichlet(1), "right": Robin(1e6)}), Flux("left"), {}, "all but"),
         (Problem(SQUARE, Dirichlet("nx")), Flux("xmax"), {}, "infinite"),
         (Problem(SQUARE, Dirichlet(0), initial=1), Flux(), {"time": [0, 1]}, "time 0"),
         (T4, [Mean(), Flux("ymn")], {}, "no part 'ymn'"),
@@ -237,6 +238,29 @@ def test_what_has_no_answer_is_refused(problem, totals, options, message):
 def test_a_part_is_a_name_or_names(part):
     with pytest.raises(rmc.InputError, match="name of a part"):
         Flux(part)
+
+
+def twin_disks(half_gap):
+    return rmc.BallUnion([(-half_gap, 0), (half_gap, 0)], 1, parts={"a": [0], "b": [1]})
+
+
+@pytest.mark.slow
+def test_a_flux_outside_balls_that_overlap_deeply():
+    """The truth is by finite elements, around a polygon of 1,200 sides."""
+    outside = Problem(rmc.Exterior(twin_disks(0.3)), {"a": Dirichlet(1), "b": Robin(30)})
+    assert_true(outside, [Flux("a"), Flux("b")], [-4.180, 4.180], 0.03)
+
+
+@pytest.mark.slow
+def test_a_flux_past_a_stiff_border_at_a_re_entrant_crease():
+    """To leave out the place around the crease loses 5%, at any widths.
+
+    Finite elements give 2.250 at q = 30. Each crease adds log(q) over its angle from there on.
+    """
+    truth = -2.250 - 2 * np.log(1000 / 30) / (2 * np.pi - 2 * np.arccos(0.9))
+    problem = Problem(twin_disks(0.9), {"a": Dirichlet(1), "b": Robin(1000)})
+    u = rmc.solve(problem, Flux("a"), walkers=2**20, seed=1)
+    assert abs(float(u) - truth) < 4 * u.stderr[0] < 0.04 * abs(truth)
 
 
 def test_a_jump_away_from_the_part_leaves_its_flux_finite():

@@ -22,7 +22,7 @@ from robinmc.compiled.vector import (
     vector,
 )
 from robinmc.geometry.balls.index import BallIndex
-from robinmc.geometry.balls.walls import INSIDE, Walls
+from robinmc.geometry.balls.walls import INSIDE, Walls, on_crease
 from robinmc.geometry.index.tree import (
     Tree,
     Widths,
@@ -167,7 +167,7 @@ class Limits(NamedTuple):
         offset = position - walls.index.centre(image)
         for crease in range(walls.crease_starts[ball], walls.crease_starts[ball + 1]):
             if self.crease_floors[crease] < width:
-                away = norm(walls.on_crease(crease, offset) - offset)
+                away = norm(on_crease(walls.creases, crease, offset) - offset)
                 width = min(width, max(self.crease_floors[crease], self.slope * away))
         for neck in range(self.neck_starts[ball], self.neck_starts[ball + 1]):
             away = norm(load(self.necks, neck, offset) - offset)

@@ -12,7 +12,7 @@ from robinmc.arrays import Floats, Ints
 from robinmc.compiled.jit import inline, kernel
 from robinmc.compiled.vector import Vector, dot, load, norm
 from robinmc.geometry.balls.cutting import POLES, Cuts
-from robinmc.geometry.balls.walls import Walls, project
+from robinmc.geometry.balls.walls import Walls, on_crease, project
 from robinmc.geometry.simplices.measures import length
 from robinmc.geometry.simplices.topology import numbered_components
 
@@ -140,7 +140,7 @@ def _link_arcs(walls: Walls, balls: Ints, poles: Floats, links: Ints) -> None:
             gap = norm(_end_of(walls, other, -1.0) - end)
             if gap < least and other != arc:
                 links[0, arc], least = other, gap
-        top = walls.on_crease(arc, pole)
+        top = on_crease(walls.creases, arc, pole)
         links[1, arc] = _towards_pole(walls, ball, top, pole, arc)
 
 

@@ -13,6 +13,7 @@ from robinmc.geometry.balls.compiled import BallGeometry, Grid, build_grid
 from robinmc.geometry.balls.index import covering
 from robinmc.geometry.balls.pores import nodes_near
 from robinmc.geometry.balls.rules import even_rule, shifted_rule
+from robinmc.geometry.balls.seams import crease_seams
 from robinmc.geometry.balls.surface import Surface
 from robinmc.geometry.balls.walls import INSIDE, OUTSIDE, distances_to
 from robinmc.geometry.balls.widths import build_geometry
@@ -23,6 +24,7 @@ from robinmc.geometry.index.tree import attach_widths
 from robinmc.geometry.needs import Needs
 from robinmc.geometry.quadrature import BoundaryRule
 from robinmc.geometry.region import Layers, Outline, Region
+from robinmc.geometry.seams import Seams
 from robinmc.geometry.simplices.measures import length
 
 _GEOMETRIES_KEPT = 6
@@ -53,7 +55,7 @@ class BallsRegion(Region):
         return named
 
     def __getstate__(self) -> dict[str, Any]:
-        cached = ("_grid", "_outline")
+        cached = ("_grid", "_outline", "_seams")
         return {k: v for k, v in self.__dict__.items() if k not in cached} | {"_geometries": {}}
 
     def _positions(self, points: Floats) -> Floats:
@@ -87,11 +89,20 @@ class BallsRegion(Region):
     ) -> BoundaryRule:
         return shifted_rule(self.surface, faces, count, generator)
 
+    def seams(self) -> Seams | None:
+        return self._seams
+
+    @cached_property
+    def _seams(self) -> Seams | None:
+        size = float(np.linalg.norm(self.bounds[1] - self.bounds[0]))
+        return None if self.is_periodic else crease_seams(self.surface, size)
+
     def distance_to(self, faces: Ints) -> Distance:
         walls, own = self.surface.walls, np.zeros(len(self.surface.radii), bool)
         own[self.surface.face_balls[faces]] = True
         widths = np.where(own[walls.index.owners], walls.shown.of_piece, np.inf)
-        shown = walls._replace(shown=attach_widths(walls.tree, widths))
+        # As from inside, where it is to the exposed surface. From outside it is 0 all over a ball.
+        shown = walls._replace(side=INSIDE, shown=attach_widths(walls.tree, widths))
         return partial(distances_to, shown)
 
     def bins(self, size: float | None) -> Bins:

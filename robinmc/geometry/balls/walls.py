@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robinmc.arrays import Floats, Ints
-from robinmc.compiled.jit import compiled_methods, kernel
+from robinmc.compiled.jit import compiled_methods, inline, kernel
 from robinmc.compiled.vector import Vector, dot, load, norm, replaced, store, zero
 from robinmc.geometry.balls.cutting import Cuts
 from robinmc.geometry.balls.index import BallIndex
@@ -46,24 +46,11 @@ class Walls(NamedTuple):
                 return False
         return True
 
-    def on_crease(self, crease: int, offset: Vector) -> Vector:
-        """The nearest point of a crease."""
-        centre = load(self.creases, (crease, 0), offset)
-        if len(offset) == 2:
-            return centre
-        middle = load(self.creases, (crease, 1), offset)
-        tangent = load(self.creases, (crease, 2), offset)
-        x, y = dot(offset, middle), dot(offset, tangent)
-        size, cosine = np.sqrt(x * x + y * y), self.creases[crease, 1, 3]
-        if x <= cosine * size:
-            x, y, size = cosine, np.copysign(self.creases[crease, 2, 3], y), 1.0
-        return centre + (x * middle + y * tangent) * (self.creases[crease, 0, 3] / size)
-
     def nearest_crease(self, ball: int, offset: Vector) -> tuple[int, Vector]:
         """Its number, or -1 if the ball has none, and its nearest point."""
         nearest, closest, least = -1, offset, np.inf
         for crease in range(self.crease_starts[ball], self.crease_starts[ball + 1]):
-            point = self.on_crease(crease, offset)
+            point = on_crease(self.creases, crease, offset)
             squared = dot(point - offset, point - offset)
             if squared < least:
                 nearest, closest, least = crease, point, squared
@@ -136,6 +123,20 @@ class Walls(NamedTuple):
                 if self.shown.piece_width(image) == 0:
                     return norm(position) - 1 / self.tree.shrink, image
         return least_reach(self, self.shown, position, limit, 0.0, 1.0)
+
+
+@inline
+def on_crease(creases: Floats, crease: int, position: Vector) -> Vector:
+    """The nearest point of one of the creases, which are laid out as in `Cuts`."""
+    centre = load(creases, (crease, 0), position)
+    if len(position) == 2:
+        return centre
+    middle, tangent = load(creases, (crease, 1), position), load(creases, (crease, 2), position)
+    x, y = dot(position - centre, middle), dot(position - centre, tangent)
+    size, cosine = np.sqrt(x * x + y * y), creases[crease, 1, 3]
+    if x <= cosine * size:
+        x, y, size = cosine, np.copysign(creases[crease, 2, 3], y), 1.0
+    return centre + (x * middle + y * tangent) * (creases[crease, 0, 3] / size)
 
 
 def build_walls(index: BallIndex, cuts: Cuts, side: float, skin: float) -> Walls:

@@ -112,7 +112,7 @@ def _held_jump(border: Border) -> tuple[Floats, Ints] | None:
 def _jump_on_outline(
     problem: CheckedProblem, faces: Ints, time: float | None
 ) -> tuple[Floats, Ints] | None:
-    """The same for images and balls, whose faces touch though they list no seams."""
+    """The same for images and periodic packings, whose faces touch though they list no seams."""
     from scipy.spatial import cKDTree
 
     region = problem.region

@@ -75,7 +75,9 @@ class _FluxForms:
                 forms += self._with_cutoffs(form, self._pinned & side, sign)
         best = min(forms, key=self._noise, default=None)
         if best and best.shell:
-            return replace(best, shell=self._shell(best.shell.cutoff, best.shell.amplitude, _BOXES))
+            shell = self._shell(best.shell.cutoff, best.shell.amplitude, _BOXES)
+            # A cover that no trial point has met the region in would make the flux 0, and sure.
+            return replace(best, shell=shell) if shell.bending > 0 else None
         return best
 
     def _noise(self, form: Form) -> float:
@@ -115,7 +117,7 @@ class _FluxForms:
         while depth > min(self._size_of(own), self._length) / _DEPTH_RATIO:
             cutoff = replace(cutoff, depth=depth, box=self._box(corners, SPILL * depth))
             shell = self._shell(cutoff, sign * self._problem.diffusivity, _TRIAL_BOXES)
-            if shell.volume > 0:
+            if shell.volume > 0 and shell.bending > 0:
                 yield replace(form, shell=shell)
             depth /= _DEPTH_RATIO
 
