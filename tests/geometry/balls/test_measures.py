@@ -168,4 +168,5 @@ def test_distances_to_some_balls_are_exact_up_to_their_crease():
     np.testing.assert_allclose(inside(in_plane), [1e-6, 0.1, 0.5], atol=1e-8)
     np.testing.assert_allclose(inside(np.array([[-0.9, 0, 0]])), 0.1, atol=1e-8)
     outside = pair.outside().distance_to(np.array([0]))
-    np.testing.assert_allclose(outside(np.array([[0, 1.001, 0], [3, 0, 0]])), [0.001, 2], atol=1e-8)
+    points = np.array([[0, 1.001, 0], [3, 0, 0]])  # the second is nearest to the crease
+    np.testing.assert_allclose(outside(points), [0.001, np.hypot(2.5, np.sqrt(0.75))], atol=1e-8)
