@@ -22,7 +22,8 @@ def _shape_functions(degree: int) -> np.ndarray:
 @functools.cache
 def _quadrature(degree: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Gauss's points in [0, 1], and the values and slopes there times the roots of the weights."""
-    x, weights = legendre.leggauss(degree + 3)
+    # With room for the weight sin θ, over a single element from pole to pole.
+    x, weights = legendre.leggauss(degree + 7)
     values = legendre.legval(x, _shape_functions(degree))
     slopes = 2 * legendre.legval(x, legendre.legder(_shape_functions(degree)))
     return (x + 1) / 2, values * np.sqrt(weights / 2), slopes * np.sqrt(weights / 2)
