@@ -240,6 +240,14 @@ def test_a_part_is_a_name_or_names(part):
         Flux(part)
 
 
+@pytest.mark.slow
+def test_the_flux_between_two_stiff_walls_at_the_rim_of_a_small_cap():
+    """A quadrature of q·(u − 1) on the cap is 15% low. The truth is by axisymmetric elements."""
+    ball = rmc.Ball().with_cap("cap", (1, 0, 0), 0.0711744)
+    problem = Problem(ball, {"cap": Robin(1e4, ambient=1), "outer": Robin(1e4)})
+    assert_true(problem, Flux("outer"), 1.0198, 0.04)
+
+
 def twin_disks(half_gap):
     return rmc.BallUnion([(-half_gap, 0), (half_gap, 0)], 1, parts={"a": [0], "b": [1]})
 

@@ -12,7 +12,7 @@ from robinmc.estimation.bias import COARSE
 from robinmc.geometry.distances import Distance
 from robinmc.pde.scoring.job import Job
 from robinmc.pde.survey.bodies import Body
-from robinmc.pde.totals.borders import find_border
+from robinmc.pde.totals.borders import Border, find_border
 from robinmc.pde.totals.cover import Cover
 from robinmc.pde.totals.cutoff import SPILL, Cutoff, SoftBorders
 from robinmc.pde.totals.forms import Form, Shell
@@ -69,16 +69,38 @@ class _FluxForms:
         bases = [(self._direct, self._counted, 1.0)]
         if self._region.has_finite_volume:
             bases.append((balance, ~self._counted, -1.0))
-        forms = [form for form, side, _ in bases if not (self._held & side).any()]
+        plain = [(form, side) for form, side, _ in bases if not (self._held & side).any()]
+        forms = [form for form, _ in plain]
         if not self._region.is_periodic and all(map(self._noise, forms)):
-            for form, side, sign in bases:
-                forms += self._with_cutoffs(form, self._pinned & side, sign)
+            cut = [
+                each
+                for form, side, sign in bases
+                for each in self._with_cutoffs(form, self._pinned & side, sign)
+            ]
+            forms = cut + [form for form, side in plain if not (cut and self._crowds_on(side))]
         best = min(forms, key=self._noise, default=None)
         if best and best.shell:
             shell = self._shell(best.shell.cutoff, best.shell.amplitude, _BOXES)
             # A cover that no trial point has met the region in would make the flux 0, and sure.
             return replace(best, shell=shell) if shell.bending > 0 else None
         return best
+
+    def _crowds_on(self, side: Bools) -> bool:
+        """Whether the flux through these faces gathers too near a border for the nodes to find it.
+
+        Beside a stiff wall at another level, every octave down to 1/q has as much as the next.
+        """
+        if (border := self._border) is None:
+            return False
+        is_stiff = border.jumps & self._pinned[border.faces].all(axis=1)
+        own = side[border.faces] & is_stiff[:, None]
+        areas = self._nodes.areas[np.isin(self._nodes.faces, border.faces[own])]
+        spacing = areas.max(initial=0.0) ** (1 / (self._region.dim - 1)) / COARSE
+        return bool(border.q[own].max(initial=0.0) * spacing > 1 or (own.any() and not len(areas)))
+
+    @cached_property
+    def _border(self) -> Border | None:
+        return find_border(self._problem, np.flatnonzero(self._counted), self._time)
 
     def _noise(self, form: Form) -> float:
         """About the standard deviation of a walker's sample, if u has a range of 1."""
@@ -130,8 +152,7 @@ class _FluxForms:
 
     def _meeting(self, own: Bools, size: float) -> tuple[float, SoftBorders | None]:
         """The floor of a cut-off, and the seams at which it is levelled."""
-        seams = self._region.seams()
-        border = find_border(self._problem, np.flatnonzero(self._counted), self._time)
+        seams, border = self._region.seams(), self._border
         if seams is None or border is None:
             stiffest = self._q[self._pinned & ~self._held].max(initial=1 / size)
             return max(min(_FLOOR * size, _FLOOR_OF_SKIN / stiffest), _LEAST_FLOOR * size), None
