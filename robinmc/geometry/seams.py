@@ -12,6 +12,9 @@ from robinmc.geometry.index.facets import Segments
 from robinmc.geometry.index.tree import Widths, attach_widths, build_tree, least_reach
 from robinmc.geometry.simplices.measures import dot, length
 
+ALONG = 0.382
+"""How far along an edge, or half an arc, a place is that no symmetry of the data singles out."""
+
 
 @dataclass(frozen=True)
 class Seams:

@@ -25,6 +25,12 @@ def assert_curves(found, value, density):
     assert found.error.max() <= 0.01 and (found.density_error * found.times).max() < 0.04
 
 
+@pytest.fixture
+def coarse_widths(monkeypatch):
+    job_at = Shares._job
+    monkeypatch.setattr(Shares, "_job", lambda self, _: job_at(self, COARSE))
+
+
 def in_square(times, q, start=(None, None)):
     return in_cube(times, q, start)
 
@@ -40,10 +46,8 @@ def test_a_sweep_from_early_times_to_the_tail(domain, series):
 
 
 @pytest.mark.slow
-def test_the_larger_values_of_a_sweep_do_not_bias_the_smaller(monkeypatch):
+def test_the_larger_values_of_a_sweep_do_not_bias_the_smaller(coarse_widths):
     """At the coarse widths. A lot that outlasts a change of them makes S up to 0.007 too high."""
-    job_at = Shares._job
-    monkeypatch.setattr(Shares, "_job", lambda self, _: job_at(self, COARSE))
     times, values = np.array([0.01, 0.02, 0.04]), np.geomspace(11, 100, 7)
     cube = rmc.Box((-1, -1, -1), (1, 1, 1))
     found = rmc.survival(cube, "uniform", rmc.Sweep(values), times, walkers=2**19, **RUN)
@@ -53,10 +57,8 @@ def test_the_larger_values_of_a_sweep_do_not_bias_the_smaller(monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("parts", [("xmin", "xmax"), ("xmin", "xmax", "ymin", "ymax")])
-def test_no_flight_goes_deep_behind_a_wall_that_is_not_the_nearest(monkeypatch, parts):
+def test_no_flight_goes_deep_behind_a_wall_that_is_not_the_nearest(coarse_widths, parts):
     """At the coarse widths, beside an edge. Long jumps from an inert wall add 0.004 to S."""
-    job_at = Shares._job
-    monkeypatch.setattr(Shares, "_job", lambda self, _: job_at(self, COARSE))
     times, start, q = np.array([0.015, 0.035]), (0.8, 0.9), 300
     found = rmc.survival(SQUARE, start, dict.fromkeys(parts, q), times, walkers=2**19, **RUN)
     truth = 1 - in_cube(times, q, start[: len(parts) // 2])

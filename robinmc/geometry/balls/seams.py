@@ -11,11 +11,8 @@ from robinmc.compiled.vector import Vector, norm
 from robinmc.geometry.balls.surface import Surface
 from robinmc.geometry.balls.walls import INSIDE, on_crease
 from robinmc.geometry.index.tree import Tree, build_tree
-from robinmc.geometry.seams import Seams
+from robinmc.geometry.seams import ALONG, Seams
 from robinmc.geometry.simplices.measures import dot, unit
-
-# A place along an arc, from its middle, that no symmetry of the data singles out.
-_ALONG = 0.382
 
 
 @compiled_methods
@@ -49,7 +46,7 @@ def crease_seams(surface: Surface, size: float) -> Seams | None:
     faces = np.column_stack([cuts.crease_balls[rows], surface.crease_neighbours[rows]])
     centres, creases = surface.walls.index.spheres[faces, :dim], cuts.creases[rows]
     creases[:, 0, :dim] += centres[:, 0]
-    angles = _ALONG * np.arctan2(creases[:, 2, 3:], creases[:, 1, 3:])
+    angles = ALONG * np.arctan2(creases[:, 2, 3:], creases[:, 1, 3:])
     ways = np.cos(angles) * creases[:, 1, :dim] + np.sin(angles) * creases[:, 2, :dim]
     places = creases[:, 0, :dim] + creases[:, 0, 3:] * ways
     outwards, away = unit(places[:, None] - centres), centres - centres[:, ::-1]

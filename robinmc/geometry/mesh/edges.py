@@ -4,19 +4,16 @@ import numpy as np
 
 from robinmc.arrays import Floats, Ints
 from robinmc.geometry.index.facets import Facets
-from robinmc.geometry.seams import Seams
+from robinmc.geometry.seams import ALONG, Seams
 from robinmc.geometry.simplices.measures import dot, unit
 from robinmc.geometry.widths.features import find_edges
-
-# A place along an edge that no symmetry of the data singles out.
-_ALONG = 0.382
 
 
 def edge_seams(facets: Facets, neighbours: Ints, normals: Floats, names: Ints) -> Seams:
     """`names` has the domain's face for each facet."""
     edges = find_edges(facets, neighbours)
     first, spans = edges.ends[:, 0], edges.ends[:, 1] - edges.ends[:, 0]
-    places, along = first + _ALONG * spans, unit(spans)[:, None]
+    places, along = first + ALONG * spans, unit(spans)[:, None]
     ways = facets.corners.mean(axis=1)[edges.faces] - places[:, None]
     return Seams(
         origin=np.array(facets.origin),
