@@ -42,8 +42,9 @@ class Needs:
     """The distance over which the data on a face changes by its own size. None if none varies."""
     finest: float = np.inf
     """The most that the floor at a sharp corner or a border may be, at scale 1."""
-    reaction_lengths: float = 2.0
-    """How many times 1/q a jump that crosses a facet may be long, at scale 1."""
+    reaction_lengths: Floats | float = 2.0
+    """How many times 1/q a jump that crosses a facet may be long, at scale 1: for all faces, or
+    for each."""
     starts: Floats | None = None
     """The few points from which all walks start, if that is so; an empty array if the starts are
     spread out. They are no part of the key."""
@@ -61,6 +62,7 @@ class Needs:
             self.labels,
             np.array(self.plain, bool),
             np.array(self.data_lengths, float),
+            np.array(self.reaction_lengths),
         )
         return (
             *(array.tobytes() for array in arrays),
@@ -68,5 +70,4 @@ class Needs:
             self.width,
             self.scale,
             self.finest,
-            self.reaction_lengths,
         )

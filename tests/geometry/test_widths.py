@@ -56,6 +56,14 @@ def test_inexact_jumps_follow_the_scale(domain, absorbing, reactive, q, point, l
     assert (lengths[:-1] > least_ratio * lengths[1:]).all(), lengths
 
 
+def test_a_shell_is_thinner_where_its_wall_ends_in_a_re_entrant_corner():
+    """There the error goes with the shell to the power 2/3, and elsewhere with the shell."""
+    bend = known.l_shape().with_parts(inner="abs(y) < 1e-9 and x > 0", tip="y > 0.99")
+    shells = region_of(bend).geometry(needs_of(bend, ["inner", "tip"])).shells
+    inner, tip = (shells[bend.faces_of(part)].max() for part in ("inner", "tip"))
+    assert inner ** (2 / 3) < 2 * tip
+
+
 def test_floors_follow_the_scale_more_gently_only_if_no_walk_starts_near_them():
     def falls(start):
         needs = replace(needs_of(L_SHAPE, [], ["inner"], 20), starts=np.array([start]))

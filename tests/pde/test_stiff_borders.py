@@ -49,6 +49,14 @@ def test_a_transient_flux_at_the_oblique_foot_of_a_stiff_fin():
     assert abs(u.value[0] - 0.557) < 4 * u.stderr[0]
 
 
+@slow
+def test_a_flux_that_reads_u_on_walls_whose_usual_jumps_are_over_one_over_q():
+    """With those jumps it is 0.8 low at the scales 1 and 3 alike, so no bias is seen."""
+    posed = draw(1_000_802).case.pose()
+    u = rmc.solve(posed.problem, posed.where, tol=0.34, seed=1)
+    assert abs(u.value[0] - 122.332) < 1.5 * u.error[0]  # 3 standard errors, or more
+
+
 def test_a_border_too_stiff_to_resolve_is_refused():
     problem = Problem(BEND, {"a": Dirichlet(1), "b": Robin(1e9), "c": Robin(1)})
     with pytest.raises(rmc.InputError, match=r"all but infinite.*\(0.5, 0.5\).*q = 1e\+09"):

@@ -176,7 +176,7 @@ def piece_widths(mesh: Survey, needs: Needs, gaps: Gaps | None = None) -> PieceW
     sloped = np.where(is_singular, floors, np.inf)[matters]
     ungraded = np.maximum(_ungraded_widths(mesh, needs) * refinement**2, _SMALLEST * size)
     is_graded = (ungraded < faces).any() and (np.isfinite(sloped).any() or needs.absorbing.any())
-    shells = np.maximum(_shells(mesh, needs, patches) * refinement**2, THINNEST_SHELL * size)
+    shells = _shells(mesh, needs, borders, patches) * refinement**2
     return PieceWidths(
         faces=faces,
         edge_ends=ends[matters],
@@ -184,7 +184,7 @@ def piece_widths(mesh: Survey, needs: Needs, gaps: Gaps | None = None) -> PieceW
         sloped_edges=sloped,
         slope=float(min(refinement / COARSEST, 1.0)) if is_graded else 1.0,
         ungraded=np.where(ungraded < faces, ungraded, np.inf),
-        shells=np.where(needs.absorbing, shells, 0.0),
+        shells=np.where(needs.absorbing, np.maximum(shells, THINNEST_SHELL * size), 0.0),
         start_share=float(needs.start_share),
     )
 
@@ -203,11 +203,15 @@ def _ungraded_widths(mesh: Survey, needs: Needs) -> Floats:
         return _rounded_down(_UNGRADED / rates, float(mesh.body_sizes.max()))
 
 
-def _shells(mesh: Survey, needs: Needs, patches: Floats) -> Floats:
+def _shells(mesh: Survey, needs: Needs, borders: Edges, patches: Floats) -> Floats:
     """Thin beside the face's own patch, surface and gap, however large the domain is."""
     own = np.minimum(patches, mesh.surface_sizes)
     lengths = np.minimum(own, np.maximum(mesh.thickness, 0.01 * own))
-    shells = _SHELL * np.minimum(lengths, needs.diffusion_length)
+    # Where such a face ends in a turn by Θ, the error goes with the shell to the power π/(π + Θ).
+    ends = borders.take(np.not_equal(*needs.absorbing[borders.faces].T))
+    turning = np.zeros(len(own))
+    np.maximum.at(turning, ends.faces, ends.turning[:, None])
+    shells = _SHELL ** (1 + turning / np.pi) * np.minimum(lengths, needs.diffusion_length)
     # A wire is far thinner than it is long.
     np.minimum.at(shells, mesh.corners.faces, _SHELL_OF_CORNER * mesh.corner_widths[:, None])
     return shells

@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -17,6 +18,7 @@ from robinmc.pde.scoring.job import Job
 from robinmc.pde.scoring.sampler import Sampler
 from robinmc.pde.survey.bodies import Body
 from robinmc.pde.totals.choice import choose_form
+from robinmc.pde.totals.forms import Form
 from robinmc.pde.totals.portion import Portion
 from robinmc.pde.totals.quantities import Flux, Total, faces_under
 from robinmc.pde.totals.sampling import Plan, tally_total
@@ -47,6 +49,20 @@ def bodies_under(total: Total, job: Job) -> list[int]:
     )
 
 
+def _resolving(job: Job, forms: list[Form]) -> Job:
+    """The job with jumps no longer than 1/q, at any scale, on the faces where u is read.
+
+    The error of a longer one stops growing, so the bias check would miss it. It fades within 1/q
+    of the wall, and so matters only here.
+    """
+    needs, bodies = job.faces.needs, job.problem.region.face_bodies
+    read = np.any([form.faces_read & (bodies == form.body.number) for form in forms], axis=0)
+    if not (needs.reactivity * read).any():
+        return job
+    needs = replace(needs, reaction_lengths=np.where(read, 1 / COARSE, needs.reaction_lengths))
+    return Job(job.problem, job.method, replace(job.faces, needs=needs), job.may_mirror)
+
+
 def _group_for(walkers: int) -> int:
     """The largest group that divides the walkers into enough samples."""
     group = math.gcd(walkers, _GROUP)
@@ -61,7 +77,6 @@ class TotalEstimate:
     def __init__(
         self, job: Job, account: Account, bodies: list[Body], total: Total, time: float | None
     ) -> None:
-        self._total, self._sampler = total, Sampler(job, account)
         faces = faces_under(total, job.problem.region)
         focus = (
             []
@@ -70,7 +85,9 @@ class TotalEstimate:
         )
         count = 2 * sum(len(body.nodes.points) for body in bodies)
         rule = WallRule(job.problem, time, count, focus)
-        forms = (choose_form(job, total, b, rule.nodes(COARSE, b.number), time) for b in bodies)
+        forms = [choose_form(job, total, b, rule.nodes(COARSE, b.number), time) for b in bodies]
+        job = _resolving(job, forms)
+        self._total, self._sampler = total, Sampler(job, account)
         self._portions = [Portion(job, account, form, rule, time) for form in forms]
         self._mass = sum(portion.mass for portion in self._portions)
         data = [job.problem.source, *(each for w in job.problem.walls for each in (w.q, w.g))]

@@ -77,6 +77,12 @@ class Form:
         """The factor of the mean of u over the body."""
         return (self.in_volume - self.base * self.body.decay) * self.body.volume
 
+    @property
+    def faces_read(self) -> Bools:
+        """Those on which u has a weight."""
+        of_inflow = ~self.shell.pinned if self.shell else self.counted != self.base
+        return of_inflow | (self.of_value != 0)
+
     def on_walls(self, nodes: WallNodes, scale: float) -> WallTerms:
         counted = self.counted[nodes.faces]
         cut, slopes = np.zeros((2, len(counted)))
