@@ -40,6 +40,8 @@ class Needs:
     is flat. None if long jumps are not wanted."""
     data_lengths: Floats | None = None
     """The distance over which the data on a face changes by its own size. None if none varies."""
+    control_lengths: Floats | float = np.inf
+    """The same for what a control variate adds to the data. It only brings the slope into play."""
     finest: float = np.inf
     """The most that the floor at a sharp corner or a border may be, at scale 1."""
     reaction_lengths: Floats | float = 2.0
@@ -62,6 +64,7 @@ class Needs:
             self.labels,
             np.array(self.plain, bool),
             np.array(self.data_lengths, float),
+            np.array(self.control_lengths),
             np.array(self.reaction_lengths),
         )
         return (

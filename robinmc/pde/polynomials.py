@@ -39,6 +39,12 @@ class Monomials(NamedTuple):
             exponents[index, self.axes[index]] += 1
         return exponents
 
+    @property
+    def length(self) -> float:
+        """About the least distance over which a blend of them changes by its own size."""
+        degree = int(self.exponents()[-1].sum())
+        return 2 * self.scale / degree if degree else np.inf
+
     def derivatives(self) -> Floats:
         """For each axis, the matrix that differentiates a polynomial's coefficients."""
         exponents = self.exponents()

@@ -79,8 +79,8 @@ def test_a_square_border_is_resolved_around_a_start():
     lean = np.tan(np.radians(20))
     corners = np.array([(0, 0), (1, 0), (1 + lean, 1), (lean, 1)])
     plate = rmc.Mesh(corners, [(0, 1), (1, 2), (2, 3), (3, 0)], {"warm": [0], "cold": [3]})
-    needs = needs_of(plate, [], ["warm"], 20)
-    needs = replace(needs, reactivity=np.array([20.0, 0, 0, 25]), labels=np.array([1, 0, 0, 2]))
+    needs = needs_of(plate, [], ["warm"], 2)
+    needs = replace(needs, reactivity=np.array([2.0, 0, 0, 7]), labels=np.array([1, 0, 0, 2]))
     near, far = (
         jumps(plate, replace(needs, starts=np.array([start])), (0, 0))
         for start in [(0.004, 0.002), (0.7, 0.5)]

@@ -1,4 +1,4 @@
-"""Fluxes through a Dirichlet wall that meets a stiff Robin wall.
+"""Fluxes and values where a stiff Robin wall meets a wall of another kind or level.
 
 The true values are from the graded elements of `benchmarks.generated`, and good to 10⁻⁴.
 """
@@ -8,6 +8,7 @@ import pytest
 import robinmc as rmc
 from benchmarks.generated.cases import draw
 from robinmc import Dirichlet, Flux, Problem, Robin
+from tests.helpers.known import assert_close
 
 CORNERS = [(0, 0), (1, 0), (1, 0.5), (0.5, 0.5), (0.5, 1), (0, 1)]
 BEND = rmc.Mesh(CORNERS, [(i, (i + 1) % 6) for i in range(6)], {"a": [2], "b": [3], "c": [0]})
@@ -55,6 +56,13 @@ def test_a_flux_that_reads_u_on_walls_whose_usual_jumps_are_over_one_over_q():
     posed = draw(1_000_802).case.pose()
     u = rmc.solve(posed.problem, posed.where, tol=0.34, seed=1)
     assert abs(u.value[0] - 122.332) < 1.5 * u.error[0]  # 3 standard errors, or more
+
+
+def test_a_point_within_one_over_q_of_a_corner_between_two_levels():
+    """With jumps of 2/q in the corner itself, it is 0.08 low."""
+    posed = draw(882).case.pose()
+    u = rmc.solve(posed.problem, posed.where, walkers=200_000, seed=1)
+    assert_close(u, 41.536, stderr_below=0.01)
 
 
 def test_a_border_too_stiff_to_resolve_is_refused():

@@ -153,6 +153,8 @@ def piece_widths(mesh: Survey, needs: Needs, gaps: Gaps | None = None) -> PieceW
     # A square border is wider, but not around a start: there the bias would not yet be falling.
     is_clear = gaps is None or gaps.to_borders >= COARSEST * _WIDER_IF_SQUARE * of_borders
     of_borders = of_borders * np.where(_is_square(borders) & is_clear, _WIDER_IF_SQUARE, 1)
+    stiffest = np.maximum(needs.reactivity[borders.faces].max(axis=1), 1e-100)
+    of_borders = np.minimum(of_borders, _CORNER_OF_REACTION / stiffest)
     floors = np.concatenate([_corner_widths(mesh, needs), of_borders])
     floors[is_singular] = np.minimum(floors[is_singular], needs.finest)
     floors = _rounded_down(floors, size)
@@ -196,6 +198,7 @@ def _borders(mesh: Survey, needs: Needs) -> Edges:
 def _ungraded_widths(mesh: Survey, needs: Needs) -> Floats:
     """For each face, the length of a jump that folds all but exactly, even beside an edge."""
     rates = np.maximum(needs.reactivity, ~mesh.unfolds / mesh.body_sizes)
+    rates = np.maximum(rates, 1 / needs.control_lengths)
     with np.errstate(divide="ignore"):
         if needs.data_lengths is not None:
             shortest = _LEAST_FOR_DATA / _OF_DATA_LENGTH * mesh.body_sizes

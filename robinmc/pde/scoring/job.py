@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from robinmc.arrays import Floats, Ints
+from robinmc.arrays import Bools, Floats, Ints
 from robinmc.estimation.account import Outcome
 from robinmc.geometry.walk_plan import plan_walk
 from robinmc.pde.events import Events, new_events
@@ -92,7 +92,7 @@ class Job:
         self.problem, self.method, self.faces = problem, method, faces
         self.may_mirror = may_mirror or method == "mirror"
         self._scoring = Scoring(problem)
-        self._plans: dict[tuple[str, float, bool], tuple[Rule, Geometry]] = {}
+        self._plans: dict[tuple[str, float, bool, float], tuple[Rule, Geometry]] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_plans": {}}
@@ -102,14 +102,24 @@ class Job:
 
     def plan(self, setting: Setting | None = None) -> tuple[Rule, Geometry]:
         """For a setting or, without one, at the default widths."""
-        key = (self.method, 1.0, False)
+        key = (self.method, 1.0, False, np.inf)
         if setting:
-            key = (self._method_in(setting), setting.scale, setting.long_jumps)
+            length = setting.control.monomials.length
+            key = (self._method_in(setting), setting.scale, setting.long_jumps, length)
         if key not in self._plans:
-            (method, scale, long_jumps), needs = key, self.faces.needs
+            (method, scale, long_jumps, length), needs = key, self.faces.needs
             needs = replace(needs, scale=scale, plain=needs.plain if long_jumps else None)
+            if length < np.inf:
+                lengths = np.where(self._straddled, np.inf, length)
+                needs = replace(needs, control_lengths=lengths)
             self._plans[key] = plan_walk(self.problem.region, method, needs)
         return self._plans[key]
+
+    @property
+    def _straddled(self) -> Bools:
+        """See `Walls.straddled`. A control is harmonic, up to a constant, if no source varies."""
+        problem = self.problem
+        return self.faces.plain & (problem.source.constant is not None and problem.decay == 0)
 
     def _method_in(self, setting: Setting) -> str:
         return "mirror" if setting.mirrored else self.method
@@ -172,6 +182,8 @@ class Job:
         # A polynomial that decays has a source of its own.
         varies = bool(source_varies or (polynomial and decay > 0))
         has_skin = bool(source_varies and faces.q[~faces.needs.absorbing].any())
+        # Early in a transient, ∂u/∂t undoes the bend. Under decay, a constant u needs it anyway.
+        is_bent = not has_skin and bool(problem.initial is None or decay > 0)
         is_timed = "t" in problem.source.names or any(wall.is_timed for wall in problem.walls)
         return Weights(
             new_events(dim),
@@ -185,9 +197,9 @@ class Job:
                 faces.q,
                 faces.q_varies,
                 noted=(~faces.insulated | polynomial) & scored,
-                straddled=faces.plain & (polynomial and not varies),
+                straddled=self._straddled & polynomial,
             ),
-            Source(varies, has_skin, float(decay)),
+            Source(varies, has_skin, is_bent, float(decay)),
             Trail(scored and setting.guide is not None, 0),
             new_remote(problem, faces, setting.end_time),
             problem.initial is not None,

@@ -21,6 +21,8 @@ class Source(NamedTuple):
     """Whether it differs from place to place. If not, a walker's exposure is all that it needs."""
     has_skin: bool
     """Whether it varies, and may lie under a Robin wall."""
+    is_bent: bool
+    """Whether a bounce on a Robin wall notes what `sample_skin` would find for a smooth source."""
     decay: float
 
     def note_visit(self, events: Events, walker: Any, weight: float, point: Vector) -> Any:
@@ -32,6 +34,12 @@ class Source(NamedTuple):
         if not self.varies:
             self.note_visit(events, walker, walker.exposure, position)
         walker.exposure = 0.0
+
+    def note_bend(self, events: Events, walker: Any, exposure: float, point: Vector) -> None:
+        if self.varies:
+            self.note_visit(events, walker, exposure, point)
+        else:
+            walker.exposure += exposure
 
     def visit_ball(
         self,

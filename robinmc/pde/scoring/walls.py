@@ -72,6 +72,10 @@ class Walls(NamedTuple):
             x = source.decay * local_time**2 / 4
             sinh_share, cosh = 1 + x * (1 / 6 + x / 120), 1 + x * (1 / 2 + x / 24)
             dose = local_time * sinh_share
+            if source.is_bent and self.q[face] > 0:
+                loss = 1 - attenuation(BOUNCE, self.q[face] * dose / cosh)[1]
+                bend = local_time**2 / 8 * (1 + x / 12)  # (cosh − 1)/decay
+                source.note_bend(events, walker, -walker.weight * loss * bend, point)
             self.meet_wall(events, source, BOUNCE, walker, point, normal, face, dose, dose / cosh)
 
 

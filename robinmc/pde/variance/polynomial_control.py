@@ -25,6 +25,7 @@ _LEAST_PILOT = 256
 _MOST_PILOT_STEPS = 4_000_000
 _DEGREES = {2: (2, 4, 6), 3: (2, 4), 4: (2, 3)}
 _FOLDS = 4
+_ROUNDING = 1e-20  # as a share of a sum of squares
 # What a polynomial costs, with a margin for the luck of a small pilot, and sampling its source.
 _COST_OF_POLYNOMIAL = 1.6
 _COST_OF_VISITS = 1.8
@@ -86,15 +87,16 @@ def choose_control(
     cost = _COST_OF_POLYNOMIAL * sampler.steps_per_walk
     if body.decay > 0 and job.problem.source.constant is not None:
         cost *= _COST_OF_VISITS
-    unaided = float((table[: len(asked), :, 0] ** 2).sum())
-    # Below the floor is rounding, on which a higher degree must not win.
-    floor = 1e-20 * unaided
+    # Starts on a Dirichlet wall have no noise to judge by, but the walks of their gradients do.
+    squares = (table[..., 0] ** 2).sum(axis=1)
+    judged = len(asked) if squares[: len(asked)].sum() > _ROUNDING * squares.sum() else len(table)
+    unaided = float(squares[:judged].sum())
+    floor = _ROUNDING * unaided  # on which a higher degree must not win
     efforts = [
-        (_held_out_squares(table[: len(asked)], spaces[0], len(asked)) + floor)
-        * steps_with_long_jumps
+        (_held_out_squares(table[:judged], spaces[0], judged) + floor) * steps_with_long_jumps
     ]
     efforts += [
-        (_held_out_squares(table, space, len(asked)) + floor) * cost * 1.1**n
+        (_held_out_squares(table, space, judged) + floor) * cost * 1.1**n
         for n, space in enumerate(spaces[1:])
     ]
     best = int(np.argmin(efforts))
@@ -102,15 +104,19 @@ def choose_control(
         sampler.steps_per_walk = steps_with_long_jumps
         return Choice(plain, _extent((table + means)[..., 0]))
     chosen = monomials(degrees[best - 1] if best else 0, basis.centre, basis.scale)
-    fitted = _fit(table if best else table[: len(asked)], spaces[best])
-    extent = _extent((table + means) @ np.append(1.0, -fitted))
+    fitted = _fit(table if best else table[:judged], spaces[best])
+    rest = (table + means) @ np.append(1.0, -fitted)
+    if body.decay > 0:
+        # The noise then says little of the constant, and one far off inflates the largest score.
+        level, most = rest[:judged].mean(), np.ptp(table[..., 0])
+        fitted[0] += level - np.clip(level, -most, most)
     coefficients = fitted[: len(chosen.parents)]
     coefficients[0] += plain.control.coefficients[0]
     if not best:
         sampler.steps_per_walk = steps_with_long_jumps
     control, long_jumps = polynomial(chosen, coefficients), plain.long_jumps and not best
     setting = replace(plain, control=control, long_jumps=long_jumps)
-    return Choice(setting, extent)
+    return Choice(setting, _extent(rest))
 
 
 def _extent(scores: Floats) -> float:
@@ -151,7 +157,13 @@ def _fit(table: Floats, space: Floats) -> Floats:
     # The monomials are of order 1, and so are their scores: what is far smaller is rounding.
     left, singular, right = np.linalg.svd(features, full_matrices=False)
     kept = singular > 1e-7 * np.sqrt(len(rows))
-    return space @ right[kept].T @ (rows[:, 0] @ left[:, kept] / singular[kept])
+    fitted: Floats = space @ right[kept].T @ (rows[:, 0] @ left[:, kept] / singular[kept])
+    if space.shape[1] > 1:
+        return fitted
+    # Without roulette, a constant's score varies only by the walk's own error. A huge multiple of
+    # that would follow the noise well, and bring its bias along.
+    spread = np.ptp(rows[:, 0])
+    return np.clip(fitted, -spread, spread)
 
 
 def _held_out_squares(table: Floats, space: Floats, asked: int) -> float:

@@ -33,3 +33,11 @@ def test_light_absorbed_under_the_cooled_face_of_a_slab(thickness, q):
     slab = rmc.Box((0, 0), (1, thickness))
     problem = rmc.Problem(slab, {"ymin": rmc.Robin(q, 0)}, source=f"exp(-{rate} * y)")
     assert_solves(problem, (0.5, thickness), exact)
+
+
+def test_a_constant_source_bends_the_profile_under_a_robin_wall():
+    q, slab = 4, rmc.Box((0, 0), (1, 0.5))
+    problem = rmc.Problem(slab, {"ymin": rmc.Robin(q, 0), "ymax": rmc.Dirichlet(0)}, source=1)
+    u = rmc.solve(problem, (0.5, 0.1), walkers=400_000, control_variates=False, seed=1)
+    wall = 0.125 / (1 + q / 2)
+    assert_close(u, wall * (1 + 0.1 * q) - 0.005, stderr_below=1e-4)
