@@ -225,6 +225,10 @@ class Region(ABC):
     def boundary_rule(self, count: int) -> BoundaryRule:
         """A quadrature of the boundary with about `count` nodes, and some on every face."""
 
+    def rule_on(self, faces: Ints, count: int) -> BoundaryRule:
+        """The best fixed quadrature of some faces. It may have only their share of the nodes."""
+        return self.scattered_rule(faces, count, np.random.default_rng(0))
+
     def scattered_rule(
         self, faces: Ints, count: int, generator: np.random.Generator
     ) -> BoundaryRule:

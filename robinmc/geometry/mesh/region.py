@@ -204,6 +204,11 @@ class MeshRegion(Region):
         corners = self.vertices.take(self.faces, axis=0)
         return facet_rule(corners, self.normals, self.face_areas, count)
 
+    def rule_on(self, faces: Ints, count: int) -> BoundaryRule:
+        corners, areas = self.vertices[self.faces[faces]], self.face_areas[faces]
+        points, normals, owners, weights = facet_rule(corners, self.normals[faces], areas, count)
+        return points, normals, faces[owners], weights
+
     def scattered_rule(
         self, faces: Ints, count: int, generator: np.random.Generator
     ) -> BoundaryRule:

@@ -68,12 +68,11 @@ def _denser(region: Region, rule: BoundaryRule, faces: Ints, count: int) -> Boun
     own = np.isin(rule[2], faces)
     if not 0 < own.sum() < count / 8:
         return rule
-    generator = np.random.default_rng(0)
-    points, normals, owners, weights = region.scattered_rule(faces, count, generator)
+    points, normals, owners, weights = region.rule_on(faces, count)
     if len(owners) < count / 8:  # it has spread them over all the walls
         share = region.face_areas[faces].sum() / region.area()
         more = int(min(count / 8 / share, _MOST_NODES / 4))
-        points, normals, owners, weights = region.scattered_rule(faces, more, generator)
+        points, normals, owners, weights = region.rule_on(faces, more)
     if len(owners) <= own.sum() or len(np.unique(owners)) < len(np.unique(rule[2][own])):
         return rule
     weights = weights * region.face_areas[owners] / np.bincount(owners, weights)[owners]
