@@ -50,6 +50,7 @@ class Refinement:
         known: Floats,
         largest_sample: Floats | float,
         *,
+        largest_spike: float = 0.0,
         truncation: Floats | float = 0.0,
         least_order: float = 1.0,
         judged: Bools | bool = True,
@@ -64,12 +65,15 @@ class Refinement:
         seen. Only the `judged` components have to meet the tolerance. Rows with the same number in
         `pools` have like noise.
 
+        A spike is an event that is the rarer and the larger, the finer the scale, such as a jump
+        within the step of a finite difference. `largest_spike` is for scale 1.
+
         If the walks of a row serve all later rows too, the caller keeps `shared_steps` at the
         length of each row's walks. Such rows change their widths together, to go on sharing.
         """
         self.fine, self._coarse = Tally.empty(*known.shape), Tally.empty(*known.shape)
         self._known, self._largest_sample, self._truncation = known, largest_sample, truncation
-        self._least_order, self._judged = least_order, judged
+        self._largest_spike, self._least_order, self._judged = largest_spike, least_order, judged
         self._ladder, self._pools = Ladder(), pools
         self._group, self._shared_steps = group, shared_steps
         self._least = FEWEST_SAMPLES if pools is None else FEWEST_POOLED_SAMPLES
@@ -170,6 +174,8 @@ class Refinement:
         own = np.maximum((fine if tally is self.fine else coarse).searchers, 1)[:, None]
         both = np.maximum(fine.searchers + coarse.searchers, 1)[:, None]
         found = np.minimum(np.maximum(fine.farthest, coarse.farthest), self._largest_sample)
+        rungs = self._rungs[:, :1] if tally is self.fine else self._rungs[:, 1:]
+        found = np.maximum(found, self._largest_spike / scale_of(rungs))
         return IMAGINED * np.maximum(self._largest_sample / both, found / own) ** 2
 
     def _cautious(self) -> Extrapolation:

@@ -9,6 +9,8 @@ import pytest
 
 import robinmc as rmc
 from robinmc import Dirichlet, Flux, Mean, Neumann, Problem, Robin
+from robinmc.estimation.account import Account
+from robinmc.estimation.refinement import Refinement
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
@@ -98,6 +100,24 @@ def test_a_slab_cools_through_a_dirichlet_wall(tmp_path):
     truth = [4 * modes.sum(axis=1), 2 * modes @ (1 / RATES)]
     u = assert_true(problem, [Flux("xmin"), Mean()], truth, 0.03, time=times / 2)
     assert [ax.get_ylabel()[:4] for ax in u.plot(tmp_path / "u.png")] == ["flux", "mean"]
+
+
+def test_a_late_flux_that_is_cut_short_has_an_honest_error(monkeypatch):
+    """Few walkers are absorbed within the difference for ∂u/∂t, and a short run may see none."""
+    next_round = Refinement._next_round
+
+    def then_run_out_of_time(refinement, *arguments):
+        monkeypatch.setattr(Account, "out_of_time", True)
+        return next_round(refinement, *arguments)
+
+    monkeypatch.setattr(Refinement, "_next_round", then_run_out_of_time)
+    problem, misses = Problem(SQUARE, {"xmin": Dirichlet(0)}, initial=1), 0
+    for seed in range(20):
+        monkeypatch.setattr(Account, "out_of_time", False)
+        with pytest.warns(rmc.AccuracyWarning, match="the error is up to"):
+            u = rmc.solve(problem, Flux("xmin"), time=2, tol=1e-5, seed=seed, workers=1)
+        misses += abs(u.value - 2 * np.exp(-2 * RATES).sum()) > u.error
+    assert misses <= 4  # three standard errors over 5%
 
 
 def test_the_flux_does_not_see_what_the_data_does_later():

@@ -210,6 +210,7 @@ class TotalEstimate:
         refinement = Refinement(
             np.zeros((1, 1)),
             max(portion.largest_sample() for portion in self._portions),
+            largest_spike=max(portion.largest_spike() for portion in self._portions),
             truncation=sum(each.truncation * mass for each, mass in walked),
             least_order=min((each.least_order for each, _ in walked), default=1.0),
         )

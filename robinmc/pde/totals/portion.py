@@ -102,6 +102,15 @@ class Portion:
             largest += max(score, self._swing) * heaviest
         return largest
 
+    def largest_spike(self) -> float:
+        """The same at scale 1, for a score that jumps within the difference for ∂u/∂t."""
+        weights = [self.masses[name] / n for name, n in self.counts.items() if "rate" in name]
+        if not (weights and self.preparation):
+            return 0.0
+        steepest = np.abs(np.cumsum([factor for _, factor in self._difference(1.0)])).max()
+        heaviest = max(weights) / rate_noise(self._job.problem, self._time)
+        return float(self.preparation.largest_score * heaviest * steepest)
+
     def plan(self, scale: float) -> Plan:
         form, body, guess = self._form, self._body, self._guess
         pieces = self._pieces(scale)
