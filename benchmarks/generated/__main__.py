@@ -36,6 +36,7 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     add("--only", nargs="+", default=[], metavar="KIND", help="keep the cases of all these kinds")
     add("--seed", type=int, help="describe and run this case alone")
     add("--walk-seed", type=int, default=0, help="other walks on the same problems")
+    add("--faces", type=int, default=0, help="cut each mesh into at least so many")
     add("--time-limit", type=float, default=3.0, help="seconds for each solve")
     add("--results", type=Path, help="the file of results, one on each line")
     add("--cache", type=Path, default=caches / "robinmc-truths", help="the folder of true values")
@@ -53,7 +54,7 @@ def main(argv: list[str] | None = None) -> int:
     args = parse(argv)
     if args.seed is not None:
         print(draw(args.seed).case, flush=True)
-        trial = run(prepare(args.seed, args.cache), args.time_limit, args.walk_seed)
+        trial = run(prepare(args.seed, args.cache), args.time_limit, args.walk_seed, args.faces)
         print(line(trial), f"standard error {trial.stderr:.2g}", *trial.warnings, sep="\n")
         return int(trial.verdict in ("missed", "failed"))
     seeds = range(args.first, args.first + args.count)
@@ -67,7 +68,7 @@ def main(argv: list[str] | None = None) -> int:
     for seed in [] if args.report else seeds:
         if seed in read(args.results):
             continue
-        done[seed] = run(prepare(seed, args.cache), args.time_limit, args.walk_seed)
+        done[seed] = run(prepare(seed, args.cache), args.time_limit, args.walk_seed, args.faces)
         print(line(done[seed]), file=sys.stderr, flush=True)
         if args.results:
             with args.results.open("a") as file:

@@ -112,8 +112,8 @@ class Placement:
             return rmc.Neumann(wall.flux / self.scale)
         return rmc.Robin(wall.q / self.scale, ambient=wall.value + wall.flux / wall.q)
 
-    def pose(self, model: Model, point: tuple[float, ...]) -> Posed:
-        vertices, facets, parts = surface(model.body)
+    def pose(self, model: Model, point: tuple[float, ...], faces: int = 0) -> Posed:
+        vertices, facets, parts = surface(model.body, faces)
         mesh = rmc.Mesh(self.move(vertices, model.body.shear), facets, parts)
         start = self.move(np.array(point), model.body.shear)
         return self.pose_on(mesh, {part: part for part in model.walls}, model, start)
@@ -136,8 +136,24 @@ class Placement:
         return Posed(problem, where, time)
 
 
-def surface(body: Body) -> tuple[np.ndarray, np.ndarray, dict[str, list[int]]]:
-    """The vertices, the outward segments or triangles, and the facets of each part."""
+def surface(body: Body, fewest: int = 0) -> tuple[np.ndarray, np.ndarray, dict[str, list[int]]]:
+    """The vertices, at least `fewest` outward segments or triangles, and those of each part."""
+    vertices, facets, parts = _coarse_surface(body)
+    halves = [[0, 2], [2, 1]] if body.dim == 2 else [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]]
+    while len(facets) < fewest:
+        corners, count = vertices[facets], len(halves)
+        nodes = np.concatenate([corners, (corners + np.roll(corners, -1, axis=1)) / 2], axis=1)
+        corners = nodes[:, halves].reshape(-1, body.dim)
+        vertices, places = np.unique(corners, axis=0, return_inverse=True)
+        facets = places.reshape(-1, body.dim)
+        parts = {
+            part: [count * facet + piece for facet in own for piece in range(count)]
+            for part, own in parts.items()
+        }
+    return vertices, facets, parts
+
+
+def _coarse_surface(body: Body) -> tuple[np.ndarray, np.ndarray, dict[str, list[int]]]:
     numbers: dict[tuple[float, ...], int] = {}
     facets: list[list[int]] = []
     parts: dict[str, list[int]] = {}

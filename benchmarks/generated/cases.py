@@ -41,8 +41,8 @@ class PointInBlocks:
     prism: bool = False
     """Whether nothing depends on z."""
 
-    def pose(self) -> Posed:
-        return self.placement.pose(self.model, self.point)
+    def pose(self, faces: int = 0) -> Posed:
+        return self.placement.pose(self.model, self.point, faces)
 
     def truth(self, accuracy: float) -> Truth:
         model = replace(self.model, body=self.model.body.section()) if self.prism else self.model
@@ -59,7 +59,7 @@ class PointInRound:
     placement: Placement
     dim: int
 
-    def pose(self) -> Posed:
+    def pose(self, faces: int = 0) -> Posed:
         return pose_round(self.model, self.point, self.dim, self.placement)
 
     def truth(self, accuracy: float) -> Truth:

@@ -64,7 +64,7 @@ class PointOutside:
     def is_round(self) -> bool:
         return not self.model.body.mirrored
 
-    def pose(self) -> Posed:
+    def pose(self, faces: int = 0) -> Posed:
         model, placement = self.model, self.placement
         if self.is_round:
             center, pole, start = round_frame(self.point, self.dim, placement)
@@ -72,7 +72,7 @@ class PointOutside:
             body = body.with_cap("cap", pole - center, model.body.ticks[1][1])
             names = {"first": "cap", "second": "outer"}
         else:
-            vertices, facets, parts = surface(model.body)
+            vertices, facets, parts = surface(model.body, faces)
             body = rmc.Mesh(placement.move(vertices, 0), facets[:, ::-1], parts)
             start, names = placement.move(np.array(self.point), 0), {name: name for name in parts}
         return placement.pose_on(rmc.Exterior(body), names, model, start, self.far)

@@ -25,7 +25,9 @@ class Posed(NamedTuple):
 class Case(Protocol):
     """Its `repr` must tell it from any other, since true values are cached under it."""
 
-    def pose(self) -> Posed: ...
+    def pose(self, faces: int = 0) -> Posed:
+        """A mesh is cut into at least so many `faces`, which leaves the truth as it is."""
+        ...
 
     def truth(self, accuracy: float) -> Truth:
         """Refines until the uncertainty is under `accuracy` of the range, or it is too dear."""

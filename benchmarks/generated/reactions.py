@@ -23,8 +23,8 @@ class Surviving:
     """u is 1 at first. At a point it is then S from there, and its mean is S from all over."""
     swept: bool
 
-    def pose(self) -> Posed:
-        return self.case.pose()._replace(solve=self._solve)
+    def pose(self, faces: int = 0) -> Posed:
+        return self.case.pose(faces)._replace(solve=self._solve)
 
     def truth(self, accuracy: float) -> Truth:
         return self.case.truth(accuracy)._replace(range=1.0)
@@ -42,8 +42,8 @@ class Capturing:
     """u is 1 far away, so the rate is the flux through the walls."""
     swept: bool
 
-    def pose(self) -> Posed:
-        return self.case.pose()._replace(solve=self._solve)
+    def pose(self, faces: int = 0) -> Posed:
+        return self.case.pose(faces)._replace(solve=self._solve)
 
     def truth(self, accuracy: float) -> Truth:
         case = self.case

@@ -30,13 +30,13 @@ class TotalOfModel:
     """The dimension of a round body."""
     prism: bool = False
 
-    def pose(self) -> Posed:
+    def pose(self, faces: int = 0) -> Posed:
         names = {part: part for part in self.parts}
         if self.round_dim:
             posed = pose_round(self.model, (1.0, 0.0), self.round_dim, self.placement)
             names = {"first": "inner" if self.model.body.ticks[0][0] else "cap", "second": "outer"}
         else:
-            posed = self.placement.pose(self.model, (0.0,) * self.model.body.dim)
+            posed = self.placement.pose(self.model, (0.0,) * self.model.body.dim, faces)
         return posed._replace(where=KINDS[self.kind](tuple(map(names.get, self.parts)) or None))
 
     def truth(self, accuracy: float) -> Truth:
@@ -111,7 +111,7 @@ class TotalOfWave:
     kind: str
     parts: tuple[str, ...]
 
-    def pose(self) -> Posed:
+    def pose(self, faces: int = 0) -> Posed:
         k, dim = np.array(self.wave), self.body.dim
         phase = [
             " + ".join(f"({c!r})*{x}" for c, x in zip(part.tolist(), "xyz", strict=False))
@@ -129,7 +129,7 @@ class TotalOfWave:
             varying = f"{q!r}*(1 + sin(3*x + y)/2)"
             robin = rmc.Robin(varying, f"{slope} + {varying}*{u}") if 0 < q < math.inf else None
             conditions[part] = robin or (rmc.Dirichlet(u) if q else rmc.Neumann(slope))
-        vertices, facets, parts = surface(self.body)
+        vertices, facets, parts = surface(self.body, faces)
         mesh = rmc.Mesh(Placement().move(vertices, self.body.shear), facets, parts)
         problem = rmc.Problem(mesh, conditions, source=times(-(k @ k)))
         return Posed(problem, KINDS[self.kind](self.parts or None), None)

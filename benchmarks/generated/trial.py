@@ -77,24 +77,24 @@ def prepare(seed: int, cache: Path | None = None) -> Trial:
     return Trial(seed, kinds, truth.value, truth.uncertainty, share * truth.range)
 
 
-def run(trial: Trial, time_limit: float | None, walk_seed: int = 0) -> Trial:
+def run(trial: Trial, time_limit: float | None, walk_seed: int = 0, faces: int = 0) -> Trial:
     """The trial with its result. Each `walk_seed` gives other walks on the same problem."""
     seed = trial.seed + (walk_seed << 32)
     # The first run of a sort is thrown away, to keep compiling and imports out of the times.
     sort = (type(draw(trial.seed).case), trial.kinds["space"] == "2D", trial.kinds["time"])
     if time_limit is not None and sort not in _rehearsed:
         _rehearsed.add(sort)
-        _attempt(trial, time_limit, seed)
-    return _attempt(trial, time_limit, seed)
+        _attempt(trial, time_limit, seed, faces)
+    return _attempt(trial, time_limit, seed, faces)
 
 
-def _attempt(trial: Trial, time_limit: float | None, seed: int) -> Trial:
+def _attempt(trial: Trial, time_limit: float | None, seed: int, faces: int) -> Trial:
     trial = replace(trial)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         started = time.process_time()
         try:
-            problem, where, moment, solve = draw(trial.seed).case.pose()
+            problem, where, moment, solve = draw(trial.seed).case.pose(faces)
             # The margin leaves room for compiling.
             with stop_after(0 if time_limit is None else 60 + 3 * time_limit):
                 result = solve(

@@ -34,7 +34,7 @@ def true_value(
 
     `read` gives a value and its range, in the place of those of u at the point.
     """
-    values = []
+    values, truths = [], []
     for degree in DEGREES:
         space = elements(model, [_axis(model, point, a, degree) for a in range(model.body.dim)])
         try:
@@ -47,9 +47,11 @@ def true_value(
         value, extent = read(space, u) if read else at_point
         values.append(value)
         truth = Truth(values[-1], max(_uncertainty(values), NOISE * extent), extent)
+        truths.append(truth)
         if truth.uncertainty <= accuracy * truth.range or (degree > 2 and work > MOST_WORK):
             break
-    return truth
+    # In very thin elements, rounding can undo a convergence.
+    return min(truths, key=lambda truth: truth.uncertainty)
 
 
 def _uncertainty(values: Sequence[float]) -> float:
