@@ -238,6 +238,10 @@ class Region(ABC):
         own = np.isin(owners, faces)
         return points[own], normals[own], owners[own], weights[own]
 
+    def anywhere_on(self, faces: Ints, nodes: Floats, generator: np.random.Generator) -> Floats:
+        """A uniform point on each face or, if its rule is always fine enough, the given node."""
+        return nodes
+
     def area_factors(self, points: Floats, normals: Floats) -> Floats:
         """At nodes of a rule, what the area counts for, over the area that walkers meet."""
         return np.ones(len(points))

@@ -57,6 +57,14 @@ def sample_between(
     return directions * (radii / np.linalg.norm(directions, axis=1))[:, None]
 
 
+def sample_cap(cap: Patch, count: int, generator: np.random.Generator) -> Floats:
+    """Uniform unit vectors on a cap, in 2 or 3 dimensions."""
+    (axis, angle), shares = cap, generator.random((count, 1))
+    polar = angle * shares if len(axis) == 2 else 2 * np.arcsin(np.sin(angle / 2) * shares**0.5)
+    sideways = sample_between(1, 1, count, len(axis) - 1, generator) @ _complement(axis)
+    return np.cos(polar) * axis + np.sin(polar) * sideways
+
+
 def order_for(dim: int, count: float) -> int:
     """The number of nodes from pole to pole that gives a sphere about `count` in all."""
     return max(_FEWEST_NODES if dim <= 3 else 2, round((count / 2) ** (1 / (dim - 1))))

@@ -28,5 +28,6 @@ def variation_lengths(
     slope = group_means(np.append(np.diff(values) / gaps, 0.0) ** 2, weights, faces, count)
     size = np.maximum(values**2, group_means(values**2, weights, walls)[walls])
     lengths, changes = np.full(count, np.inf), slope > 0
-    lengths[changes] = np.sqrt(group_means(size, weights, faces, count)[changes] / slope[changes])
+    lengths[changes] = np.sqrt(group_means(size, weights, faces, count)[changes])
+    lengths[changes] /= np.sqrt(slope[changes])
     return lengths

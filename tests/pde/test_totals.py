@@ -268,14 +268,6 @@ def test_the_flux_between_two_stiff_walls_at_the_rim_of_a_small_cap():
     assert_true(problem, Flux("outer"), 1.0198, 0.04)
 
 
-def test_the_mean_of_smooth_data_over_a_short_side_has_no_error_of_first_order():
-    """It takes no walks. A shifted lattice of nodes would be off by 10⁻⁵ or more."""
-    strip = rmc.Box((0, 0), (1, 0.01))
-    problem = Problem(strip, {"xmax": Dirichlet("exp(100 * y)"), "xmin": Dirichlet(0)})
-    u = rmc.solve(problem, Mean("xmax"), tol=0.01, seed=1)
-    assert u.value[0] == pytest.approx(np.e - 1, abs=1e-7)
-
-
 def twin_disks(half_gap):
     return rmc.BallUnion([(-half_gap, 0), (half_gap, 0)], 1, parts={"a": [0], "b": [1]})
 

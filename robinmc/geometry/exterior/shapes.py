@@ -43,6 +43,13 @@ class ShapeOutside(ShapeRegion):
         points, normals, faces, weights = self.body.boundary_nodes(count)
         return points, -normals, faces, weights
 
+    def rule_on(self, faces: Ints, count: int) -> BoundaryRule:
+        points, normals, owners, weights = self.body.rule_on(faces, count)
+        return points, -normals, owners, weights
+
+    def anywhere_on(self, faces: Ints, nodes: Floats, generator: np.random.Generator) -> Floats:
+        return self.body.anywhere_on(faces, nodes, generator)
+
     def outline(self) -> Outline:
         vertices, facets, owners = self.body.outline()
         return vertices, facets[:, ::-1], owners

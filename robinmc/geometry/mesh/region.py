@@ -216,6 +216,10 @@ class MeshRegion(Region):
         points, owners, weights = scattered_rule(corners, areas, count, generator)
         return points, self.normals[faces[owners]], faces[owners], weights
 
+    def anywhere_on(self, faces: Ints, nodes: Floats, generator: np.random.Generator) -> Floats:
+        shares = generator.dirichlet(np.ones(self.dim), len(faces))
+        return np.einsum("nc,ncd->nd", shares, self.vertices[self.faces[faces]])
+
     def geometry(self, needs: Needs, layers: Layers = Layers.MIRROR) -> MeshGeometry:
         if layers is Layers.FIRST_ORDER and needs.width is None:
             needs = replace(needs, scale=needs.scale * _FIRST_ORDER_SCALE)

@@ -140,20 +140,34 @@ class BallRegion(SpheresRegion):
         return self.center + unit_sphere.sample_between(0, self.radius, count, self.dim, generator)
 
     def boundary_nodes(self, count: float) -> BoundaryRule:
-        shares = count * self.face_areas / self.face_areas.sum()
+        return self.rule_on(np.arange(len(self.face_areas)), count)
+
+    def rule_on(self, faces: Ints, count: float) -> BoundaryRule:
+        shares, patches = count * self.face_areas / self.face_areas[faces].sum(), self.patches
         rules = {
-            face: unit_sphere.cap_rule(patch, unit_sphere.order_for(self.dim, shares[face]))
-            for face, patch in enumerate(self.patches, start=1)
+            face: unit_sphere.cap_rule(
+                patches[face - 1], unit_sphere.order_for(self.dim, shares[face])
+            )
+            for face in faces[faces > 0].tolist()
         }
-        if shares[0] > 0:
+        if 0 in faces and shares[0] > 0:
             order = unit_sphere.order_for(self.dim, count)
-            rules[0] = unit_sphere.remainder_rule(self.dim, self.patches, order)
-        return join_rules(
+            rules[0] = unit_sphere.remainder_rule(self.dim, patches, order)
+        points, normals, owners, weights = join_rules(
             [
                 (self.center + self.radius * normals, normals, np.full(len(weights), face), weights)
                 for face, (normals, weights) in sorted(rules.items())
             ]
         )
+        return points, normals, owners, weights * self.radius ** (self.dim - 1)
+
+    def anywhere_on(self, faces: Ints, nodes: Floats, generator: np.random.Generator) -> Floats:
+        points = nodes.copy()
+        for face in np.unique(faces[faces > 0]).tolist():
+            own = np.flatnonzero(faces == face)
+            directions = unit_sphere.sample_cap(self.caps[face - 1][1:], len(own), generator)
+            points[own] = self.center + self.radius * directions
+        return points
 
     def outline(self) -> Outline:
         if self.dim > 3:

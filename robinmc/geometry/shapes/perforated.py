@@ -207,20 +207,24 @@ class PerforatedRegion(SpheresRegion):
             rules = [region_of(self.outer).boundary_nodes(on_outer)]
         else:
             rules = [side_rule(self.outer, side, on_outer) for side in range(2 * self.dim)]
-        shares = count * self.face_areas[self.first_hole :] / self.face_areas.sum()
+        holes = np.arange(self.first_hole, len(self.face_areas))
+        return join_rules(rules + self._hole_rules(holes, count / self.face_areas.sum()))
+
+    def rule_on(self, faces: Ints, count: int) -> BoundaryRule:
+        if faces.min() < self.first_hole:
+            return super().rule_on(faces, count)
+        return join_rules(self._hole_rules(faces, count / self.face_areas[faces].sum()))
+
+    def _hole_rules(self, faces: Ints, density: float) -> list[BoundaryRule]:
+        shares, rules = density * self.face_areas[faces], []
         orders = np.array([unit_sphere.order_for(self.dim, share) for share in shares])
         for order in np.unique(orders):
-            holes = np.flatnonzero(orders == order)
+            own = faces[orders == order]
             unit, weights = unit_sphere.sphere_rule(self.dim, int(order))
-            rules.append(
-                (
-                    self._on_holes(holes, unit),
-                    np.tile(-unit, (len(holes), 1)),
-                    np.repeat(self.first_hole + holes, len(unit)),
-                    np.tile(weights, len(holes)),
-                )
-            )
-        return join_rules(rules)
+            points = self._on_holes(own - self.first_hole, unit)
+            areas = np.outer(self.face_areas[own], weights / weights.sum()).ravel()
+            rules.append((points, np.tile(-unit, (len(own), 1)), own.repeat(len(unit)), areas))
+        return rules
 
     def outline(self) -> Outline:
         outer = region_of(self.outer).outline()

@@ -78,11 +78,10 @@ class TotalEstimate:
         self, job: Job, account: Account, bodies: list[Body], total: Total, time: float | None
     ) -> None:
         faces = faces_under(total, job.problem.region)
-        focus = (
-            []
-            if faces is None
-            else [np.setdiff1d(np.flatnonzero(~job.faces.insulated), faces), faces]
-        )
+        focus = []
+        if faces is not None:
+            others = np.setdiff1d(np.flatnonzero(~job.faces.insulated), faces)
+            focus = [others, faces, np.flatnonzero(job.faces.q_varies)]
         count = 2 * sum(len(body.nodes.points) for body in bodies)
         rule = WallRule(job.problem, time, count, focus)
         forms = [choose_form(job, total, b, rule.nodes(COARSE, b.number), time) for b in bodies]
@@ -90,6 +89,7 @@ class TotalEstimate:
         self._total, self._sampler = total, Sampler(job, account)
         self._portions = [Portion(job, account, form, rule, time) for form in forms]
         self._mass = sum(portion.mass for portion in self._portions)
+        self._doubt = sum(portion.data_sums.doubt for portion in self._portions)
         data = [job.problem.source, *(each for w in job.problem.walls for each in (w.q, w.g))]
         self._least_share = _LEAST_ERROR * any(datum.constant is None for datum in data)
         self._plans: dict[float, list[Plan]] = {}
@@ -160,6 +160,11 @@ class TotalEstimate:
                 return None
             return f"{late}: {self._total} has {self.walkers()[0]} walkers, not {asked}"
         assert self._refinement is not None
+        if self._doubt > self.accuracy.allowed(self.value())[0]:
+            late = (
+                "data on a wall jumps or peaks within a face, and cannot be integrated more"
+                " finely. Make that patch a part of its own"
+            )
         return self._refinement.shortfall(self.accuracy, late)
 
     def _rounding(self) -> Floats:
@@ -211,7 +216,7 @@ class TotalEstimate:
             np.zeros((1, 1)),
             max(portion.largest_sample() for portion in self._portions),
             largest_spike=max(portion.largest_spike() for portion in self._portions),
-            truncation=sum(each.truncation * mass for each, mass in walked),
+            truncation=self._doubt + sum(each.truncation * mass for each, mass in walked),
             least_order=min((each.least_order for each, _ in walked), default=1.0),
         )
         self._refinement, self._tally = refinement, refinement.fine

@@ -37,31 +37,40 @@ class Piece(Protocol):
 
 @dataclass(frozen=True)
 class OnWalls:
+    """Where a face has one weight all over, a node of it stands for any of its points.
+
+    Then the starts find a layer along a border, however thin it is beside the gaps of the nodes.
+    """
+
     points: Floats
+    faces: Ints
+    is_even: Bools
     weights: Floats
     """Over the chance of each node."""
     ends: Floats
     """The running sum of the chances."""
 
     @classmethod
-    def of(cls, points: Floats, weights: Floats, noise: Floats) -> "OnWalls":
+    def of(cls, nodes: WallNodes, weights: Floats, noise: Floats) -> "OnWalls":
         from scipy.spatial import cKDTree
 
         rows = np.flatnonzero(weights)
         # In this order, evenly spaced draws lie evenly over the walls.
-        rows = rows[cKDTree(points[rows]).indices]
+        rows = rows[cKDTree(nodes.points[rows]).indices]
         chances = np.abs(weights[rows]) * noise[rows]
         chances /= chances.sum()
-        return cls(points[rows], weights[rows] / chances, np.cumsum(chances))
+        points, faces, is_even = nodes.points[rows], nodes.faces[rows], _is_even(nodes, weights)
+        return cls(points, faces, is_even[rows], weights[rows] / chances, np.cumsum(chances))
 
     def draw(
         self, problem: CheckedProblem, samples: int, count: int, generator: np.random.Generator
     ) -> tuple[Weighted, None]:
         count *= len(self.points) > 0
         rows = np.searchsorted(self.ends[:-1], evenly(samples, count, generator).ravel(), "right")
-        return Weighted(
-            _owners(samples, count), self.points[rows], self.weights[rows] / count
-        ), None
+        points, free, region = self.points[rows], self.is_even[rows], problem.region
+        moved = region.anywhere_on(self.faces[rows][free], points[free], generator)
+        points[free] = np.clip(moved, *region.extent)
+        return Weighted(_owners(samples, count), points, self.weights[rows] / count), None
 
 
 @dataclass(frozen=True)
@@ -116,6 +125,15 @@ def wall_noise(nodes: WallNodes, body: Body) -> Floats:
 def rate_noise(problem: CheckedProblem, time: float | None) -> float:
     """About how much more ∂u/∂t scatters than u does, at the same cost."""
     return 1 / (np.sqrt(TIME_STEP) * time * problem.diffusivity) if time else 0.0
+
+
+def _is_even(nodes: WallNodes, weights: Floats) -> Bools:
+    """For each node, whether all those of its face have the same weight for their area."""
+    densities = weights / np.maximum(nodes.areas, 1e-300)
+    one_of_each = np.zeros(nodes.faces.max(initial=0) + 1)
+    one_of_each[nodes.faces] = densities
+    differs = ~np.isclose(densities, one_of_each[nodes.faces], rtol=1e-9, atol=0)
+    return np.bincount(nodes.faces, differs)[nodes.faces] == 0
 
 
 def _owners(samples: int, count: int) -> Ints:

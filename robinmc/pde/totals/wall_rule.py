@@ -9,7 +9,7 @@ from robinmc.geometry.quadrature import BoundaryRule
 from robinmc.geometry.region import Region
 from robinmc.pde.problem import CheckedProblem
 
-_MOST_NODES = 2**19
+MOST_NODES = 2**19
 # A small set of faces that matters gets about this share of the nodes.
 _FOCUS = 1 / 8
 
@@ -40,7 +40,7 @@ class WallRule:
     def nodes(self, scale: float, body: int) -> WallNodes:
         if scale not in self._kept:
             region = self._problem.region
-            count = int(min(self._count / scale ** (region.dim - 1), _MOST_NODES))
+            count = int(min(self._count / scale ** (region.dim - 1), MOST_NODES))
             rule = region.boundary_rule(count)
             for faces in self._focus:
                 rule = _denser(region, rule, faces, int(_FOCUS * count))
@@ -71,7 +71,7 @@ def _denser(region: Region, rule: BoundaryRule, faces: Ints, count: int) -> Boun
     points, normals, owners, weights = region.rule_on(faces, count)
     if len(owners) < count / 8:  # it has spread them over all the walls
         share = region.face_areas[faces].sum() / region.area()
-        more = int(min(count / 8 / share, _MOST_NODES / 4))
+        more = int(min(count / 8 / share, MOST_NODES / 4))
         points, normals, owners, weights = region.rule_on(faces, more)
     if len(owners) <= own.sum() or len(np.unique(owners)) < len(np.unique(rule[2][own])):
         return rule

@@ -18,12 +18,11 @@ class WallIntegral:
         self, region: Region, form: Form, nodes: WallNodes, scale: float, time: float | None
     ) -> None:
         self._region, self._form, self._scale, self._time = region, form, scale, time
-        terms = np.array(form.on_walls(nodes, scale))
-        matters = np.flatnonzero(terms.any(axis=0))
-        self._nodes, self._terms = nodes.take(matters), WallTerms(*terms[:, matters])
-        weights, noise = self._terms.weights, wall_noise(self._nodes, form.body)
-        self._on_nodes = OnWalls.of(self._nodes.points, weights, noise)
-        self.mass = float(np.abs(weights) @ noise)
+        terms, noise = form.on_walls(nodes, scale), wall_noise(nodes, form.body)
+        matters = np.flatnonzero(np.any(terms, axis=0))
+        self._nodes, self._terms = nodes.take(matters), WallTerms(*(t[matters] for t in terms))
+        self._on_nodes = OnWalls.of(nodes, terms.weights, noise)
+        self.mass = float(np.abs(terms.weights) @ noise)
         """About the scatter of one walker, over that of u."""
         self.heaviest = float(np.abs(self._on_nodes.weights).max(initial=0))
         """The largest weight. On a stiff wall it is far over `mass`, since few walkers get away."""
