@@ -10,6 +10,7 @@ COARSEST = 3.0
 """Up to this scale, everything that can bias still follows the scale."""
 
 _SHELL_OF_START = 2e-3
+_LEAST_Q = 1e-100
 _MANY_STARTS = 256
 
 
@@ -50,6 +51,11 @@ class Needs:
     starts: Floats | None = None
     """The few points from which all walks start, if that is so; an empty array if the starts are
     spread out. They are no part of the key."""
+
+    def __post_init__(self) -> None:
+        # In the tail of a Gaussian, q can be so small that lengths made of 1/q overflow.
+        q = self.reactivity
+        object.__setattr__(self, "reactivity", np.where(q > 0, np.maximum(q, _LEAST_Q), q))
 
     @property
     def start_share(self) -> float:

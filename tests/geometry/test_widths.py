@@ -137,3 +137,10 @@ def test_one_thin_measurement_does_not_narrow_a_whole_face():
     mesh = known.polygon([(0, 0), (1, 0), (1, 1), *spike, (0, 1)])
     assert thickness(region_of(mesh).facets)[0][0] < 1e-8
     assert jumps(mesh, needs_of(mesh), (0.1, 0))[1] > 0.01
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("domain", [rmc.Box((0, 0), (1, 1)), rmc.Disk().with_cap("a", (1, 0), 1)])
+def test_a_q_that_all_but_underflows_has_the_widths_of_a_small_one(domain):
+    tiny, small = (needs_of(domain, reactive=domain.parts, q=q) for q in (1e-310, 1e-20))
+    assert jumps(domain, tiny, (0.9, 0.01)) == pytest.approx(jumps(domain, small, (0.9, 0.01)))

@@ -139,7 +139,7 @@ class Job:
         self._varying = VaryingWalls(stopping, self.origin, folded=method == "mirror")
         # The bias goes with the square of the depth, and so still with the scale.
         self._depth_share = _DEPTH * scale**0.5
-        with np.errstate(divide="ignore"):
+        with np.errstate(divide="ignore", over="ignore"):
             self._depths = self._depth_share / (stopping.largest_q * ~stopping.swept)
         self._has_q = bool(stopping.largest_q.any()) or bool(stopping.varying)
         # A folded jump that only reflects takes its true time. An escape from a layer does not.
