@@ -17,7 +17,7 @@ from .protocol import Case, Truth
 
 SHARPNESS = 3
 """A result is judged only if its `error` is this many times the truth's uncertainty."""
-TRUTH_VERSION = 2
+TRUTH_VERSION = 3
 """Raise it when a change to the finite elements outdates the cached values."""
 
 _rehearsed: set[tuple[object, ...]] = set()
