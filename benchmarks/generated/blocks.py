@@ -9,6 +9,7 @@ import numpy as np
 from scipy.stats import special_ortho_group
 
 import robinmc as rmc
+from tests.helpers.mesh_samples import halved
 
 from .protocol import Posed
 
@@ -139,11 +140,9 @@ class Placement:
 def surface(body: Body, fewest: int = 0) -> tuple[np.ndarray, np.ndarray, dict[str, list[int]]]:
     """The vertices, at least `fewest` outward segments or triangles, and those of each part."""
     vertices, facets, parts = _coarse_surface(body)
-    halves = [[0, 2], [2, 1]] if body.dim == 2 else [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]]
+    count = 2 ** (body.dim - 1)
     while len(facets) < fewest:
-        corners, count = vertices[facets], len(halves)
-        nodes = np.concatenate([corners, (corners + np.roll(corners, -1, axis=1)) / 2], axis=1)
-        corners = nodes[:, halves].reshape(-1, body.dim)
+        corners = halved(vertices[facets]).reshape(-1, body.dim)
         vertices, places = np.unique(corners, axis=0, return_inverse=True)
         facets = places.reshape(-1, body.dim)
         parts = {

@@ -239,7 +239,7 @@ class Region(ABC):
         return points[own], normals[own], owners[own], weights[own]
 
     def anywhere_on(self, faces: Ints, nodes: Floats, generator: np.random.Generator) -> Floats:
-        """A uniform point on each face or, if its rule is always fine enough, the given node."""
+        """A uniform point on each face or, where the region cannot draw one, the given node."""
         return nodes
 
     def area_factors(self, points: Floats, normals: Floats) -> Floats:

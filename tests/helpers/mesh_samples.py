@@ -30,12 +30,19 @@ def join(*surfaces):
     return np.concatenate([vertices for vertices, _ in surfaces]), np.concatenate(faces)
 
 
+def halved(corners):
+    """Each segment's two halves or each triangle's four quarters, in a row and wound alike."""
+    dim = corners.shape[1]
+    pieces = [[0, 2], [2, 1]] if dim == 2 else [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]]
+    nodes = np.concatenate([corners, (corners + np.roll(corners, -1, axis=1)) / 2], axis=1)
+    return nodes[:, pieces].reshape(-1, dim, dim)
+
+
 def cube(shift=0.0, size=1.0, splits=0):
     """A closed cube, wound outwards, with each triangle cut in four `splits` times."""
     corners = CORNERS[TRIANGLES]
     for _ in range(splits):
-        nodes = np.concatenate([corners, (corners + np.roll(corners, -1, axis=1)) / 2], axis=1)
-        corners = nodes[:, [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]]].reshape(-1, 3, 3)
+        corners = halved(corners)
     vertices, faces = np.unique(corners.reshape(-1, 3), axis=0, return_inverse=True)
     return vertices * size + shift, faces.reshape(-1, 3)
 

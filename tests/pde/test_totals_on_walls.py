@@ -64,7 +64,7 @@ def test_a_jump_within_a_face_shows_in_the_error_and_is_named():
 
 
 def test_the_mean_over_a_stiff_cap_has_the_thin_layer_along_its_rim():
-    """Starts at fixed nodes give 0.45 too much. The truth is by axisymmetric elements."""
+    """A hundred fixed nodes give 0.45 too much. The truth is by axisymmetric elements."""
     problem, mean, *_ = draw(1004168).case.pose()
     u = rmc.solve(problem, mean, walkers=100_000, seed=1)
     assert abs(float(u) - 109.4265) < 4 * u.stderr[0] < 0.25

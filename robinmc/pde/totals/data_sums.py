@@ -10,7 +10,7 @@ from robinmc.arrays import Floats, Ints
 from robinmc.geometry.variation import group_means
 from robinmc.pde.problem import CheckedProblem
 from robinmc.pde.totals.forms import Form
-from robinmc.pde.totals.wall_rule import MOST_NODES, WallNodes, with_data
+from robinmc.pde.totals.wall_rule import MOST_NODES, WallNodes, WallRule, with_data
 
 _FEWEST_NODES, _GROWTH = 4096, 4
 # A face is done if it changes by less than this share of the mean |g| of its wall.
@@ -24,13 +24,15 @@ class DataSums:
     """
 
     def __init__(
-        self, problem: CheckedProblem, time: float | None, form: Form, nodes: WallNodes
+        self, problem: CheckedProblem, time: float | None, form: Form, rule: WallRule
     ) -> None:
+        self._rule, self._body = rule, form.body.number
         walls = np.zeros(len(problem.region.face_areas), np.int64)
         # Without exact moments, every sample draws its own nodes.
         for number, wall in enumerate(problem.walls if problem.region.has_exact_moments else (), 1):
             if wall.g.constant is None and wall.q.constant is not None:
                 walls[wall.faces] = number
+        nodes = rule.nodes(1.0, self._body)
         nodes = nodes.take(walls[nodes.faces] > 0)
         terms = form.on_walls(nodes, 1.0)
         weights = np.bincount(nodes.faces, terms.of_value * nodes.dirichlet + terms.of_inflow)
@@ -40,9 +42,11 @@ class DataSums:
         self.doubt = float(np.abs(self._weights) @ changes)
         """What the last refinement of each face has changed in the total."""
 
-    def missed_by(self, nodes: WallNodes) -> float:
-        """What is to be added to a total by these nodes."""
-        counts, means, _ = self._by_face(nodes)
+    def missed_at(self, scale: float) -> float:
+        """What is to be added to a total by the nodes of a scale."""
+        if not self._counts.any():
+            return 0.0
+        counts, means, _ = self._by_face(self._rule.nodes(scale, self._body))
         return float((self._weights * (self._counts > counts)) @ (self._means - means))
 
     def _refine(

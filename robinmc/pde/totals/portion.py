@@ -47,7 +47,7 @@ class Portion:
         self._swing = 0.0
         """How much the guess adds to the walkers' own control, over the body."""
         self._walls: dict[float, WallIntegral] = {}
-        self.data_sums = DataSums(job.problem, time, form, rule.nodes(1.0, form.body.number))
+        self.data_sums = DataSums(job.problem, time, form, rule)
         self.masses = self._masses()
         """For each integral that needs walks, about the scatter of one walker, over that of u."""
         self.mass = sum(self.masses.values())
@@ -159,12 +159,12 @@ class Portion:
 
     def _known(self, guess: Polynomial, scale: float) -> float:
         """The terms of the form with the guess in the place of u, but for those of the source."""
-        walls = self._rule.nodes(scale, self._body.number)
-        known = self._on_walls(scale).known(guess, self._origin) + self.data_sums.missed_by(walls)
+        known = self._on_walls(scale).known(guess, self._origin) + self.data_sums.missed_at(scale)
         if "bulk" not in self.masses:
             return known
         means: Floats = np.ones(1)
         if len(guess.coefficients) > 1:
+            walls = self._rule.nodes(scale, self._body.number)
             finer = self._body.nodes._replace(
                 points=walls.points, normals=walls.normals, weights=walls.areas
             )
