@@ -102,3 +102,14 @@ def test_starts_leave_the_nodes_only_where_the_weight_is_even():
     assert np.isin(heights[~is_even], y).all()
     # A strip that holds no node gets its share, to four standard errors.
     assert np.sum(heights[is_even] < 0.01) == pytest.approx(1000, abs=4 * 1000**0.5)
+
+
+def test_few_of_the_nodes_of_a_fine_mesh_keep_its_integrals():
+    """∮ x² is 7/3 on the unit cube. A draw of 2,000 has a standard error of 0.06."""
+    mesh = rmc.Mesh(*cube(splits=4))
+    problem = checked(Problem(mesh, Dirichlet(0)))
+    nodes = with_data(problem, None, region_of(mesh).boundary_rule(10_000))
+    few = nodes.thinned(2000, np.random.default_rng(1))
+    assert len(few.faces) == 2000 < len(nodes.faces) / 10
+    assert few.areas @ few.points[:, 0] ** 2 == pytest.approx(7 / 3, abs=4 * 0.06)
+    assert few.bare_areas == pytest.approx(few.areas)

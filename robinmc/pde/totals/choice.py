@@ -26,7 +26,7 @@ _STIFF = 8.0
 # little flux is near the border, so that more of 1/q may be missed.
 _FLOOR, _LEAST_FLOOR = 2e-3, 1e-6
 _FLOOR_OF_SKIN, _FLOOR_AT_ONE_LEVEL = 1e-3, 0.02
-_TRIAL_BOXES, _TRIAL_POINTS, _BOXES = 128, 2048, 4096
+_TRIAL_BOXES, _TRIAL_POINTS, _TRIAL_NODES, _BOXES = 128, 2048, 4096, 4096
 _DEPTH_RATIO = 2.5
 # Drawing a start from a cut-off costs about as much as its walk.
 _COST_OF_CUTOFF = 1.3
@@ -102,9 +102,15 @@ class _FluxForms:
     def _border(self) -> Border | None:
         return find_border(self._problem, np.flatnonzero(self._counted), self._time)
 
+    @cached_property
+    def _few_nodes(self) -> WallNodes:
+        """A fine mesh has nodes on every face, which are too many to try each cut-off on."""
+        return self._nodes.thinned(_TRIAL_NODES, np.random.default_rng(0))
+
     def _noise(self, form: Form) -> float:
         """About the standard deviation of a walker's sample, if u has a range of 1."""
-        nodes, rate = self._nodes, rate_noise(self._problem, self._time)
+        nodes = self._few_nodes if form.shell else self._nodes
+        rate = rate_noise(self._problem, self._time)
         noise = np.abs(form.on_walls(nodes, 1.0).weights) @ wall_noise(nodes, self._body)
         if form.base:
             noise += abs(form.bulk_weight) + rate * form.base * self._body.volume

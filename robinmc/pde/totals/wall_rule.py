@@ -28,6 +28,13 @@ class WallNodes(NamedTuple):
     def take(self, chosen: Bools | Ints) -> "WallNodes":
         return WallNodes._make(column[chosen] for column in self)
 
+    def thinned(self, count: int, generator: np.random.Generator) -> "WallNodes":
+        """At most `count` of them, drawn so that integrals keep their means."""
+        if (growth := len(self.faces) / count) <= 1:
+            return self
+        few = self.take(np.sort(generator.choice(len(self.faces), count, replace=False)))
+        return few._replace(areas=few.areas * growth, bare_areas=few.bare_areas * growth)
+
 
 class WallRule:
     def __init__(
