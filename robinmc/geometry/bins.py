@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from robinmc.arrays import Bools, Floats, Ints
+from robinmc.arrays import Floats, Ints
 from robinmc.errors import InputError
 from robinmc.geometry.charts import Chart
 from robinmc.geometry.quadrature import simplex_rule
@@ -113,10 +113,6 @@ class ChartedBins(Bins):
     def trim(self) -> None:
         """Where charts overlap, cut the bins back. Called before their corners are welded."""
 
-    def is_shown(self, points: Floats, faces: Ints) -> Bools | bool:
-        """Whether points of the charts are on these faces, and not hidden under others."""
-        return True
-
     def integrate(self, function: Callable[[Floats], ArrayLike]) -> Floats:
         return self._integrals(function, self.order)
 
@@ -140,8 +136,8 @@ class ChartedBins(Bins):
                 patches = grid.patches[block]
                 points = grid.at(nodes, block).reshape(-1, self._dim)
                 owners = patches.repeat(len(nodes))
-                values = np.asarray(function(points)) * grid.chart.stretch(owners, points)
-                values = np.where(self.is_shown(points, grid.chart.faces[owners]), values, 0.0)
+                stretch = grid.chart.stretch(owners, points)
+                values = np.where(stretch > 0, function(points), 0.0) * stretch
                 areas = grid.chart.areas[patches] / grid.counts[patches]
                 integrals.append(values.reshape(len(patches), -1) @ weights * areas)
         return np.concatenate(integrals)

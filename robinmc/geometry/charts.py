@@ -8,6 +8,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from robinmc.arrays import Floats, Ints
+from robinmc.geometry.simplices.measures import area_vectors, unit
 
 
 class Chart(ABC):
@@ -28,8 +29,12 @@ class Chart(ABC):
     def find(self, points: Floats, faces: Ints) -> tuple[Ints, Floats]:
         """The patches and coordinates of points on the given faces."""
 
+    @abstractmethod
+    def normals(self, patches: Ints, points: Floats) -> Floats:
+        """The outward normals at points of these patches."""
+
     def stretch(self, patches: Ints, points: Floats) -> Floats:
-        """How much area there is at these points, relative to the patch's mean."""
+        """How much area there is at these points, relative to the patch's mean: 0 if hidden."""
         return np.ones(len(points))
 
 
@@ -40,9 +45,13 @@ class Flat(Chart):
         self.faces, self.areas = faces, areas
         self.lengths = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
         self._origins, self._sides = corners[:, 0], corners[:, 1:] - corners[:, :1]
+        self._normals = unit(area_vectors(corners))
 
     def place(self, patches: Ints, coordinates: Floats) -> Floats:
         return self._origins[patches] + np.einsum("nk,nkd->nd", coordinates, self._sides[patches])
+
+    def normals(self, patches: Ints, points: Floats) -> Floats:
+        return self._normals[patches]
 
     def find(self, points: Floats, faces: Ints) -> tuple[Ints, Floats]:
         duals = np.linalg.pinv(self._sides)

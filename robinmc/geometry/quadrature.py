@@ -1,11 +1,12 @@
 """Nodes and weights for integrals over segments and triangles."""
 
+from collections.abc import Sequence
 from functools import cache
 from typing import TypeAlias
 
 import numpy as np
 
-from robinmc.arrays import Floats, Ints
+from robinmc.arrays import Bools, Floats, Ints
 
 BoundaryRule: TypeAlias = tuple[Floats, Floats, Ints, Floats]
 """Points, outward normals, faces and weights."""
@@ -14,6 +15,17 @@ _MAX_ORDER = {2: 2**16, 3: 400}
 _GOLDEN = (5**0.5 - 1) / 2
 
 _legendre = cache(np.polynomial.legendre.leggauss)
+
+
+def join_rules(rules: Sequence[BoundaryRule]) -> BoundaryRule:
+    """One rule with the nodes of several."""
+    points, normals, faces, weights = (np.concatenate(part) for part in zip(*rules, strict=True))
+    return points, normals, faces, weights
+
+
+def take_nodes(rule: BoundaryRule, chosen: Bools) -> BoundaryRule:
+    points, normals, faces, weights = rule
+    return points[chosen], normals[chosen], faces[chosen], weights[chosen]
 
 
 def gauss(lower: float, upper: float, count: int) -> tuple[Floats, Floats]:

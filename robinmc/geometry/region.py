@@ -24,6 +24,7 @@ from numpy.typing import ArrayLike
 
 from robinmc.arrays import Bools, Floats, Ints, as_points, show_point
 from robinmc.errors import InputError
+from robinmc.geometry.atlas import Atlas
 from robinmc.geometry.bins import Bins, FaceBins
 from robinmc.geometry.distances import Distance, OutlineDistance
 from robinmc.geometry.enclosure import Enclosure
@@ -237,6 +238,10 @@ class Region(ABC):
         points, normals, owners, weights = self.boundary_rule(count)
         own = np.isin(owners, faces)
         return points[own], normals[own], owners[own], weights[own]
+
+    def atlas(self) -> Atlas | None:
+        """Charts of the whole boundary, for a quadrature that is refined here and there."""
+        return None
 
     def anywhere_on(self, faces: Ints, nodes: Floats, generator: np.random.Generator) -> Floats:
         """A uniform point on each face or, where the region cannot draw one, the given node."""

@@ -110,6 +110,7 @@ def test_few_of_the_nodes_of_a_fine_mesh_keep_its_integrals():
     problem = checked(Problem(mesh, Dirichlet(0)))
     nodes = with_data(problem, None, region_of(mesh).boundary_rule(10_000))
     few = nodes.thinned(2000, np.random.default_rng(1))
-    assert len(few.faces) == 2000 < len(nodes.faces) / 10
+    assert len(nodes.faces) > 20_000
+    assert len(few.faces) == pytest.approx(2000, abs=4 * 2000**0.5)
     assert few.areas @ few.points[:, 0] ** 2 == pytest.approx(7 / 3, abs=4 * 0.06)
     assert few.bare_areas == pytest.approx(few.areas)

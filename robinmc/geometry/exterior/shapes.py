@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from robinmc.arrays import Floats, Ints
+from robinmc.geometry.atlas import Atlas
 from robinmc.geometry.bins import Bins
 from robinmc.geometry.charts import Chart
 from robinmc.geometry.distances import Distance
@@ -63,6 +64,9 @@ class ShapeOutside(ShapeRegion):
 
     def charts(self) -> list[Chart]:
         return self.body.charts()
+
+    def atlas(self) -> Atlas:
+        return Atlas(self.charts(), self.dim, side=-1.0)
 
     def bins(self, size: float | None) -> Bins:
         return self.body.bins(size)

@@ -11,6 +11,7 @@ import numpy as np
 from robinmc import limits
 from robinmc.arrays import Bools, Floats, Ints
 from robinmc.errors import InputError
+from robinmc.geometry.atlas import Atlas
 from robinmc.geometry.bins import Bins, ChartedBins
 from robinmc.geometry.charts import Flat
 from robinmc.geometry.index.facets import Facets, build_facets
@@ -173,8 +174,13 @@ class MeshRegion(Region):
         return edge_seams(self.facets, self.neighbours, self.normals, np.arange(len(self.faces)))
 
     def bins(self, size: float | None) -> Bins:
-        chart = Flat(self.vertices[self.faces], self.face_areas, np.arange(len(self.faces)))
-        return ChartedBins(self, [chart], size, (self.vertices, self.faces))
+        return ChartedBins(self, [self._chart()], size, (self.vertices, self.faces))
+
+    def atlas(self) -> Atlas:
+        return Atlas([self._chart()], self.dim)
+
+    def _chart(self) -> Flat:
+        return Flat(self.vertices[self.faces], self.face_areas, np.arange(len(self.faces)))
 
     def _cached(self, key: str, build: Callable[[], Value]) -> Value:
         if key not in self._cache:

@@ -15,14 +15,14 @@ from robinmc.geometry.bins import Bins
 from robinmc.geometry.charts import Chart
 from robinmc.geometry.distances import Distance
 from robinmc.geometry.domain import Domain
-from robinmc.geometry.quadrature import BoundaryRule
+from robinmc.geometry.quadrature import BoundaryRule, join_rules
 from robinmc.geometry.region import Outline
 from robinmc.geometry.seams import Seams
 from robinmc.geometry.shapes.arguments import as_length, as_vector, check_resolved, read_only
 from robinmc.geometry.shapes.capped_bins import CappedBins
-from robinmc.geometry.shapes.charts import capped_circle, capped_sphere, whole_spheres
+from robinmc.geometry.shapes.charts import CappedSphere, capped_circle, whole_spheres
 from robinmc.geometry.shapes.compiled.widths import Arrangement
-from robinmc.geometry.shapes.region import FINENESS, SpheresRegion, join_rules
+from robinmc.geometry.shapes.region import FINENESS, SpheresRegion
 from robinmc.geometry.shapes.rims import rim_seams
 from robinmc.geometry.unit_sphere import Cap
 
@@ -203,7 +203,7 @@ class BallRegion(SpheresRegion):
     def charts(self) -> list[Chart]:
         if not self.caps:
             return [whole_spheres(self.center[None], np.array([self.radius]), 0)]
-        capped = capped_circle if self.dim == 2 else capped_sphere
+        capped = capped_circle if self.dim == 2 else CappedSphere
         return [capped(self.center, self.radius, self.caps)]
 
     def bins(self, size: float | None) -> Bins:

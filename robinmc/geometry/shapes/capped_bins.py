@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from robinmc.arrays import Bools, Floats, Ints
+from robinmc.arrays import Floats, Ints
 from robinmc.geometry.bins import Boundary, ChartedBins
 from robinmc.geometry.charts import Chart
 from robinmc.geometry.unit_sphere import Cap, cap_at
@@ -35,9 +35,6 @@ class CappedBins(ChartedBins):
 
     def locate(self, points: Floats, faces: Ints) -> Ints:
         return self._renumbered[super().locate(points, faces)]
-
-    def is_shown(self, points: Floats, faces: Ints) -> Bools:
-        return (self._cap_at(points) == 0) | (faces != 0)
 
     def trim(self) -> None:
         """Drop the outer wall's bins that lie under a cap, and end their neighbours at its rim."""

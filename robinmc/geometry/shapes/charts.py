@@ -6,7 +6,7 @@ import numpy as np
 
 from robinmc.arrays import Floats, Ints
 from robinmc.geometry.charts import Chart
-from robinmc.geometry.unit_sphere import Cap
+from robinmc.geometry.unit_sphere import Cap, cap_at
 
 _TURN = 2 * math.pi
 
@@ -26,6 +26,10 @@ class Arcs(Chart):
         angles = self._starts[patches] + self._sweeps[patches] * coordinates[:, 0]
         directions = np.column_stack([np.cos(angles), np.sin(angles)])
         return self._centers[patches] + self._radii[patches, None] * directions
+
+    def normals(self, patches: Ints, points: Floats) -> Floats:
+        signed_radii = np.copysign(self._radii, self._sweeps)
+        return (points - self._centers[patches]) / signed_radii[patches, None]
 
     def find(self, points: Floats, faces: Ints) -> tuple[Ints, Floats]:
         first = np.searchsorted(self.faces, faces)
@@ -69,6 +73,9 @@ class Domes(Chart):
         directions = np.einsum("nk,nkd->nd", local, self._frames[domes])
         return self._centers[domes] + self._radii[domes, None] * directions
 
+    def normals(self, patches: Ints, points: Floats) -> Floats:
+        return (points - self._centers[patches // 6]) / self._radii[patches // 6, None]
+
     def find(self, points: Floats, faces: Ints) -> tuple[Ints, Floats]:
         first = np.searchsorted(self._dome_faces, faces)
         last = np.searchsorted(self._dome_faces, faces, side="right") - 1
@@ -80,6 +87,24 @@ class Domes(Chart):
         sectors, along = np.divmod(np.arctan2(y, x) * (6 / _TURN), 1)
         coordinates = outward[:, None] * np.column_stack([1 - along, along])
         return 6 * domes + sectors.astype(np.int64) % 6, coordinates
+
+
+class CappedSphere(Domes):
+    """The outer wall is face 0. Its two domes run on under the caps, and are hidden there."""
+
+    def __init__(self, center: Floats, radius: float, caps: tuple[Cap, ...]) -> None:
+        pole = caps[0].direction
+        axes = np.array([pole, -pole, *(cap.direction for cap in caps)])
+        angles = np.array([math.pi / 2, math.pi / 2, *(cap.angle for cap in caps)])
+        faces = np.array([0, *range(len(caps) + 1)])
+        centers, radii = np.tile(center, (len(faces), 1)), np.full(len(faces), radius)
+        super().__init__(centers, radii, axes, angles, faces)
+        self._caps = [(cap.direction, cap.angle) for cap in caps]
+
+    def stretch(self, patches: Ints, points: Floats) -> Floats:
+        shown, outer = np.ones(len(points)), self.faces[patches] == 0
+        shown[outer] = cap_at(self.normals(patches[outer], points[outer]), self._caps) == 0
+        return shown
 
 
 class TorusChart(Chart):
@@ -101,6 +126,10 @@ class TorusChart(Chart):
         return np.column_stack(
             [ring * np.cos(longitude), ring * np.sin(longitude), self._minor * np.sin(latitude)]
         )
+
+    def normals(self, patches: Ints, points: Floats) -> Floats:
+        on_core = points * (1, 1, 0) / self.stretch(patches, points)[:, None]
+        return (points - on_core) / self._minor
 
     def find(self, points: Floats, faces: Ints) -> tuple[Ints, Floats]:
         x, y, z = points.T
@@ -136,13 +165,3 @@ def capped_circle(center: Floats, radius: float, caps: tuple[Cap, ...]) -> Chart
     faces, starts, sweeps = np.array(sorted(arc for arc in gaps + arcs if arc[2] > 1e-11)).T
     centers, radii = np.tile(center, (len(faces), 1)), np.full(len(faces), radius)
     return Arcs(centers, radii, starts, sweeps, faces.astype(np.int64))
-
-
-def capped_sphere(center: Floats, radius: float, caps: tuple[Cap, ...]) -> Chart:
-    """The outer wall's domes run on under the caps: `CappedBins` cuts them back."""
-    pole = caps[0].direction
-    axes = np.array([pole, -pole, *(cap.direction for cap in caps)])
-    angles = np.array([math.pi / 2, math.pi / 2, *(cap.angle for cap in caps)])
-    faces = np.array([0, *range(len(caps) + 1)])
-    centers, radii = np.tile(center, (len(faces), 1)), np.full(len(faces), radius)
-    return Domes(centers, radii, axes, angles, faces)

@@ -8,12 +8,12 @@ from robinmc.errors import InputError
 from robinmc.geometry import unit_sphere
 from robinmc.geometry.charts import Chart
 from robinmc.geometry.domain import Domain
-from robinmc.geometry.quadrature import BoundaryRule
+from robinmc.geometry.quadrature import BoundaryRule, join_rules
 from robinmc.geometry.region import Outline
 from robinmc.geometry.shapes.arguments import as_length, as_vector, check_resolved
 from robinmc.geometry.shapes.charts import whole_spheres
 from robinmc.geometry.shapes.compiled.widths import Arrangement
-from robinmc.geometry.shapes.region import FINENESS, SpheresRegion, join_outlines, join_rules
+from robinmc.geometry.shapes.region import FINENESS, SpheresRegion, join_outlines
 
 
 class Concentric(Domain):

@@ -13,7 +13,7 @@ from robinmc.geometry.bins import Bins
 from robinmc.geometry.charts import Chart, Flat
 from robinmc.geometry.domain import Domain, region_of
 from robinmc.geometry.mesh.box import Box, side_parts, side_rule, sides_of_facets
-from robinmc.geometry.quadrature import BoundaryRule
+from robinmc.geometry.quadrature import BoundaryRule, join_rules
 from robinmc.geometry.region import Outline
 from robinmc.geometry.seams import Seams
 from robinmc.geometry.shapes.arguments import as_length, check_resolved, read_only
@@ -21,7 +21,7 @@ from robinmc.geometry.shapes.ball import Ball
 from robinmc.geometry.shapes.capped_bins import CappedBins
 from robinmc.geometry.shapes.charts import whole_spheres
 from robinmc.geometry.shapes.compiled.widths import Arrangement
-from robinmc.geometry.shapes.region import SpheresRegion, join_outlines, join_rules
+from robinmc.geometry.shapes.region import SpheresRegion, join_outlines
 
 MAX_HOLES = 1_000_000
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from robinmc.arrays import Bools, Floats
 from robinmc.errors import InputError
+from robinmc.geometry.atlas import Atlas
 from robinmc.geometry.bins import Bins, ChartedBins, FaceBins
 from robinmc.geometry.charts import Chart
 from robinmc.geometry.needs import Needs
@@ -78,6 +79,9 @@ class ShapeRegion(Region):
             raise InputError(f"bin_size needs 2 or 3 dimensions, not {self.dim}")
         return FaceBins(self)
 
+    def atlas(self) -> Atlas:
+        return Atlas(self.charts(), self.dim)
+
     def boundary_rule(self, count: int) -> BoundaryRule:
         """A quadrature of the boundary with about `count` nodes, and a few on every face."""
         points, normals, faces, weights = self.boundary_nodes(count)
@@ -110,12 +114,6 @@ class SpheresRegion(ShapeRegion):
     @abstractmethod
     def arrangement(self) -> Arrangement:
         """Where its spheres are."""
-
-
-def join_rules(rules: Sequence[BoundaryRule]) -> BoundaryRule:
-    """One rule with the nodes of several."""
-    points, normals, faces, weights = (np.concatenate(part) for part in zip(*rules, strict=True))
-    return points, normals, faces, weights
 
 
 def join_outlines(outlines: Sequence[Outline]) -> Outline:

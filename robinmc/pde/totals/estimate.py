@@ -78,18 +78,22 @@ class TotalEstimate:
         self, job: Job, account: Account, bodies: list[Body], total: Total, time: float | None
     ) -> None:
         faces = faces_under(total, job.problem.region)
-        focus = []
+        focus: list[Ints] = []
+        read: Ints = np.zeros(0, np.int64)
         if faces is not None:
             others = np.setdiff1d(np.flatnonzero(~job.faces.insulated), faces)
             focus = [others, faces, np.flatnonzero(job.faces.q_varies)]
+            # A mean takes the values on its Dirichlet faces, and a flux the data of the others.
+            held = job.faces.needs.absorbing
+            read = np.flatnonzero(~held) if isinstance(total, Flux) else faces[held[faces]]
         count = 2 * sum(len(body.nodes.points) for body in bodies)
-        rule = WallRule(job.problem, time, count, focus)
+        rule = WallRule(job.problem, time, count, focus, read)
         forms = [choose_form(job, total, b, rule.nodes(COARSE, b.number), time) for b in bodies]
         job = _resolving(job, forms)
         self._total, self._sampler = total, Sampler(job, account)
         self._portions = [Portion(job, account, form, rule, time) for form in forms]
         self._mass = sum(portion.mass for portion in self._portions)
-        self._doubt = sum(portion.data_sums.doubt for portion in self._portions)
+        self._doubt = 0.0
         data = [job.problem.source, *(each for w in job.problem.walls for each in (w.q, w.g))]
         self._least_share = _LEAST_ERROR * any(datum.constant is None for datum in data)
         self._plans: dict[float, list[Plan]] = {}
@@ -212,6 +216,7 @@ class TotalEstimate:
         walked = [(p.preparation, p.mass) for p in self._portions if p.preparation]
         if self.accuracy.is_open:
             self.accuracy = Accuracy(tol=max(each.accuracy.tol or 0.0 for each, _ in walked))
+        self._doubt = sum(portion.doubt() for portion in self._portions)
         refinement = Refinement(
             np.zeros((1, 1)),
             max(portion.largest_sample() for portion in self._portions),

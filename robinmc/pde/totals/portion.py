@@ -16,11 +16,10 @@ from robinmc.pde.scoring.job import Job
 from robinmc.pde.scoring.sampler import Sampler
 from robinmc.pde.survey.history import scan
 from robinmc.pde.survey.peaks import find_peaks
-from robinmc.pde.totals.data_sums import DataSums
 from robinmc.pde.totals.forms import Form
 from robinmc.pde.totals.pieces import POOL, TIME_STEP, InBulk, InShell, Piece, rate_noise
 from robinmc.pde.totals.sampling import NOW, Plan, Stencil, Term, guess_table
-from robinmc.pde.totals.wall_rule import WallRule
+from robinmc.pde.totals.wall_rule import WallNodes, WallRule
 from robinmc.pde.totals.walls import WallIntegral
 from robinmc.pde.variance.polynomial_control import constant_control
 from robinmc.run import OutOfTime
@@ -47,7 +46,6 @@ class Portion:
         self._swing = 0.0
         """How much the guess adds to the walkers' own control, over the body."""
         self._walls: dict[float, WallIntegral] = {}
-        self.data_sums = DataSums(job.problem, time, form, rule)
         self.masses = self._masses()
         """For each integral that needs walks, about the scatter of one walker, over that of u."""
         self.mass = sum(self.masses.values())
@@ -113,6 +111,16 @@ class Portion:
         heaviest = max(weights) / rate_noise(self._job.problem, self._time)
         return float(self.preparation.largest_score * heaviest * steepest)
 
+    def doubt(self) -> float:
+        """What the quadrature of rough data may miss at every scale, for the present guess."""
+
+        def of_data(nodes: WallNodes) -> Floats:
+            terms = self._form.on_walls(nodes, 1.0)
+            inflow = nodes.g - nodes.q * self._guess.at(nodes.points - self._origin)
+            return terms.of_value * nodes.dirichlet * nodes.g + terms.of_inflow * inflow
+
+        return self._rule.doubt(self._body.number, of_data)
+
     def plan(self, scale: float) -> Plan:
         form, body, guess = self._form, self._body, self._guess
         pieces = self._pieces(scale)
@@ -159,7 +167,7 @@ class Portion:
 
     def _known(self, guess: Polynomial, scale: float) -> float:
         """The terms of the form with the guess in the place of u, but for those of the source."""
-        known = self._on_walls(scale).known(guess, self._origin) + self.data_sums.missed_at(scale)
+        known = self._on_walls(scale).known(guess, self._origin)
         if "bulk" not in self.masses:
             return known
         means: Floats = np.ones(1)

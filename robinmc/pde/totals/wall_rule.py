@@ -1,15 +1,17 @@
 """A quadrature of the walls that follows the scale, so that the bias check sees its error."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from robinmc.arrays import Bools, Floats, Ints
-from robinmc.geometry.quadrature import BoundaryRule
+from robinmc.geometry.quadrature import BoundaryRule, join_rules, take_nodes
 from robinmc.geometry.region import Region
 from robinmc.pde.problem import CheckedProblem
+from robinmc.pde.totals.rough_data import find_rough_data
 
-MOST_NODES = 2**19
+_MOST_NODES = 2**19
 # A small set of faces that matters gets about this share of the nodes.
 _FOCUS = 1 / 8
 
@@ -29,31 +31,53 @@ class WallNodes(NamedTuple):
         return WallNodes._make(column[chosen] for column in self)
 
     def thinned(self, count: int, generator: np.random.Generator) -> "WallNodes":
-        """At most `count` of them, drawn so that integrals keep their means."""
-        if (growth := len(self.faces) / count) <= 1:
+        """About `count` at most, half by number and half by area. Integrals keep their means."""
+        if len(self.faces) <= count:
             return self
-        few = self.take(np.sort(generator.choice(len(self.faces), count, replace=False)))
-        return few._replace(areas=few.areas * growth, bare_areas=few.bare_areas * growth)
+        chances = np.minimum(count / 2 * (1 / len(self.faces) + self.areas / self.areas.sum()), 1)
+        scaled = self._replace(areas=self.areas / chances, bare_areas=self.bare_areas / chances)
+        return scaled.take(generator.random(len(chances)) < chances)
 
 
 class WallRule:
     def __init__(
-        self, problem: CheckedProblem, time: float | None, count: int, focus: list[Ints]
+        self, problem: CheckedProblem, time: float | None, count: int, focus: list[Ints], read: Ints
     ) -> None:
-        """About `count` nodes at scale 1, and many on each set of faces in `focus`."""
+        """About `count` nodes at scale 1, and many on each set of faces in `focus`.
+
+        On the faces whose data is `read`, they also resolve its jumps and peaks.
+        """
         self._problem, self._time, self._count, self._focus = problem, time, count, focus
         self._kept: dict[float, WallNodes] = {}
+        self._rough = find_rough_data(problem, time, read, self._even_rule)
 
     def nodes(self, scale: float, body: int) -> WallNodes:
         if scale not in self._kept:
-            region = self._problem.region
-            count = int(min(self._count / scale ** (region.dim - 1), MOST_NODES))
-            rule = region.boundary_rule(count)
-            for faces in self._focus:
-                rule = _denser(region, rule, faces, int(_FOCUS * count))
+            rule = self._even_rule(scale)
+            rule = self._rough.refined(rule) if self._rough else rule
             self._kept[scale] = with_data(self._problem, self._time, rule)
         nodes = self._kept[scale]
         return nodes.take(self._problem.region.face_bodies[nodes.faces] == body)
+
+    def doubt(self, body: int, terms: Callable[[WallNodes], Floats]) -> float:
+        """What the nodes of rough data may miss of a sum of terms that are linear in q and g."""
+
+        def effects(rule: BoundaryRule, misses: Floats) -> Floats:
+            nodes = with_data(self._problem, self._time, rule)
+            nodes, found = nodes._replace(q=misses[:, 0], g=misses[:, 1]), np.zeros(len(misses))
+            if (own := self._problem.region.face_bodies[nodes.faces] == body).any():
+                found[own] = terms(nodes.take(own))
+            return found
+
+        return self._rough.doubt(effects) if self._rough else 0.0
+
+    def _even_rule(self, scale: float) -> BoundaryRule:
+        region = self._problem.region
+        count = int(min(self._count / scale ** (region.dim - 1), _MOST_NODES))
+        rule = region.boundary_rule(count)
+        for faces in self._focus:
+            rule = _denser(region, rule, faces, int(_FOCUS * count))
+        return rule
 
 
 def with_data(problem: CheckedProblem, time: float | None, rule: BoundaryRule) -> WallNodes:
@@ -78,13 +102,9 @@ def _denser(region: Region, rule: BoundaryRule, faces: Ints, count: int) -> Boun
     points, normals, owners, weights = region.rule_on(faces, count)
     if len(owners) < count / 8:  # it has spread them over all the walls
         share = region.face_areas[faces].sum() / region.area()
-        more = int(min(count / 8 / share, MOST_NODES / 4))
+        more = int(min(count / 8 / share, _MOST_NODES / 4))
         points, normals, owners, weights = region.rule_on(faces, more)
     if len(owners) <= own.sum() or len(np.unique(owners)) < len(np.unique(rule[2][own])):
         return rule
     weights = weights * region.face_areas[owners] / np.bincount(owners, weights)[owners]
-    points, normals, owners, weights = (
-        np.concatenate([np.asarray(old)[~own], new])
-        for old, new in zip(rule, (points, normals, owners, weights), strict=True)
-    )
-    return points, normals, owners, weights
+    return join_rules([take_nodes(rule, ~own), (points, normals, owners, weights)])

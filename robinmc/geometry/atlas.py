@@ -1,0 +1,77 @@
+"""A boundary as cells, which can be split wherever a quadrature has to be finer."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from robinmc.arrays import Bools, Floats, Ints
+from robinmc.geometry.charts import Chart
+from robinmc.geometry.quadrature import BoundaryRule
+
+# Among a cell's corners and then the middles of its sides. The first child keeps the first corner,
+# where both a dome and Gauss's rule have their apex.
+_CHILDREN = {2: [[0, 2], [2, 1]], 3: [[0, 3, 5], [3, 1, 4], [5, 4, 2], [4, 5, 3]]}
+
+
+class Cells(NamedTuple):
+    """Segments or triangles within patches."""
+
+    patches: Ints
+    corners: Floats
+    """(cell, corner, coordinate of the patch)."""
+    areas: Floats
+    """Before the chart's stretch."""
+
+    def take(self, chosen: Bools) -> "Cells":
+        return Cells(self.patches[chosen], self.corners[chosen], self.areas[chosen])
+
+    def split(self) -> "Cells":
+        """The two halves or four quarters of each, in a row."""
+        corners, dim = self.corners, self.corners.shape[1]
+        places = np.concatenate([corners, (corners + np.roll(corners, -1, axis=1)) / 2], axis=1)
+        count, corners = len(_CHILDREN[dim]), places[:, _CHILDREN[dim]].reshape(-1, dim, dim - 1)
+        return Cells(self.patches.repeat(count), corners, (self.areas / count).repeat(count))
+
+
+def join_cells(groups: Sequence[Cells]) -> Cells:
+    return Cells._make(np.concatenate(column) for column in zip(*groups, strict=True))
+
+
+class Atlas:
+    """Charts whose patches are numbered in one row. Its arrays have an entry for each patch."""
+
+    def __init__(self, charts: Sequence[Chart], dim: int, side: float = 1.0) -> None:
+        """`side` is -1 for the space outside the body that the charts are of."""
+        self._charts, self.dim, self._side = charts, dim, side
+        self._firsts = np.cumsum([0] + [len(chart.faces) for chart in charts])
+        self.faces = np.concatenate([chart.faces for chart in charts])
+        self._areas = np.concatenate([chart.areas for chart in charts])
+
+    def cells(self, faces: Ints) -> Cells:
+        """The whole patches of these faces."""
+        patches = np.flatnonzero(np.isin(self.faces, faces) & (self._areas > 0))
+        corners = np.tile(np.eye(self.dim)[:, 1:], (len(patches), 1, 1))
+        return Cells(patches, corners, self._areas[patches])
+
+    def rule(self, cells: Cells, shares: Floats, weights: Floats) -> BoundaryRule:
+        """Barycentric nodes for all the cells, or for each. One that is hidden has no weight."""
+        patches = cells.patches.repeat(len(weights))
+        coordinates = (shares @ cells.corners).reshape(-1, self.dim - 1)
+        points, normals = np.empty((2, len(patches), self.dim))
+        areas = np.outer(cells.areas, weights).ravel()
+        for first, chart in zip(self._firsts, self._charts, strict=False):
+            rows = np.flatnonzero((patches >= first) & (patches < first + len(chart.faces)))
+            own = patches[rows] - first
+            points[rows] = placed = chart.place(own, coordinates[rows])
+            normals[rows] = self._side * chart.normals(own, placed)
+            areas[rows] *= chart.stretch(own, placed)
+        return points, normals, self.faces[patches], areas
+
+    def no_larger(self, cells: Cells, areas: Floats) -> Cells:
+        """Split the cells until each is within the area that is given for its face."""
+        done = []
+        while (large := cells.areas > areas[self.faces[cells.patches]]).any():
+            done.append(cells.take(~large))
+            cells = cells.take(large).split()
+        return join_cells([*done, cells])

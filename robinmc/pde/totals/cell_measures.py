@@ -1,0 +1,69 @@
+"""The integrals of data over cells, and how far a few nodes in each can be trusted with them."""
+
+from functools import cache
+from itertools import combinations_with_replacement
+from typing import NamedTuple
+
+import numpy as np
+
+from robinmc.arrays import Bools, Floats
+from robinmc.geometry.quadrature import simplex_rule
+
+ORDER = 3
+"""Of Gauss's rule on each cell."""
+# Data may be singular at a corner, or ambiguous on a side.
+_INSET = 1e-4
+# The share of the values' scatter that no cubic explains is twice this or more across any jump.
+_JUMP = 0.05
+_ROUNDING = 1e-9
+
+
+class Measures(NamedTuple):
+    """For each cell. The first three have a column for q and one for g."""
+
+    integrals: Floats
+    sizes: Floats
+    """The integrals of the absolute values."""
+    misses: Floats
+    """The most that Gauss's rule is off by or, across a jump, the scatter of one random node.
+
+    Opposite signs say that g falls where q rises.
+    """
+    has_jump: Bools
+
+
+class Probes(NamedTuple):
+    shares: Floats
+    """Barycentric. The corners come first, so that a jump must part them."""
+    weights: Floats
+    """Those of Gauss's rule, and 0 for the other probes."""
+    beyond_cubics: Floats
+    """The projection on what no cubic explains. Two rules may agree by luck, but this is not 0."""
+
+
+@cache
+def probes(dim: int) -> Probes:
+    gauss, weights = simplex_rule(dim, ORDER)
+    corners, centre = np.eye(dim), np.full((1, dim), 1 / dim)
+    between = [(corners + centre) / 2] if dim == 2 else [(1 - corners) / 2, centre]
+    others = np.vstack([corners, *between])
+    shares = np.vstack([others + _INSET * (centre - others), gauss])
+    cubics = [shares[:, axes].prod(axis=1) for axes in combinations_with_replacement(range(dim), 3)]
+    null_rules = np.linalg.svd(cubics)[2][len(cubics) :]
+    return Probes(shares, np.append(np.zeros(len(others)), weights), null_rules.T @ null_rules)
+
+
+def measure(values: Floats, dim: int) -> Measures:
+    """`values` are (cell, probe, q or g), each times the area of its cell."""
+    _, weights, beyond_cubics = probes(dim)
+    sizes, scatter = np.abs(values).mean(axis=1), values - values.mean(axis=1, keepdims=True)
+    residuals = beyond_cubics @ values
+    has_jump = (_rms(residuals) > _JUMP * _rms(scatter) + _ROUNDING * sizes).any(axis=1)
+    residuals[has_jump] = scatter[has_jump]
+    misses = _rms(residuals)
+    misses[residuals.prod(axis=2).sum(axis=1) < 0, 1] *= -1
+    return Measures(weights @ values, sizes, misses, has_jump)
+
+
+def _rms(values: Floats) -> Floats:
+    return np.asarray(np.sqrt((values**2).mean(axis=1)))

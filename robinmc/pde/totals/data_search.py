@@ -1,0 +1,114 @@
+"""Split the cells of a wall until the integrals of its q and g have settled on each."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from robinmc.arrays import Bools, Floats, Ints, blocks
+from robinmc.geometry.atlas import Atlas, Cells, join_cells
+from robinmc.geometry.quadrature import BoundaryRule, take_nodes
+from robinmc.pde.conditions import Wall
+from robinmc.pde.problem import CheckedProblem
+from robinmc.pde.totals.cell_measures import Measures, measure, probes
+
+# A wall is searched in at least so many cells, and no level of cells has more than these.
+_FEWEST_CELLS, _MOST_CELLS, _MOST_LEVELS = 4096, 2**16, 32
+# As shares of the wall's integral of |q| or |g|: what a cell may miss, and what is as good as nil.
+_SETTLED, _NIL = 1e-6, 1e-9
+# Cells are neighbours if their centres are within this share of the sum of their radii.
+_NEAR = 0.6
+
+
+class MeasuredCells(NamedTuple):
+    cells: Cells
+    measures: Measures
+
+    def take(self, chosen: Bools) -> "MeasuredCells":
+        measures = Measures._make(column[chosen] for column in self.measures)
+        return MeasuredCells(self.cells.take(chosen), measures)
+
+
+def join_measured(groups: list[MeasuredCells]) -> MeasuredCells:
+    cells, measures = zip(*groups, strict=True)
+    columns = zip(*measures, strict=True)
+    return MeasuredCells(join_cells(cells), Measures._make(map(np.concatenate, columns)))
+
+
+@dataclass(frozen=True)
+class DataSearch:
+    """Of the data of one wall."""
+
+    problem: CheckedProblem
+    time: float | None
+    wall: Wall
+    atlas: Atlas
+
+    def weighted(self, rule: BoundaryRule) -> Floats:
+        """For each node, its weight times q and g."""
+        points, normals, faces, areas = take_nodes(rule, shown := rule[3] > 0)
+        points = np.clip(points, *self.problem.region.extent)
+        times = None if self.time is None else np.full(len(points), self.time)
+        values = np.zeros((len(shown), 2))
+        for column, data in enumerate((self.wall.q, self.wall.g)):
+            values[shown, column] = areas * data.evaluate(points, normals, times, faces)
+        return values
+
+    def leaves(self, faces: Ints) -> MeasuredCells:
+        """The fewest cells that will do."""
+        levels: list[tuple[MeasuredCells, Bools]] = []
+        cells, done = self.atlas.cells(faces), np.zeros(2)
+        largest = cells.areas.sum() / _FEWEST_CELLS
+        while len(cells.areas):
+            (level, corners), is_split = self._measured(cells), cells.areas > largest
+            _, sizes, misses, _ = level.measures
+            is_rough = (np.abs(misses) > _SETTLED * (done + sizes.sum(axis=0))).any(axis=1)
+            wanted = is_split | _with_neighbours(is_rough & ~is_split, corners)
+            if len(levels) < _MOST_LEVELS and 4 * wanted.sum() <= _MOST_CELLS:
+                is_split = wanted
+            levels.append((level, is_split))
+            cells, done = cells.take(is_split).split(), done + sizes[~is_split].sum(axis=0)
+        return _merged(levels, _NIL * done)
+
+    def _measured(self, cells: Cells) -> tuple[MeasuredCells, Floats]:
+        """And their corners in space."""
+        dim, found, corners = self.atlas.dim, [], []
+        shares = probes(dim).shares
+        for block in blocks(len(cells.areas)):
+            own = Cells._make(column[block] for column in cells)
+            rule = self.atlas.rule(own, shares, np.ones(len(shares)))
+            values = self.weighted(rule).reshape(-1, len(shares), 2)
+            found.append(MeasuredCells(own, measure(values, dim)))
+            corners.append(rule[0].reshape(-1, len(shares), dim)[:, :dim].copy())
+        return join_measured(found), np.concatenate(corners)
+
+
+def _with_neighbours(is_rough: Bools, corners: Floats) -> Bools:
+    """A curved jump may bulge into the next cell between two of its probes."""
+    from scipy.spatial import cKDTree
+
+    if not is_rough.any():
+        return is_rough
+    centres = corners.mean(axis=1)
+    reaches = _NEAR * np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1)
+    gaps, nearest = cKDTree(centres[is_rough]).query(
+        centres, distance_upper_bound=2 * reaches.max()
+    )
+    return np.asarray(is_rough | (gaps < reaches + np.append(reaches[is_rough], 0.0)[nearest]))
+
+
+def _merged(levels: list[tuple[MeasuredCells, Bools]], nil: Floats) -> MeasuredCells:
+    """Undo the splits that have found nothing, from the finest level up."""
+    children = 2 ** (levels[0][0].cells.corners.shape[1] - 1)
+    is_plain: Bools = np.zeros(0, bool)
+    wholes = []
+    for level, is_split in reversed(levels):
+        are_plain = is_plain.reshape(-1, children).all(axis=1)
+        is_plain = np.asarray((np.abs(level.measures.misses) <= nil).all(axis=1))
+        is_plain[is_split] &= are_plain
+        wholes.append(is_plain | ~is_split)
+    is_reached, kept = np.ones(len(is_plain), bool), []
+    for (level, is_split), is_whole in zip(levels, wholes[::-1], strict=True):
+        kept.append(level.take(is_reached & is_whole))
+        is_reached = (is_reached & ~is_whole)[is_split].repeat(children)
+    return join_measured(kept)

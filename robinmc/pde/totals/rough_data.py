@@ -1,0 +1,99 @@
+"""Nodes that follow the jumps and peaks of the data on the walls.
+
+The nodes of an even rule are spread by area and limited in number. Two scales may thus have the
+same ones around a small patch of data, or agree on it by luck, and the bias check would not see
+their error. So the faces that they do not resolve get the nodes of cells that do.
+
+Along a straight jump, Gauss's nodes could be off the same way in every cell. There the nodes are
+random, so that their errors mostly cancel.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from robinmc.arrays import Bools, Floats, Ints
+from robinmc.estimation.bias import COARSE
+from robinmc.geometry.atlas import Atlas
+from robinmc.geometry.quadrature import BoundaryRule, join_rules, simplex_rule, take_nodes
+from robinmc.pde.problem import CheckedProblem
+from robinmc.pde.totals.cell_measures import ORDER
+from robinmc.pde.totals.data_search import DataSearch, MeasuredCells, join_measured
+
+# What an even rule may miss on a face, as a share of the mean |q| or |g| of its wall.
+_RESOLVED = 1e-6
+# The random nodes are the same in every run, so their error is bounded more surely than noise is.
+_DEVIATIONS = 3
+
+_EvenRule: TypeAlias = Callable[[float], BoundaryRule]
+"""Of a scale."""
+
+
+@dataclass(frozen=True)
+class RoughData:
+    atlas: Atlas
+    leaves: MeasuredCells
+    face_areas: Floats
+
+    def refined(self, even: BoundaryRule) -> BoundaryRule:
+        """With the nodes of the cells on their faces, and those no sparser than they were."""
+        atlas, cells, has_jump = self.atlas, self.leaves.cells, self.leaves.measures.has_jump
+        counts = np.bincount(even[2], minlength=len(self.face_areas))
+        per_node = self.face_areas / np.maximum(counts, 1)
+        shares, weights = simplex_rule(atlas.dim, ORDER)
+        smooth = atlas.no_larger(cells.take(~has_jump), len(weights) * per_node)
+        cut = atlas.no_larger(cells.take(has_jump).split(), per_node)
+        anywhere = np.random.default_rng(0).dirichlet(np.ones(atlas.dim), (len(cut.areas), 1))
+        rules = [atlas.rule(smooth, shares, weights), atlas.rule(cut, anywhere, np.ones(1))]
+        others = take_nodes(even, ~np.isin(even[2], atlas.faces[cells.patches]))
+        return join_rules([others, *(take_nodes(rule, rule[3] > 0) for rule in rules)])
+
+    def doubt(self, effects: Callable[[BoundaryRule, Floats], Floats]) -> float:
+        """What a total may miss, given the effects on it of wrong means of q and g at nodes."""
+        middles = self.atlas.rule(self.leaves.cells, *simplex_rule(self.atlas.dim, 1))
+        middles = take_nodes(middles, shown := middles[3] > 0)
+        _, _, misses, has_jump = self.leaves.take(shown).measures
+        each = np.abs(effects(middles, misses / middles[3][:, None]))
+        nodes_in_cell = 2 ** (self.atlas.dim - 1)
+        scatter = np.linalg.norm(each[has_jump]) / nodes_in_cell**0.5
+        return float(each[~has_jump].sum() + _DEVIATIONS * scatter)
+
+
+def find_rough_data(
+    problem: CheckedProblem, time: float | None, faces: Ints, even_rule: _EvenRule
+) -> RoughData | None:
+    """Among some faces. Without an atlas there is none: every sample then draws its own nodes."""
+    areas = problem.region.face_areas
+    walls = [
+        (wall, own)
+        for wall in problem.walls
+        if wall.q.constant is None or wall.g.constant is None
+        if areas[own := np.intersect1d(wall.faces, faces)].any()
+    ]
+    if not walls or (atlas := problem.region.atlas()) is None:
+        return None
+    evens, found = [even_rule(COARSE), even_rule(1.0)], []
+    for wall, own in walls:
+        search = DataSearch(problem, time, wall, atlas)
+        leaves = search.leaves(own)
+        on_wall = [take_nodes(even, np.isin(even[2], own)) for even in evens]
+        is_rough = np.any([_is_unresolved(search, leaves, even) for even in on_wall], axis=0)
+        found.append(leaves.take(is_rough))
+    rough = join_measured(found)
+    return RoughData(atlas, rough, areas) if len(rough.cells.areas) else None
+
+
+def _is_unresolved(search: DataSearch, leaves: MeasuredCells, even: BoundaryRule) -> Bools:
+    """For each cell, whether its face has a jump, or the even rule is off there."""
+    areas, faces = search.problem.region.face_areas, search.atlas.faces[leaves.cells.patches]
+    integrals, sizes, misses, has_jump = leaves.measures
+
+    def by_face(values: Floats, owners: Ints = faces) -> Floats:
+        return np.array([np.bincount(owners, column, len(areas)) for column in values.T])
+
+    gaps = np.abs(by_face(search.weighted(even), even[2]) - by_face(integrals))
+    gaps += by_face(np.abs(misses) * has_jump[:, None])
+    allowed = _RESOLVED * np.outer(sizes.sum(axis=0), areas / areas[np.unique(faces)].sum())
+    return np.asarray((gaps > allowed).any(axis=0)[faces])
