@@ -114,3 +114,13 @@ def test_a_dirichlet_hole_in_an_insulated_disk():
     disk = rmc.Perforated(rmc.Disk(), [(0, 0)], 0.01)
     value, noise = solve(rmc.Problem(disk, {"holes": rmc.Dirichlet(0)}, source=1), (1, 0), 50_000)
     assert abs(value - (np.log(100) / 2 - (1 - 0.01**2) / 4)) < 4 * noise
+
+
+@pytest.mark.parametrize("radius", [2, 2500.0, 3e-9])
+def test_a_hole_in_a_box_in_any_unit(radius):
+    """The truth is by finite elements, to 0.0001."""
+    plate = rmc.Perforated(rmc.Box((-2 * radius,) * 2, (3 * radius,) * 2), [(0, 0)], radius)
+    sides = ("xmin", "xmax", "ymin", "ymax")
+    walls = {"holes": rmc.Robin(0.6 / radius, ambient=1), sides: rmc.Dirichlet(0)}
+    value, noise = solve(rmc.Problem(plate, walls), (1.2 * radius, 0), 4000)
+    assert abs(value - 0.3248) < 4 * noise < 0.03

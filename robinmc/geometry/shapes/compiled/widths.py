@@ -117,7 +117,7 @@ def compile_spheres(shape: Region, layout: Arrangement, needs: Needs, shares: Sh
         _indexes[shape] = index_holes(centers[holes], radii[holes], size, holes.start)
         if layout.side < 0:  # there are no holes, however far a walker goes
             _indexes[shape].beyond[:] = 1e200
-    curvatures = np.full(count, 0 if has_box else layout.side / size)
+    curvatures = np.full(count, 0.0 if has_box else layout.side / size)
     curvatures[holes] = -1 / radii[holes]
 
     # The length over which a solution can be expected to vary near each face.
