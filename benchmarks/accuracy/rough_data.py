@@ -91,18 +91,20 @@ def on_rectangle(generator: np.random.Generator) -> Patch:
     return Patch("rectangle", rmc.Box((0, 0), (1, 0.5)), "ymax", formula, 2 * w)
 
 
-def pose(patch: Patch, use: str) -> tuple[rmc.Problem, rmc.Mean | rmc.Flux, float]:
+def pose(patch: Patch, use: str) -> tuple[rmc.Problem, rmc.Mean | rmc.Flux, float, float]:
+    """With the level of the total, and what the patch adds to it."""
     domain, part = patch.domain, patch.part
     own = domain.faces_of(part)
     rest = [name for name in domain.parts if not np.isin(domain.faces_of(name), own).any()]
-    level, q = 300.0 * bool(rest), 1e-7 / domain.area(part) ** (1 / (domain.dim - 1))
+    level, area = 300.0 * bool(rest), domain.area(part)
+    q = 1e-7 / area ** (1 / (domain.dim - 1))
     wall, total, truth = {
-        "value": (rmc.Dirichlet(patch.formula), rmc.Mean, patch.integral / domain.area(part)),
+        "value": (rmc.Dirichlet(f"{level} + {patch.formula}"), rmc.Mean, patch.integral / area),
         "inflow": (rmc.Neumann(patch.formula), rmc.Flux, -patch.integral),
         "q": (rmc.Robin(f"{q}*{patch.formula}", ambient=level - 1), rmc.Flux, q * patch.integral),
     }[use]
     walls = {part: wall} | {name: rmc.Dirichlet(level) for name in rest}
-    return rmc.Problem(domain, walls), total(part), truth
+    return rmc.Problem(domain, walls), total(part), level * (use == "value"), truth
 
 
 def judge(seed: int) -> tuple[float, float, float]:
@@ -113,12 +115,12 @@ def judge(seed: int) -> tuple[float, float, float]:
     patch = makers[seed % 8](generator)
     while patch.name == "exterior in 2D":  # there u is unbounded under an inflow
         patch = on_sphere(generator, 2)
-    (problem, total, truth), start = pose(patch, use), time.perf_counter()
+    (problem, total, level, truth), start = pose(patch, use), time.perf_counter()
     u = rmc.solve(problem, total, tol=0.01 * abs(truth), time_limit=10, seed=seed, workers=1)
-    seconds, error = time.perf_counter() - start, u.error[0]
-    miss = abs(float(u) - truth) / error
+    seconds, found, error = time.perf_counter() - start, float(u) - level, u.error[0]
+    miss = abs(found - truth) / error
     print(
-        f"[{seed}] {use}, {patch.name}: off {float(u) / truth - 1:.1e},"
+        f"[{seed}] {use}, {patch.name}: off {found / truth - 1:.1e},"
         f" error {error / abs(truth):.1e}, miss {miss:.2f}, {seconds:.1f} s",
         flush=True,
     )

@@ -23,7 +23,7 @@ def join_rules(rules: Sequence[BoundaryRule]) -> BoundaryRule:
     return points, normals, faces, weights
 
 
-def take_nodes(rule: BoundaryRule, chosen: Bools) -> BoundaryRule:
+def take_nodes(rule: BoundaryRule, chosen: Bools | Ints) -> BoundaryRule:
     points, normals, faces, weights = rule
     return points[chosen], normals[chosen], faces[chosen], weights[chosen]
 

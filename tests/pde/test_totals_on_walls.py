@@ -44,6 +44,11 @@ def test_a_beam_on_a_small_cap_beside_a_large_wall_with_data():
     assert_passes_through(CAPPED, "spot", BEAM, "sink", IN_BEAM, outer=Neumann("1e-30 * x"))
 
 
+def test_smooth_data_beside_a_cap_keeps_the_nodes_that_follow_its_rim():
+    ball = rmc.Ball().with_cap("sink", (0, 0, -1), 1)
+    assert_passes_through(ball, "outer", "exp(z)", "sink", 2 * np.pi * (np.e - np.exp(-np.cos(1))))
+
+
 def test_a_beam_on_a_small_hole():
     box = rmc.Perforated(rmc.Box((0, 0, 0), (1, 1, 1)), [(0.5, 0.5, 0.5)], [0.01])
     g = "exp(60 * (0.6 * nx + 0.8 * nz - 1))"
@@ -61,6 +66,40 @@ def test_a_jump_within_a_face_shows_in_the_error_and_is_named():
     with pytest.warns(rmc.AccuracyWarning, match="jumps or peaks within a face"):
         u = rmc.solve(problem, Mean("xmin"), tol=1e-6, seed=1)
     assert abs(float(u) - 0.377) <= u.error[0] < 0.001
+
+
+@pytest.mark.parametrize(
+    ("patch", "area"),
+    [
+        ("where(x < 0.377, 1, 0)", 0.377),
+        ("where((x - 0.43)**2 + (y - 0.56)**2 < 0.005**2, 1, 0)", np.pi * 0.005**2),
+        ("exp(-((x - 0.43)**2 + (y - 0.56)**2) / 0.004**2)", np.pi * 0.004**2),
+    ],
+    ids=["jump", "patch", "peak"],
+)
+def test_the_flux_through_a_weak_q_that_varies_within_a_face(patch, area):
+    """u stays within 10⁻⁷ of 300. The nodes' errors in g and in q·u must cancel."""
+    walls = {"zmax": rmc.Robin(f"1e-7 * {patch}", ambient=299), "zmin": Dirichlet(300)}
+    problem = Problem(rmc.Box((0, 0, 0), (1, 1, 1)), walls)
+    u = rmc.solve(problem, Flux("zmax"), rtol=0.01, seed=1)
+    assert abs(float(u) - 1e-7 * area) <= u.error[0] < 2e-4 * float(u)
+
+
+@pytest.mark.parametrize("offset", [0.001, 0.0042, 0.013])
+def test_the_errors_of_many_straight_jumps_do_not_add_up(offset):
+    """These stripes lie alike in all the cells that they cross."""
+    stripes = f"where(sin(64 * pi * (y - {offset})) > 0.5, 1, 0)"
+    problem = Problem(rmc.Box((0, 0, 0), (1, 1, 1)), {"xmin": Dirichlet(stripes)})
+    u = rmc.solve(problem, Mean("xmin"), rtol=0.01, seed=1)
+    assert abs(float(u) - 1 / 3) <= u.error[0] <= 0.01 * float(u)
+
+
+@pytest.mark.parametrize("height", [0.5, 0.9999])
+def test_a_patch_on_a_high_level_beside_a_cap(height):
+    ball = rmc.Ball().with_cap("sink", (0, 0, -1), 1)
+    problem = Problem(ball, {"outer": Dirichlet(f"3000 + where(z > {height}, 1, 0)")})
+    u, share = rmc.solve(problem, Mean("outer"), tol=1e-4, seed=1), (1 - height) / (1 + np.cos(1))
+    assert abs(float(u) - 3000 - share) <= u.error[0] < 0.01 * share
 
 
 def test_the_mean_over_a_stiff_cap_has_the_thin_layer_along_its_rim():

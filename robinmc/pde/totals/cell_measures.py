@@ -15,11 +15,12 @@ ORDER = 3
 _INSET = 1e-4
 # The share of the values' scatter that no cubic explains is twice this or more across any jump.
 _JUMP = 0.05
-_ROUNDING = 1e-9
+# Data counts as varying by this share of its level at least, so that rounding is not pursued.
+_LEAST_VARIATION, _ROUNDING = 1e-6, 1e-7
 
 
 class Measures(NamedTuple):
-    """For each cell. The first three have a column for q and one for g."""
+    """For each cell. The first three have a column for q and one for g, less their levels."""
 
     integrals: Floats
     sizes: Floats
@@ -30,6 +31,8 @@ class Measures(NamedTuple):
     Opposite signs say that g falls where q rises.
     """
     has_jump: Bools
+    is_cut: Bools
+    """By the rim of a cap, which hides a part of the cell. That is a jump too."""
 
 
 class Probes(NamedTuple):
@@ -53,16 +56,17 @@ def probes(dim: int) -> Probes:
     return Probes(shares, np.append(np.zeros(len(others)), weights), null_rules.T @ null_rules)
 
 
-def measure(values: Floats, dim: int) -> Measures:
-    """`values` are (cell, probe, q or g), each times the area of its cell."""
+def measure(values: Floats, areas: Floats, levels: Floats, dim: int) -> Measures:
+    """`values` are (cell, probe, q or g), less `levels` and times `areas`: 0 if hidden."""
     _, weights, beyond_cubics = probes(dim)
     sizes, scatter = np.abs(values).mean(axis=1), values - values.mean(axis=1, keepdims=True)
+    sizes += _LEAST_VARIATION * np.outer(areas.mean(axis=1), np.abs(levels))
     residuals = beyond_cubics @ values
     has_jump = (_rms(residuals) > _JUMP * _rms(scatter) + _ROUNDING * sizes).any(axis=1)
     residuals[has_jump] = scatter[has_jump]
     misses = _rms(residuals)
     misses[residuals.prod(axis=2).sum(axis=1) < 0, 1] *= -1
-    return Measures(weights @ values, sizes, misses, has_jump)
+    return Measures(weights @ values, sizes, misses, has_jump, has_jump & (areas == 0).any(axis=1))
 
 
 def _rms(values: Floats) -> Floats:

@@ -14,7 +14,7 @@ from robinmc.pde.totals.cell_measures import Measures, measure, probes
 
 # A wall is searched in at least so many cells, and no level of cells has more than these.
 _FEWEST_CELLS, _MOST_CELLS, _MOST_LEVELS = 4096, 2**16, 32
-# As shares of the wall's integral of |q| or |g|: what a cell may miss, and what is as good as nil.
+# As shares of the wall's `sizes`: what a cell may miss, and what is as good as nil.
 _SETTLED, _NIL = 1e-6, 1e-9
 # Cells are neighbours if their centres are within this share of the sum of their radii.
 _NEAR = 0.6
@@ -43,16 +43,18 @@ class DataSearch:
     time: float | None
     wall: Wall
     atlas: Atlas
+    levels: Floats
+    """Taken from q and g, so that a small patch counts as much on a high level as on none."""
 
     def weighted(self, rule: BoundaryRule) -> Floats:
-        """For each node, its weight times q and g."""
-        points, normals, faces, areas = take_nodes(rule, shown := rule[3] > 0)
+        """For each node, its weight times q and g less their levels."""
+        points, normals, faces, _ = take_nodes(rule, shown := rule[3] > 0)
         points = np.clip(points, *self.problem.region.extent)
         times = None if self.time is None else np.full(len(points), self.time)
         values = np.zeros((len(shown), 2))
         for column, data in enumerate((self.wall.q, self.wall.g)):
-            values[shown, column] = areas * data.evaluate(points, normals, times, faces)
-        return values
+            values[shown, column] = data.evaluate(points, normals, times, faces)
+        return rule[3][:, None] * (values - self.levels)
 
     def leaves(self, faces: Ints) -> MeasuredCells:
         """The fewest cells that will do."""
@@ -61,7 +63,7 @@ class DataSearch:
         largest = cells.areas.sum() / _FEWEST_CELLS
         while len(cells.areas):
             (level, corners), is_split = self._measured(cells), cells.areas > largest
-            _, sizes, misses, _ = level.measures
+            sizes, misses = level.measures.sizes, level.measures.misses
             is_rough = (np.abs(misses) > _SETTLED * (done + sizes.sum(axis=0))).any(axis=1)
             wanted = is_split | _with_neighbours(is_rough & ~is_split, corners)
             if len(levels) < _MOST_LEVELS and 4 * wanted.sum() <= _MOST_CELLS:
@@ -78,7 +80,8 @@ class DataSearch:
             own = Cells._make(column[block] for column in cells)
             rule = self.atlas.rule(own, shares, np.ones(len(shares)))
             values = self.weighted(rule).reshape(-1, len(shares), 2)
-            found.append(MeasuredCells(own, measure(values, dim)))
+            areas = rule[3].reshape(-1, len(shares))
+            found.append(MeasuredCells(own, measure(values, areas, self.levels, dim)))
             corners.append(rule[0].reshape(-1, len(shares), dim)[:, :dim].copy())
         return join_measured(found), np.concatenate(corners)
 

@@ -9,7 +9,7 @@ random, so that their errors mostly cancel.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -19,10 +19,10 @@ from robinmc.estimation.bias import COARSE
 from robinmc.geometry.atlas import Atlas
 from robinmc.geometry.quadrature import BoundaryRule, join_rules, simplex_rule, take_nodes
 from robinmc.pde.problem import CheckedProblem
-from robinmc.pde.totals.cell_measures import ORDER
+from robinmc.pde.totals.cell_measures import ORDER, probes
 from robinmc.pde.totals.data_search import DataSearch, MeasuredCells, join_measured
 
-# What an even rule may miss on a face, as a share of the mean |q| or |g| of its wall.
+# What an even rule may miss on a face, as a share of the variation of q or g over its wall.
 _RESOLVED = 1e-6
 # The random nodes are the same in every run, so their error is bounded more surely than noise is.
 _DEVIATIONS = 3
@@ -46,17 +46,23 @@ class RoughData:
         smooth = atlas.no_larger(cells.take(~has_jump), len(weights) * per_node)
         cut = atlas.no_larger(cells.take(has_jump).split(), per_node)
         anywhere = np.random.default_rng(0).dirichlet(np.ones(atlas.dim), (len(cut.areas), 1))
-        rules = [atlas.rule(smooth, shares, weights), atlas.rule(cut, anywhere, np.ones(1))]
-        others = take_nodes(even, ~np.isin(even[2], atlas.faces[cells.patches]))
-        return join_rules([others, *(take_nodes(rule, rule[3] > 0) for rule in rules)])
+        own = join_rules(
+            [atlas.rule(smooth, shares, weights), atlas.rule(cut, anywhere, np.ones(1))]
+        )
+        points, normals, faces, areas = take_nodes(own, own[3] > 0)
+        areas *= self.face_areas[faces] / np.bincount(faces, areas)[faces]  # a level is then exact
+        others = take_nodes(even, ~np.isin(even[2], faces))
+        return join_rules([others, (points, normals, faces, areas)])
 
     def doubt(self, effects: Callable[[BoundaryRule, Floats], Floats]) -> float:
         """What a total may miss, given the effects on it of wrong means of q and g at nodes."""
-        middles = self.atlas.rule(self.leaves.cells, *simplex_rule(self.atlas.dim, 1))
-        middles = take_nodes(middles, shown := middles[3] > 0)
-        _, _, misses, has_jump = self.leaves.take(shown).measures
-        each = np.abs(effects(middles, misses / middles[3][:, None]))
-        nodes_in_cell = 2 ** (self.atlas.dim - 1)
+        dim = self.atlas.dim
+        corners = self.atlas.rule(self.leaves.cells, probes(dim).shares[:dim], np.ones(dim))
+        areas = corners[3].reshape(-1, dim)
+        is_shown = np.asarray(areas.any(axis=1))
+        nodes = take_nodes(corners, (dim * np.arange(len(areas)) + areas.argmax(axis=1))[is_shown])
+        _, _, misses, has_jump, _ = self.leaves.take(is_shown).measures
+        each, nodes_in_cell = np.abs(effects(nodes, misses / nodes[3][:, None])), 2 ** (dim - 1)
         scatter = np.linalg.norm(each[has_jump]) / nodes_in_cell**0.5
         return float(each[~has_jump].sum() + _DEVIATIONS * scatter)
 
@@ -76,9 +82,10 @@ def find_rough_data(
         return None
     evens, found = [even_rule(COARSE), even_rule(1.0)], []
     for wall, own in walls:
-        search = DataSearch(problem, time, wall, atlas)
-        leaves = search.leaves(own)
         on_wall = [take_nodes(even, np.isin(even[2], own)) for even in evens]
+        search = DataSearch(problem, time, wall, atlas, np.zeros(2))
+        search = replace(search, levels=search.weighted(on_wall[1]).sum(axis=0) / areas[own].sum())
+        leaves = search.leaves(own)
         is_rough = np.any([_is_unresolved(search, leaves, even) for even in on_wall], axis=0)
         found.append(leaves.take(is_rough))
     rough = join_measured(found)
@@ -88,12 +95,14 @@ def find_rough_data(
 def _is_unresolved(search: DataSearch, leaves: MeasuredCells, even: BoundaryRule) -> Bools:
     """For each cell, whether its face has a jump, or the even rule is off there."""
     areas, faces = search.problem.region.face_areas, search.atlas.faces[leaves.cells.patches]
-    integrals, sizes, misses, has_jump = leaves.measures
+    integrals, sizes, misses, has_jump, is_cut = leaves.measures
 
     def by_face(values: Floats, owners: Ints = faces) -> Floats:
         return np.array([np.bincount(owners, column, len(areas)) for column in values.T])
 
     gaps = np.abs(by_face(search.weighted(even), even[2]) - by_face(integrals))
-    gaps += by_face(np.abs(misses) * has_jump[:, None])
+    gaps += by_face(np.abs(misses) * (has_jump & ~is_cut)[:, None])
     allowed = _RESOLVED * np.outer(sizes.sum(axis=0), areas / areas[np.unique(faces)].sum())
+    # The even rule follows the rim of a cap exactly, and the cells only cross it.
+    allowed += by_face(np.abs(misses) * is_cut[:, None])
     return np.asarray((gaps > allowed).any(axis=0)[faces])
