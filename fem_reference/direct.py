@@ -30,6 +30,7 @@ from fem_reference.equation import Problem
 from fem_reference.goals import PointGauge, Total, TotalGauge
 from fem_reference.jumps import doubtful_load
 from fem_reference.levels import Goals, SteadyLevels, Tolerance, TransientLevels
+from fem_reference.wall_errors import wall_errors
 
 _DEFAULT_RTOL = 1e-4
 
@@ -189,10 +190,14 @@ def _refine(
         unknowns.append(space.unknowns)
         allowed = np.maximum(tolerance.allowed(gauge, states, values[-1]), 1e-150)
         error, urgency = np.full(values[-1].shape, math.inf), allowed.min() / allowed
+        walls = wall_errors(space, problem, states.nodal, states.times)
+        of_walls = gauge.wall_error(level.adjoint, walls)
+        for_walls = min(float((of_walls / allowed).max()), 1) / 2
         if len(values) > 1:
             error = adapt.extrapolated_error(values, unknowns) + gauge.rounding(states)
-            error += gauge.hidden_error(states, roughness)
+            error += gauge.hidden_error(states, roughness) + of_walls
             urgency = error / allowed
+            for_walls = float((of_walls / allowed).max() / max(urgency.max(), 1e-300))
         total = error + level.time_error
         if isinstance(gauge, PointGauge) and problem.initial is not None:
             total[:, states.times == 0] = 0
@@ -219,10 +224,14 @@ def _refine(
 
         harm = np.zeros(len(space.dofs))
         doubt = doubtful_load(space, problem, states.nodal[:, -1], levels.horizon)
-        for weight, influence in gauge.influences(level.adjoint, urgency.max(axis=1) + 1e-150):
-            own = np.max([roughness.harm(u, influence) for u in states.nodal.T], axis=0)
-            own = problem.diffusivity * own + doubt * np.abs(influence[space.dofs]).max(axis=1)
-            harm += weight * (own / max(own.sum(), 1e-300))
+        for influence in gauge.influences(level.adjoint, urgency.max(axis=1) + 1e-150, walls):
+            weight, adjoint, of_sides = influence
+            own = np.max([roughness.harm(u, adjoint) for u in states.nodal.T], axis=0)
+            own = problem.diffusivity * own + doubt * np.abs(adjoint[space.dofs]).max(axis=1)
+            at_walls = np.bincount(space.side_cells, of_sides, len(harm))
+            # The roughness is only in proportion to an error, so each gets the share that it has.
+            for share, each in ((1 - for_walls, own), (for_walls, at_walls)):
+                harm += weight * share * (each / max(each.sum(), 1e-300))
         del level, gauge, roughness
         space = adapt.refine(space, harm)
         clock.check()

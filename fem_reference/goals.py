@@ -12,8 +12,9 @@ from fem_reference.conditions import Sampled
 from fem_reference.discrete.adapt import Roughness
 from fem_reference.discrete.linear import PRECISION
 from fem_reference.discrete.probes import Probes
-from fem_reference.discrete.space import Parts
+from fem_reference.discrete.space import Parts, Space
 from fem_reference.equation import Equation
+from fem_reference.wall_errors import WallErrors, side_load
 
 Adjoint: TypeAlias = Callable[[Floats], Floats]
 
@@ -42,15 +43,39 @@ class States:
     times: Floats
 
 
+class Influence(NamedTuple):
+    weight: float
+    adjoint: Floats
+    """Says where errors harm a quantity."""
+    of_walls: Floats
+    """For each side, what its `WallErrors` do to the quantity."""
+
+
 class Gauge(ABC):
     """Reads the wanted quantities on one mesh. Results have a row for each, and a column a time."""
+
+    _space: Space
 
     @abstractmethod
     def read(self, states: States) -> Floats: ...
 
     @abstractmethod
-    def influences(self, adjoint: Adjoint, urgency: Floats) -> Iterator[tuple[float, Floats]]:
-        """Adjoint solutions, which say where errors harm the quantities, each with its weight."""
+    def influences(
+        self, adjoint: Adjoint, urgency: Floats, walls: WallErrors
+    ) -> Iterator[Influence]: ...
+
+    @abstractmethod
+    def _response(self, load: Floats, u: Floats) -> Floats:
+        """What a further load changes in the quantities, if it changes the solution by `u`."""
+
+    def wall_error(self, adjoint: Adjoint, walls: WallErrors) -> Floats:
+        """A load of one sign has the most effect, so one solution serves all the quantities."""
+        loads = (side_load(self._space, column) for column in walls.of_shape.T)
+        responses = [self._response(load, adjoint(load) if load.any() else load) for load in loads]
+        return np.abs(np.column_stack(responses))
+
+    def _through_walls(self, adjoint: Floats, walls: WallErrors) -> Floats:
+        return walls.of_shape.max(axis=1) * np.abs(adjoint[self._space.side_dofs]).max(axis=1)
 
     @abstractmethod
     def levels_read(self) -> Ints:
@@ -80,8 +105,14 @@ class PointGauge(Gauge):
             values[:, at_start] = Sampled(initial, "initial", self._points[:, None])(0)
         return values
 
-    def influences(self, adjoint: Adjoint, urgency: Floats) -> Iterator[tuple[float, Floats]]:
-        yield 1.0, adjoint(self._probes.matrix.T @ np.sqrt(urgency / urgency.max()))
+    def influences(
+        self, adjoint: Adjoint, urgency: Floats, walls: WallErrors
+    ) -> Iterator[Influence]:
+        own = adjoint(self._probes.matrix.T @ np.sqrt(urgency / urgency.max()))
+        yield Influence(1.0, own, self._through_walls(own, walls))
+
+    def _response(self, load: Floats, u: Floats) -> Floats:
+        return np.asarray(self._probes.matrix @ u)
 
     def levels_read(self) -> Ints:
         return self._space.dofs[self._probes.cells[~self._probes.beyond], 0]
@@ -106,6 +137,7 @@ class TotalGauge(Gauge):
 
     def __init__(self, equation: Equation, totals: Sequence[Total]) -> None:
         self._equation, self._totals, space = equation, totals, equation.space
+        self._space = space
         self._is_flux = np.array([total.flux for total in totals])
         self._sides = [
             np.isin(space.side_facets, space.boundary.facets_of(total.parts)) for total in totals
@@ -129,10 +161,30 @@ class TotalGauge(Gauge):
             columns.append(self._rows @ u + offsets - self._shares @ rate)
         return np.column_stack(columns)
 
-    def influences(self, adjoint: Adjoint, urgency: Floats) -> Iterator[tuple[float, Floats]]:
+    def influences(
+        self, adjoint: Adjoint, urgency: Floats, walls: WallErrors
+    ) -> Iterator[Influence]:
         # One by one, since the adjoints of what flows in and what flows out would cancel.
         for row in np.argsort(-urgency, kind="stable")[:_MOST_ADJOINTS]:
-            yield urgency[row], adjoint(self._rows[row]) + self._shares[row]
+            own = adjoint(self._rows[row]) + self._shares[row]
+            of_walls = self._through_walls(own, walls) + self._as_read(row, walls).max(axis=1)
+            yield Influence(urgency[row], own, of_walls)
+
+    def wall_error(self, adjoint: Adjoint, walls: WallErrors) -> Floats:
+        as_read = [self._as_read(row, walls).sum(axis=0) for row in range(len(self._totals))]
+        return super().wall_error(adjoint, walls) + np.array(as_read)
+
+    def _response(self, load: Floats, u: Floats) -> Floats:
+        return self._rows @ u + self._shares @ load
+
+    def _as_read(self, row: int, walls: WallErrors) -> Floats:
+        """The errors of the sides whose data a total takes as it is, with no part for u."""
+        total, own = self._totals[row], self._sides[row]
+        if total.flux:
+            return own[:, None] * (walls.of_shape + walls.of_inflow)
+        if total.parts is None:
+            return np.zeros_like(walls.of_value)
+        return own[:, None] * walls.of_value / self._space.wall(np.flatnonzero(own)).weights.sum()
 
     def levels_read(self) -> Ints:
         return np.flatnonzero(self._rows[~self._is_flux].any(axis=0))

@@ -23,9 +23,9 @@ def doubtful_load(space: Space, problem: Problem, u: Floats, time: float) -> Flo
     for data, factor in ((problem.source, 1.0), (problem.initial, 1 / time if time else 0.0)):
         if callable(data):
             rule = Quadrature(
-                space.nodes, space.dofs, space.boundary.axisymmetric, _rule(space.dim)
+                space.nodes, space.dofs, space.boundary.axisymmetric, probing_rule(space.dim)
             )
-            doubt += factor * _misfit(rule, Sampled(data, "the data", rule.points, time=time)(time))
+            doubt += factor * misfit(rule, Sampled(data, "the data", rule.points, time=time)(time))
     for wall in problem.walls:
         sides, condition = space.sides_of(wall.facets), wall.condition
         terms: list[tuple[Data, Floats | float]] = [(condition.g, 1.0)]
@@ -33,15 +33,15 @@ def doubtful_load(space: Space, problem: Problem, u: Floats, time: float) -> Flo
             terms.append((condition.q, np.abs(u[space.side_dofs[sides]]).max(axis=1)))
         for data, scale in terms:
             if callable(data) and not isinstance(condition, Dirichlet):
-                rule = space.wall(sides, _rule(space.dim - 1))
+                rule = space.wall(sides, probing_rule(space.dim - 1))
                 where = rule.points, rule.normals(space.behind(sides)), space.side_facets[sides]
                 values = Sampled(data, f"the data on {wall.name!r}", *where, time=time)(time)
-                misfit = problem.diffusivity * scale * _misfit(rule, values)
-                np.add.at(doubt, space.side_cells[sides], misfit)
+                missed = problem.diffusivity * scale * misfit(rule, values)
+                np.add.at(doubt, space.side_cells[sides], missed)
     return doubt
 
 
-def _rule(dim: int) -> tuple[Floats, Floats]:
+def probing_rule(dim: int) -> tuple[Floats, Floats]:
     """The usual rule, and with no weight a point near each corner, where it sees nothing."""
     local, weights = get_quadrature(ELEMENTS[dim].refdom, MASS_ORDER)
     corners = ELEMENTS[dim].doflocs[: dim + 1]
@@ -49,7 +49,8 @@ def _rule(dim: int) -> tuple[Floats, Floats]:
     return np.hstack([local, inset.T]), np.append(weights, np.zeros(dim + 1))
 
 
-def _misfit(rule: Quadrature, values: Floats) -> Floats:
+def misfit(rule: Quadrature, values: Floats) -> Floats:
+    """For each cell or side, about what the rule misses of the integral; 0 where nothing jumps."""
     fitted = values @ (rule.shapes @ np.linalg.pinv(rule.shapes))
-    misfit = np.abs(values - fitted).mean(axis=1)
-    return rule.weights.sum(axis=1) * misfit * (misfit > _JUMP * np.ptp(values, axis=1))
+    rest = np.abs(values - fitted).mean(axis=1)
+    return rule.weights.sum(axis=1) * rest * (rest > _JUMP * np.ptp(values, axis=1))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import TypeAlias
 
 import numpy as np
@@ -21,7 +21,7 @@ _LEAST_HALVINGS_FOR_VARYING_DATA = 4
 _MOST_HALVINGS = {2: 8, 3: 6}
 _BALANCE = 1e-3
 _ADJOINT_PRECISION = 1e-5
-"""An adjoint only says where to refine."""
+"""An adjoint only says where to refine, and how far an error spreads."""
 
 
 @dataclass(frozen=True)
@@ -92,10 +92,14 @@ class TransientLevels:
         else:
             states = self._evolve(equation, self._halvings)
 
-        def adjoint(load: Floats) -> Floats:
+        @cache
+        def one_step() -> Solver:
             # One implicit step spreads a point's influence about as far as the true adjoint does.
             matrix = equation.matrix(self.horizon, shift=1 / self.horizon)
-            return Solver(space, matrix, equation.fixed)(load, None, _ADJOINT_PRECISION)
+            return Solver(space, matrix, equation.fixed)
+
+        def adjoint(load: Floats) -> Floats:
+            return one_step()(load, None, _ADJOINT_PRECISION)
 
         return Level(states, gauge, adjoint, self._time_error)
 

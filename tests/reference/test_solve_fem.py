@@ -124,3 +124,27 @@ def test_steklov_errors_cover_the_truth_and_modes_are_saved_upright(tmp_path):
     assert np.linalg.det(nodes[:, 1:4] - nodes[:, :1]).sum() / 6 == pytest.approx(2)
     ends = np.array([(0, 1), (1, 2), (0, 2), (0, 3), (1, 3), (2, 3)])
     assert_allclose(nodes[:, 4:], nodes[:, ends].mean(axis=2), atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("wanted", "truth"),
+    [(rmc.Flux("inner"), -np.pi), (rmc.Flux("outer"), np.pi), ((0.7, 0, 0), 25 + 0.75 / 7)],
+    ids=["inflow", "outflow", "point"],
+)
+def test_the_error_has_the_area_that_curved_sides_lack(wanted, truth):
+    """It is 0.07% on the first mesh, and the roughness of u says nothing of it."""
+    problem = rmc.Problem(rmc.Shell(0.5, 1), {"inner": rmc.Neumann(1), "outer": rmc.Robin(0.01)})
+    u = rmc.solve_fem(problem, wanted, rtol=2e-3)
+    assert abs(float(u) - truth) <= u.error[0]
+
+
+@pytest.mark.parametrize(
+    ("kind", "total", "sign"), [(rmc.Neumann, rmc.Flux, -1), (rmc.Dirichlet, rmc.Mean, 1)]
+)
+@pytest.mark.parametrize(
+    ("data", "integral"), [("y < 0.377", 0.377), ("abs(y - 0.4) < 0.02", 0.04)]
+)
+def test_a_total_of_data_that_jumps_on_its_own_wall(kind, total, sign, data, integral):
+    walls = {"xmax": kind(f"where({data}, 1, 0)"), "xmin": rmc.Dirichlet(0)}
+    u = rmc.solve_fem(rmc.Problem(rmc.Box((0, 0), (1, 1)), walls), total("xmax"), tol=1e-3)
+    assert abs(float(u) - sign * integral) <= u.error[0] <= 1e-3
