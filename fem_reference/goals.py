@@ -12,11 +12,12 @@ from fem_reference.conditions import Sampled
 from fem_reference.discrete.adapt import Roughness
 from fem_reference.discrete.linear import PRECISION
 from fem_reference.discrete.probes import Probes
-from fem_reference.discrete.space import Parts, Space
+from fem_reference.discrete.space import Parts
 from fem_reference.equation import Equation
-from fem_reference.wall_errors import WallErrors, side_load
+from fem_reference.wall_errors import WallErrors, at_nodes, harm
 
-Adjoint: TypeAlias = Callable[[Floats], Floats]
+Adjoint: TypeAlias = Callable[[Floats, Floats | None], Floats]
+"""Takes a load, and the values on the Dirichlet walls unless they are 0."""
 
 _WITHIN_CELL = 0.1
 """The error of a value in a cell is at most about this × the cell's size × its gradient's error."""
@@ -54,7 +55,8 @@ class Influence(NamedTuple):
 class Gauge(ABC):
     """Reads the wanted quantities on one mesh. Results have a row for each, and a column a time."""
 
-    _space: Space
+    def __init__(self, equation: Equation) -> None:
+        self._space, self._problem = equation.space, equation.problem
 
     @abstractmethod
     def read(self, states: States) -> Floats: ...
@@ -70,12 +72,12 @@ class Gauge(ABC):
 
     def wall_error(self, adjoint: Adjoint, walls: WallErrors) -> Floats:
         """A load of one sign has the most effect, so one solution serves all the quantities."""
-        loads = (side_load(self._space, column) for column in walls.of_shape.T)
-        responses = [self._response(load, adjoint(load) if load.any() else load) for load in loads]
+        responses = []
+        for on_sides in zip(walls.of_shape.T, walls.of_place.T, strict=True):
+            load, values = at_nodes(self._space, *on_sides)
+            u = adjoint(load, values) if load.any() or values.any() else load
+            responses.append(self._response(load, u))
         return np.abs(np.column_stack(responses))
-
-    def _through_walls(self, adjoint: Floats, walls: WallErrors) -> Floats:
-        return walls.of_shape.max(axis=1) * np.abs(adjoint[self._space.side_dofs]).max(axis=1)
 
     @abstractmethod
     def levels_read(self) -> Ints:
@@ -95,8 +97,8 @@ class Gauge(ABC):
 
 class PointGauge(Gauge):
     def __init__(self, equation: Equation, points: Floats) -> None:
-        self._space, self._problem, self._points = equation.space, equation.problem, points
-        self._probes = Probes(equation.space, points)
+        super().__init__(equation)
+        self._points, self._probes = points, Probes(equation.space, points)
 
     def read(self, states: States) -> Floats:
         far, initial = self._problem.far, self._problem.initial
@@ -108,8 +110,8 @@ class PointGauge(Gauge):
     def influences(
         self, adjoint: Adjoint, urgency: Floats, walls: WallErrors
     ) -> Iterator[Influence]:
-        own = adjoint(self._probes.matrix.T @ np.sqrt(urgency / urgency.max()))
-        yield Influence(1.0, own, self._through_walls(own, walls))
+        own = adjoint(self._probes.matrix.T @ np.sqrt(urgency / urgency.max()), None)
+        yield Influence(1.0, own, harm(self._space, self._problem, walls, own))
 
     def _response(self, load: Floats, u: Floats) -> Floats:
         return np.asarray(self._probes.matrix @ u)
@@ -136,8 +138,8 @@ class TotalGauge(Gauge):
     """
 
     def __init__(self, equation: Equation, totals: Sequence[Total]) -> None:
+        super().__init__(equation)
         self._equation, self._totals, space = equation, totals, equation.space
-        self._space = space
         self._is_flux = np.array([total.flux for total in totals])
         self._sides = [
             np.isin(space.side_facets, space.boundary.facets_of(total.parts)) for total in totals
@@ -166,8 +168,10 @@ class TotalGauge(Gauge):
     ) -> Iterator[Influence]:
         # One by one, since the adjoints of what flows in and what flows out would cancel.
         for row in np.argsort(-urgency, kind="stable")[:_MOST_ADJOINTS]:
-            own = adjoint(self._rows[row]) + self._shares[row]
-            of_walls = self._through_walls(own, walls) + self._as_read(row, walls).max(axis=1)
+            own = adjoint(self._rows[row], None) + self._shares[row]
+            of_walls = harm(self._space, self._problem, walls, own) + self._as_read(row, walls).max(
+                axis=1
+            )
             yield Influence(urgency[row], own, of_walls)
 
     def wall_error(self, adjoint: Adjoint, walls: WallErrors) -> Floats:

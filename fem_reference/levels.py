@@ -98,8 +98,8 @@ class TransientLevels:
             matrix = equation.matrix(self.horizon, shift=1 / self.horizon)
             return Solver(space, matrix, equation.fixed)
 
-        def adjoint(load: Floats) -> Floats:
-            return one_step()(load, None, _ADJOINT_PRECISION)
+        def adjoint(load: Floats, values: Floats | None) -> Floats:
+            return one_step()(load, values, _ADJOINT_PRECISION)
 
         return Level(states, gauge, adjoint, self._time_error)
 

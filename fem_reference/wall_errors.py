@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fem_reference.checks import Floats
+from fem_reference.checks import Floats, Ints
 from fem_reference.conditions import Dirichlet, Robin, Sampled
 from fem_reference.discrete.elements import Quadrature
 from fem_reference.discrete.space import Space
@@ -24,6 +24,8 @@ class WallErrors(NamedTuple):
 
     of_shape: Floats
     """The inflow, and the source, that a side lacks since it is off the true wall."""
+    of_place: Floats
+    """What u changes by between a Dirichlet side and the true wall."""
     of_inflow: Floats
     """How wrong the inflow through it may be, across a jump."""
     of_value: Floats
@@ -31,8 +33,8 @@ class WallErrors(NamedTuple):
 
 
 def wall_errors(space: Space, problem: Problem, nodal: Floats, times: Floats) -> WallErrors:
-    errors = WallErrors(*np.zeros((3, len(space.side_dofs), len(times))))
-    lost_volumes, lost_shares = _losses(space)
+    errors = WallErrors(*np.zeros((4, len(space.side_dofs), len(times))))
+    gaps, lost_volumes, lost_shares = _losses(space)
     for wall in problem.walls:
         sides, condition = space.sides_of(wall.facets), wall.condition
         rule = space.wall(sides, probing_rule(space.dim - 1))
@@ -43,6 +45,8 @@ def wall_errors(space: Space, problem: Problem, nodal: Floats, times: Floats) ->
         )
         for column, (u, time) in enumerate(zip(nodal.T, times, strict=True)):
             if isinstance(condition, Dirichlet):
+                if gaps[sides].any():
+                    errors.of_place[sides, column] = gaps[sides] * _slopes(space, sides, u)
                 is_held = problem.initial is None or time > 0
                 between_nodes = np.abs(((g(time) - rule.values(u)) * rule.weights).sum(axis=1))
                 errors.of_value[sides, column] = is_held * (between_nodes + misfit(rule, g(time)))
@@ -60,27 +64,47 @@ def wall_errors(space: Space, problem: Problem, nodal: Floats, times: Floats) ->
     return errors
 
 
-def side_load(space: Space, amounts: Floats) -> Floats:
-    """The load that puts so much through each side."""
-    count = space.side_dofs.shape[1]
-    shared = np.repeat(amounts / count, count)
-    return np.bincount(space.side_dofs.ravel(), shared, space.unknowns).astype(np.float64)
+def harm(space: Space, problem: Problem, errors: WallErrors, adjoint: Floats) -> Floats:
+    """For each side, what its shape does to the quantity that has this adjoint solution."""
+    found = errors.of_shape.max(axis=1) * np.abs(adjoint[space.side_dofs]).max(axis=1)
+    if (held := np.flatnonzero(errors.of_place.any(axis=1))).size:
+        flows = space.wall(held).weights.sum(axis=1) * _slopes(space, held, adjoint)
+        found[held] += errors.of_place[held].max(axis=1) * problem.diffusivity * flows
+    return np.asarray(found)
 
 
-def _losses(space: Space) -> tuple[Floats, Floats]:
-    """For each side, the volume between it and the wall, and about the share of area it lacks."""
-    volumes, shares = np.zeros((2, len(space.side_dofs)))
+def at_nodes(space: Space, loads: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """Those of the sides: a load is shared out, and a node takes the mean of the values."""
+    dofs, count = space.side_dofs.ravel(), space.side_dofs.shape[1]
+    load, total, sides = (
+        np.bincount(dofs, np.repeat(each, count), space.unknowns)
+        for each in (loads / count, values, values != 0)
+    )
+    return load.astype(np.float64), total / np.maximum(sides, 1)
+
+
+def _slopes(space: Space, sides: Ints, u: Floats) -> Floats:
+    """The mean of |∂u/∂n| on each side."""
+    of_basis = space.normal_slopes(sides, space.wall(sides))
+    slopes = np.einsum("spk,sk->sp", of_basis, u[space.dofs[space.side_cells[sides]]])
+    return np.asarray(np.abs(slopes).mean(axis=1))
+
+
+def _losses(space: Space) -> tuple[Floats, Floats, Floats]:
+    """For each side, its mean gap from the wall, their volume, and the share of area it lacks."""
+    gaps, volumes, shares = np.zeros((3, len(space.side_dofs)))
     if space.boundary.project is None:
-        return volumes, shares
+        return gaps, volumes, shares
     sides = space.sides_of(space.boundary.facets)
     rule = space.wall(sides)
     points, facets = rule.points.reshape(-1, space.dim), space.side_facets[sides]
     nearest = space.boundary.nearest(points, facets.repeat(rule.points.shape[1]))
-    gaps = np.linalg.norm(nearest - points, axis=1).reshape(rule.weights.shape)
+    apart = np.linalg.norm(nearest - points, axis=1).reshape(rule.weights.shape)
     turns, sizes = (
         np.linalg.norm(each.std(axis=1), axis=1)
         for each in (rule.normals(space.behind(sides)), rule.points)
     )
-    volumes[sides] = (gaps * rule.weights).sum(axis=1)
-    shares[sides] = _AREA_PER_BEND * turns / sizes * volumes[sides] / rule.weights.sum(axis=1)
-    return volumes, shares
+    volumes[sides] = (apart * rule.weights).sum(axis=1)
+    gaps[sides] = volumes[sides] / rule.weights.sum(axis=1)
+    shares[sides] = _AREA_PER_BEND * turns / sizes * gaps[sides]
+    return gaps, volumes, shares

@@ -138,6 +138,11 @@ def test_the_error_has_the_area_that_curved_sides_lack(wanted, truth):
     assert abs(float(u) - truth) <= u.error[0]
 
 
+def test_the_error_has_the_gap_between_curved_sides_and_a_dirichlet_wall():
+    u = rmc.solve_fem(rmc.Problem(rmc.Ball(), rmc.Dirichlet(0), source=1), (0, 0, 0))
+    assert abs(float(u) - 1 / 6) <= u.error[0]
+
+
 @pytest.mark.parametrize(
     ("kind", "total", "sign"), [(rmc.Neumann, rmc.Flux, -1), (rmc.Dirichlet, rmc.Mean, 1)]
 )
