@@ -34,22 +34,25 @@ class WallErrors(NamedTuple):
 
 def wall_errors(space: Space, problem: Problem, nodal: Floats, times: Floats) -> WallErrors:
     errors = WallErrors(*np.zeros((4, len(space.side_dofs), len(times))))
+    # The walls have no part in an initial value, and their data may be infinite at time 0.
+    columns = np.flatnonzero((times > 0) | (problem.initial is None))
+    if not columns.size:
+        return errors
     gaps, lost_volumes, lost_shares = _losses(space)
     for wall in problem.walls:
         sides, condition = space.sides_of(wall.facets), wall.condition
         rule = space.wall(sides, probing_rule(space.dim - 1))
         where = rule.points, rule.normals(space.behind(sides)), space.side_facets[sides]
         g, q = (
-            Sampled(data, f"the data on {wall.name!r}", *where, time=times[0])
+            Sampled(data, f"the data on {wall.name!r}", *where, time=times.max())
             for data in (condition.g, condition.q if isinstance(condition, Robin) else 0.0)
         )
-        for column, (u, time) in enumerate(zip(nodal.T, times, strict=True)):
+        for column, u, time in zip(columns, nodal.T[columns], times[columns], strict=True):
             if isinstance(condition, Dirichlet):
                 if gaps[sides].any():
                     errors.of_place[sides, column] = gaps[sides] * _slopes(space, sides, u)
-                is_held = problem.initial is None or time > 0
                 between_nodes = np.abs(((g(time) - rule.values(u)) * rule.weights).sum(axis=1))
-                errors.of_value[sides, column] = is_held * (between_nodes + misfit(rule, g(time)))
+                errors.of_value[sides, column] = between_nodes + misfit(rule, g(time))
                 continue
             inflow = problem.diffusivity * (g(time) - q(time) * rule.values(u))
             errors.of_inflow[sides, column] = misfit(rule, inflow)
@@ -57,8 +60,8 @@ def wall_errors(space: Space, problem: Problem, nodal: Floats, times: Floats) ->
             errors.of_shape[sides, column] = lost_shares[sides] * flows
     if lost_volumes.any():
         cells = Quadrature(space.nodes, space.dofs[space.side_cells], False)
-        source = Sampled(problem.source, "source", cells.points, time=times[0])
-        for column, (u, time) in enumerate(zip(nodal.T, times, strict=True)):
+        source = Sampled(problem.source, "source", cells.points, time=times.max())
+        for column, u, time in zip(columns, nodal.T[columns], times[columns], strict=True):
             made = np.abs(source(time) - problem.decay * cells.values(u)).mean(axis=1)
             errors.of_shape[:, column] += lost_volumes * made
     return errors

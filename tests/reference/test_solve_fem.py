@@ -153,3 +153,9 @@ def test_a_total_of_data_that_jumps_on_its_own_wall(kind, total, sign, data, int
     walls = {"xmax": kind(f"where({data}, 1, 0)"), "xmin": rmc.Dirichlet(0)}
     u = rmc.solve_fem(rmc.Problem(rmc.Box((0, 0), (1, 1)), walls), total("xmax"), tol=1e-3)
     assert abs(float(u) - sign * integral) <= u.error[0] <= 1e-3
+
+
+def test_wall_data_is_not_read_at_time_zero():
+    problem = rmc.Problem(block(1, 1), {"xmin": rmc.Neumann("t * log(t)")}, initial=0)
+    u = rmc.solve_fem(problem, rmc.Mean(), time=[0, 1], tol=0.01)
+    assert np.all(np.abs(u.value - [0, -0.25]) <= u.error + 1e-12)
