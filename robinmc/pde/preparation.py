@@ -17,7 +17,7 @@ from robinmc.pde.guide.guide import guess
 from robinmc.pde.mixing import mixing_time
 from robinmc.pde.scoring.job import Job
 from robinmc.pde.scoring.sampler import Sampler, spaced
-from robinmc.pde.survey.balance import balancing_source
+from robinmc.pde.survey.balance import Balance, find_balance
 from robinmc.pde.survey.bodies import Body, Peaks
 from robinmc.pde.survey.peaks import find_peaks
 from robinmc.pde.variance.guide_pilot import LONG_WALK, Demand, can_guide, choose_guide
@@ -57,14 +57,14 @@ class Preparation:
         self.accuracy = Accuracy()
         """What was asked for, or the tolerance that was chosen."""
         self.truncation = 0.0
-        """What the horizon of a pure Neumann problem may cut off."""
+        """What the horizon and the balance of a pure Neumann problem may put it off by."""
         self.least_order = 1.0 if job.method in _SECOND_ORDER_RULES else _ORDER_OF_BASELINES
         self._mixing_time, self._answers, self._is_steady_field = 0.0, len(starts), False
         self._extent = 0.0
         self._largest_scores: dict[tuple[bytes, float], float] = {}
-        if body.floats:
-            self.setting = replace(self.setting, source_shift=balancing_source(job.problem, body))
-        else:
+        self._balance = find_balance(job.problem, body) if body.floats else Balance()
+        self.setting = replace(self.setting, source_shift=self._balance.source)
+        if not body.floats:
             self._refuse_endless_walks()
 
     def run(
@@ -209,7 +209,8 @@ class Preparation:
             least = float(self.accuracy.allowed(np.array(_SMALL_SHARE_OF_RANGE * extent)))
             horizon = max(float(np.log(20 * extent / least)), 3.0)
             self.setting = replace(self.setting, end_time=horizon * self._mixing_time)
-            self.truncation = float(extent * np.exp(-horizon))
+            drift = self._balance.error * self.setting.end_time
+            self.truncation = float(extent * np.exp(-horizon) + drift)
 
     def _range(self) -> float:
         """The range of the solution and its surroundings, from a few walkers at some points."""

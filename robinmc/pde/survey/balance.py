@@ -1,31 +1,53 @@
 """Whether the data of a pure Neumann problem allows a steady state."""
 
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 
+from robinmc.arrays import Floats
 from robinmc.errors import InputError
 from robinmc.geometry.quadrature import BoundaryRule
+from robinmc.pde.polynomials import monomials, polynomial
 from robinmc.pde.problem import CheckedProblem
 from robinmc.pde.survey.bodies import Body, points_inside
-from robinmc.pde.survey.census import sample_boundary
+from robinmc.pde.survey.census import Nodes, sample_boundary
 
-_SOURCE_SAMPLES, _WALL_SAMPLES = 2**14, 2**16
+_SOURCE_SAMPLES, _WALL_SAMPLES, _FITTED_SAMPLES = 2**14, 2**16, 2**12
+_DEGREES = {2: 8, 3: 6}
 _REPEATS = 8
 _LEAST_SAMPLED = 0.01
 # Data that is made for a smooth shape misses the balance on its mesh by about this share.
 _IMBALANCE_ALLOWED = 2e-3
+_SHARP = 1e-4
 
 
-def balancing_source(problem: CheckedProblem, body: Body) -> float:
-    """The uniform source that removes a tiny imbalance of pure Neumann data. Refuses a real one."""
-    flux, flux_doubt, traffic = _through_walls(problem, body)
+class Balance(NamedTuple):
+    source: float = 0.0
+    """The uniform source that removes a tiny imbalance."""
+    error: float = 0.0
+    """Its 95% bound. A walk gathers it for as long as it lasts."""
+
+
+def find_balance(problem: CheckedProblem, body: Body) -> Balance:
+    """That of pure Neumann data. Refuses a real imbalance."""
+    # Two rules whose errors differ: no whole ratio, and not the body's nodes, which may be dense.
+    rules = [
+        nodes.take(problem.region.face_bodies[nodes.faces] == body.number)
+        for nodes in (sample_boundary(problem, None, density) for density in (1, 15.3))
+    ]
+    flux, flux_doubt, traffic = _through_walls(problem, *rules)
     is_sampled_well = body.volume > _LEAST_SAMPLED * problem.region.volume
     if not problem.region.has_exact_bodies and (traffic or not is_sampled_well):
         raise InputError(
             f"this {problem.region.kind} has closed pores, whose volumes are not known well enough"
             " to balance pure Neumann data: add a Robin or Dirichlet wall, or a decay"
         )
-    source, source_doubt = _from_source(problem, body)
+    source, source_doubt = _from_source(problem, body, rules, _SOURCE_SAMPLES)
     total = traffic + np.abs(body.source).mean() * body.volume
+    # An imbalance may be chance, and a large doubt may hide one.
+    if abs(flux + source) > flux_doubt + source_doubt or source_doubt > _SHARP * total:
+        source, source_doubt = _from_source(problem, body, rules, 8 * _SOURCE_SAMPLES)
     imbalance, doubt = flux + source, flux_doubt + source_doubt
     if abs(imbalance) > _IMBALANCE_ALLOWED * total + doubt:
         where = f" in body {body.number + 1}" if problem.region.face_bodies.any() else ""
@@ -37,17 +59,16 @@ def balancing_source(problem: CheckedProblem, body: Body) -> float:
             " Correct the data, or add a Robin or Dirichlet wall or a decay"
         )
     # An imbalance that our quadrature cannot tell from 0 is more likely ours than the user's.
-    return -imbalance / body.volume if abs(imbalance) > doubt else 0.0
+    if abs(imbalance) <= doubt:
+        return Balance()
+    return Balance(-imbalance / body.volume, doubt / 2 / body.volume)
 
 
-def _through_walls(problem: CheckedProblem, body: Body) -> tuple[float, float, float]:
+def _through_walls(
+    problem: CheckedProblem, coarse: Nodes, fine: Nodes
+) -> tuple[float, float, float]:
     """∮g, a bound on its error, and ∮|g|."""
     region = problem.region
-    # Two rules whose errors differ: no whole ratio, and not the body's nodes, which may be dense.
-    coarse, fine = (
-        nodes.take(region.face_bodies[nodes.faces] == body.number)
-        for nodes in (sample_boundary(problem, None, density) for density in (1, 15.3))
-    )
     flux, traffic = float(fine.weights @ fine.g[0]), float(fine.weights @ np.abs(fine.g[0]))
     doubt = abs(flux - coarse.weights @ coarse.g[0])
     if doubt <= 1e-6 * traffic:
@@ -72,17 +93,36 @@ def _through_walls(problem: CheckedProblem, body: Body) -> tuple[float, float, f
     return flux + float(fine.weights[~varies] @ fine.g[0, ~varies]), doubt, traffic
 
 
-def _from_source(problem: CheckedProblem, body: Body) -> tuple[float, float]:
-    """∫source/D, and a bound on its error."""
+def _from_source(
+    problem: CheckedProblem, body: Body, rules: list[Nodes], samples: int
+) -> tuple[float, float]:
+    """∫source/D, and a bound on its error. Only what a polynomial leaves of it is sampled."""
     if problem.source.constant is not None:
         return float(body.source.mean()) * body.volume, 0.0
-    generator = np.random.default_rng(1)
-    samples = (
-        points_inside(problem, body.nodes, body.number, body.volume, _SOURCE_SAMPLES, generator)
-        for _ in range(_REPEATS)
+    region, generator = problem.region, np.random.default_rng(samples)
+    has_moments = region.has_exact_moments and not region.is_periodic
+    basis = monomials(_DEGREES.get(region.dim, 0) * has_moments, body.centre, body.radius)
+
+    def draw(count: int) -> Floats:
+        return points_inside(problem, body.nodes, body.number, body.volume, count, generator, _net)
+
+    at = draw(_FITTED_SAMPLES)
+    coefficients = np.linalg.lstsq(basis.at(at), problem.source.evaluate(at), rcond=1e-8)[0]
+    fit, origin = polynomial(basis, coefficients), np.zeros(region.dim)
+    coarse, fine = (replace(body, nodes=each).means(basis, origin) @ coefficients for each in rules)
+    repeats = (draw(samples) for _ in range(_REPEATS))
+    rest, doubt = _mean_and_doubt(
+        [(problem.source.evaluate(at) - fit.at(at)).mean() for at in repeats]
     )
     per_mean = body.volume / problem.diffusivity
-    return _mean_and_doubt([problem.source.evaluate(at).mean() * per_mean for at in samples])
+    return float(per_mean * (fine + rest)), float(per_mean * (doubt + abs(fine - coarse)))
+
+
+def _net(dim: int, count: int, generator: np.random.Generator) -> Floats:
+    """Scrambled Sobol' points. A lattice can fall in step with a wave or a thin wall."""
+    from scipy.stats import qmc
+
+    return np.asarray(qmc.Sobol(dim, rng=generator).random_base2(round(np.log2(count))))
 
 
 def _mean_and_doubt(repeats: list[float]) -> tuple[float, float]:

@@ -1,5 +1,6 @@
 """One connected body of a domain: its level, and how long walks in it last."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -175,6 +176,12 @@ def sample_body(
     )
 
 
+def _lattice(dim: int, count: int, generator: np.random.Generator) -> Floats:
+    """A shifted Kronecker lattice: far more even than random points."""
+    steps = {2: 1.324717957244746, 3: 1.2207440846057596}[dim] ** -np.arange(1.0, dim + 1)
+    return (generator.random(dim) + np.outer(np.arange(count), steps)) % 1
+
+
 def points_inside(
     problem: CheckedProblem,
     nodes: Nodes,
@@ -182,6 +189,7 @@ def points_inside(
     volume: float,
     count: int,
     generator: np.random.Generator,
+    in_cube: Callable[[int, int, np.random.Generator], Floats] = _lattice,
 ) -> Floats:
     """About `count` points that fill a body evenly, in random order."""
     region = problem.region
@@ -189,13 +197,7 @@ def points_inside(
         return region.sample(count, generator)
     lower, upper = region.body_bounds(number)
     draws = int(min(count * np.prod(upper - lower) / volume, 64 * count))
-    # A shifted Kronecker lattice: far more even than random points.
-    steps = {2: 1.324717957244746, 3: 1.2207440846057596}[region.dim] ** -np.arange(
-        1.0, region.dim + 1
-    )
-    points = lower + (upper - lower) * (
-        (generator.random(region.dim) + np.outer(np.arange(draws), steps)) % 1
-    )
+    points = lower + (upper - lower) * in_cube(region.dim, draws, generator)
     points = points[region.contains(points)]
     points = points[region.bodies_of(points) == number]
     if len(points) < 16:  # so thin that its wall stands for it

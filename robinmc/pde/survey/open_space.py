@@ -8,7 +8,7 @@ from robinmc.arrays import Floats
 from robinmc.errors import InputError
 from robinmc.geometry.unit_sphere import sample_between, sphere_area
 from robinmc.pde.problem import CheckedProblem
-from robinmc.pde.survey.balance import balancing_source
+from robinmc.pde.survey.balance import find_balance
 from robinmc.pde.survey.bodies import INTERIOR_SAMPLES, Body, describe_body, sample_body
 from robinmc.pde.survey.census import Nodes
 
@@ -79,7 +79,7 @@ def survey_body(
                 "a steady problem in the plane with a source needs a Robin or Dirichlet wall, or"
                 " a decay"
             )
-        balancing_source(problem, body)
+        find_balance(problem, body)
     far = None if dim == 2 and is_plain and not body.floats else problem.infinity.value
     thins_out = dim == 3 and is_plain and problem.source.constant is not None
     within = radius + float(np.linalg.norm(center - body.centre)) if thins_out else np.inf

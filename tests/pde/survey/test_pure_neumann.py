@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import robinmc as rmc
+from benchmarks.generated.cases import draw
 from robinmc.pde.problem import checked
-from robinmc.pde.survey.balance import balancing_source
+from robinmc.pde.survey.balance import find_balance
 from robinmc.pde.survey.bodies import describe_body
 from robinmc.pde.survey.census import resolve_boundary, sample_boundary
 from tests.helpers import known
@@ -79,7 +80,7 @@ def test_a_port_that_a_formula_draws_on_a_coarse_face_is_weighed_rightly(dim):
             for outflow in (1, 1.05)
         )
         body = describe_body(checked(balanced), sample_boundary(checked(balanced), None), 0, None)
-        assert abs(balancing_source(checked(balanced), body)) < 1e-3
+        assert abs(find_balance(checked(balanced), body).source) < 1e-3
         with pytest.raises(rmc.InputError, match="does not balance"):
             rmc.solve(leaking, [0.5] * dim)
 
@@ -90,4 +91,22 @@ def test_a_narrow_peak_that_balances_is_accepted():
     walls = {"zmin": rmc.Neumann(peak), "zmax": rmc.Neumann(-1)}
     problem = rmc.Problem(rmc.Box((0, 0, 0), (1, 1, 1)), walls)
     body = describe_body(checked(problem), resolve_boundary(checked(problem), None), 0, None)
-    assert abs(balancing_source(checked(problem), body)) < 1e-3
+    assert abs(find_balance(checked(problem), body).source) < 1e-3
+
+
+def balance_of(problem):
+    problem = checked(problem)
+    return find_balance(problem, describe_body(problem, sample_boundary(problem, None), 0, None))
+
+
+def test_a_wave_in_a_thin_walled_pocket_balances():
+    """Plain samples of its source find an imbalance of 0.09, which puts u off by 0.15."""
+    assert abs(balance_of(draw(1007306).case.pose()[0]).source) < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("source", "bound"), [("30 * cos(3*pi*x) * exp(y + z)", 1e-3), ("30 * (x < 0.37) - 11.1", 5e-3)]
+)
+def test_a_tiny_imbalance_under_a_strong_source_is_measured(source, bound):
+    found = balance_of(rmc.Problem(rmc.Box((0, 0, 0), (1, 1, 1)), source=f"{source} + 0.02"))
+    assert abs(found.source + 0.02) <= 1.5 * found.error < bound
