@@ -212,6 +212,22 @@ def test_a_time_limit_gives_the_answer_so_far():
     assert np.isnan(u.value[0]) or abs(u.value[0] + 197.845) < 3 * u.error[0]
 
 
+def test_a_total_cut_short_as_the_widths_narrow_keeps_its_earlier_answer(monkeypatch):
+    move = Refinement._move
+
+    def then_run_out_of_time(refinement, rows, *arguments):
+        move(refinement, rows, *arguments)
+        if len(rows):
+            monkeypatch.setattr(Account, "out_of_time", True)
+            monkeypatch.setattr(Refinement, "_draw", lambda *_: None)
+
+    monkeypatch.setattr(Refinement, "_move", then_run_out_of_time)
+    with pytest.warns(rmc.AccuracyWarning, match="the error is up to"):
+        u = rmc.solve(T4, Flux("ymin"), rtol=1e-4, seed=1, workers=1)
+    assert 0 < u.stderr[0] < u.error[0] < 20
+    assert abs(u.value[0] + 197.845) < 2 * u.error[0]
+
+
 def test_totals_are_named_in_tables_and_files(tmp_path):
     problem = Problem(SQUARE, {"xmin": Neumann(2), "xmax": Dirichlet(3)})
     u = rmc.solve(problem, [Flux(("xmin", "ymin")), Flux("xmax"), Mean("xmax")])

@@ -175,6 +175,8 @@ class TotalEstimate:
         return 1e-12 * np.abs(self._tally.means[:, 0])
 
     def _has_enough(self) -> bool:
+        if self._refinement:
+            return bool(self._refinement.has_enough()[0])
         asked = self._samples_for(self.accuracy.walkers) if self.accuracy.walkers else np.inf
         return bool(self._tally.counts[0] >= min(asked, FEWEST_SAMPLES))
 
