@@ -136,8 +136,8 @@ class Estimate:
             ahead = (wanted - self._tally.counts).sum(dtype=float)
             sampler.account.foresee(ahead * sampler.steps_per_walk)
 
-        sampler.on_chunk = report
-        sampler.extend(self._tally, rows, wanted, self._prepared.setting, self._starts)
+        with sampler.reporting(report):
+            sampler.extend(self._tally, rows, wanted, self._prepared.setting, self._starts)
         self._warn_of_silence()
 
     def _reach_tolerance(self) -> None:
@@ -159,10 +159,12 @@ class Estimate:
             pools=self._pools(),
         )
         self._refinement, self._tally = refinement, refinement.fine
-        if sampler.account.runner.shows_progress:
-            sampler.on_chunk = lambda: self._report(refinement.goal, refinement.error())
         short_starts = np.column_stack([starts, remainders])
         short_sampler = replace(sampler, steps_per_walk=self._remainders.steps_per_walk)
+
+        def report() -> None:
+            if sampler.account.runner.shows_progress:
+                self._report(refinement.goal, refinement.error())
 
         def draw(tally: Tally, rows: Ints, wanted: Ints, scale: float) -> None:
             whole, short = replace(setting, scale=scale), is_short[rows]
@@ -176,7 +178,8 @@ class Estimate:
 
         fewest = prepared.fewest_walkers
         first = min(fewest, int(_STEPS_IN_FIRST_ROUND / sampler.steps_per_walk))
-        refinement.run(draw, sampler.account, self.accuracy, first, fewest)
+        with sampler.reporting(report), short_sampler.reporting(report):
+            refinement.run(draw, sampler.account, self.accuracy, first, fewest)
         self._warn_of_unseen_data(prepared.largest_score)
 
     def _allowed(self, known: Floats) -> Floats:

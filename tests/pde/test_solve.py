@@ -1,5 +1,6 @@
 """Steady problems at points."""
 
+import gc
 import math
 import tracemalloc
 
@@ -10,6 +11,7 @@ from scipy.interpolate import RegularGridInterpolator
 import robinmc as rmc
 from robinmc.geometry.domain import region_of
 from robinmc.pde.problem import checked
+from robinmc.pde.scoring.sampler import Sampler
 from robinmc.pde.survey.census import describe_faces, sample_boundary
 from robinmc.pde.variance import guide_pilot
 from tests.helpers import known
@@ -184,6 +186,23 @@ def test_memory_does_not_grow_with_the_walkers(monkeypatch):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < peaks[1] + 2e6  # a number for each walker would take 7e6 more
+
+
+@pytest.mark.parametrize("accuracy", [{"walkers": 200}, {"tol": 0.05}])
+@pytest.mark.parametrize("where", [(0.5, 0.5), rmc.Mean()])
+def test_a_run_is_freed_without_the_collector(where, accuracy):
+    """The collector counts objects, not bytes, so a loop of runs would pile up their arrays."""
+    problem = rmc.Problem(SQUARE, rmc.Robin(20, ambient="x"))
+    options = {"seed": 1, "workers": 1, "progress": True, **accuracy}
+    rmc.solve(problem, where, **options)  # compiling leaves cycles of its own
+    gc.collect()
+    gc.disable()
+    try:
+        before = sum(type(each) is Sampler for each in gc.get_objects())
+        rmc.solve(problem, where, **options)
+        assert sum(type(each) is Sampler for each in gc.get_objects()) == before
+    finally:
+        gc.enable()
 
 
 def test_a_target_that_every_walker_missed_is_flagged():

@@ -211,6 +211,6 @@ def _sample(
         sampler.account.runner.report(tally.counts.sum(), wanted.sum())
         sampler.account.foresee(2.0 * (wanted - tally.counts).sum() * sampler.steps_per_walk)
 
-    sampler.on_chunk = report
     balls = np.column_stack([stencil.centres, stencil.radii])
-    sampler.extend(tally, np.arange(len(wanted)), wanted, setting, balls, tally_gradients)
+    with sampler.reporting(report):
+        sampler.extend(tally, np.arange(len(wanted)), wanted, setting, balls, tally_gradients)

@@ -1,7 +1,7 @@
 """Cut requests for walkers into chunks, run them, and add up the results in a fixed order."""
 
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import closing, suppress
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from itertools import tee
 from typing import Any
@@ -35,6 +35,15 @@ class Sampler:
     steps_per_walk: float = 1e6
     """An estimate that sizes the chunks. It comes from counts, never from a clock."""
     on_chunk: Callable[[], None] = field(default=lambda: None)
+
+    @contextmanager
+    def reporting(self, report: Callable[[], None]) -> Iterator[None]:
+        """Call `report` after each chunk. Kept for longer, it would hold its owner in a cycle."""
+        before, self.on_chunk = self.on_chunk, report
+        try:
+            yield
+        finally:
+            self.on_chunk = before
 
     def probe(self, setting: Setting, starts: Floats) -> None:
         """Learn `steps_per_walk` from one walker at each start, soon, however long walks are."""

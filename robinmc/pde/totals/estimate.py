@@ -132,9 +132,9 @@ class TotalEstimate:
             self._reach_tolerance()
         else:
             wanted = self._samples_for(accuracy.walkers)
-            self._sampler.on_chunk = lambda: self._report(wanted, self.stderr())
             account.foresee(wanted * steps)
-            self._draw(self._tally, np.arange(1), np.array([wanted]), 1.0)
+            with self._sampler.reporting(lambda: self._report(wanted, self.stderr())):
+                self._draw(self._tally, np.arange(1), np.array([wanted]), 1.0)
 
     def walkers(self) -> Ints:
         return self._tally.counts * sum(portion.walkers for portion in self._portions)
@@ -227,11 +227,11 @@ class TotalEstimate:
             least_order=min((each.least_order for each, _ in walked), default=1.0),
         )
         self._refinement, self._tally = refinement, refinement.fine
-        self._sampler.on_chunk = lambda: self._report(refinement.goal[0], refinement.error())
         first = min(_FEWEST_GROUPS, int(_STEPS_IN_FIRST_ROUND / self._sampler.steps_per_walk))
         group = sum(portion.walkers for portion in self._portions) or _GROUP
         fewest = max(_FEWEST_GROUPS, _FEWEST_WALKERS // group)
-        refinement.run(self._draw, self._sampler.account, self.accuracy, first, fewest)
+        with self._sampler.reporting(lambda: self._report(refinement.goal[0], refinement.error())):
+            refinement.run(self._draw, self._sampler.account, self.accuracy, first, fewest)
 
     def _draw(self, tally: Tally, rows: Ints, wanted: Ints, scale: float) -> None:
         if scale not in self._plans:
