@@ -9,7 +9,7 @@ from robinmc import Dirichlet, Flux, Mean, Neumann, Problem
 from robinmc.geometry.domain import region_of
 from robinmc.pde.problem import checked
 from robinmc.pde.totals.pieces import OnWalls
-from robinmc.pde.totals.wall_rule import with_data
+from robinmc.pde.totals.quadrature.wall_rule import with_data
 from tests.helpers.mesh_samples import cube
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*too narrow to measure", "error::RuntimeWarning")

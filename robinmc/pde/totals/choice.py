@@ -17,8 +17,8 @@ from robinmc.pde.totals.cover import Cover
 from robinmc.pde.totals.cutoff import SPILL, Cutoff, SoftBorders
 from robinmc.pde.totals.forms import Form, Shell
 from robinmc.pde.totals.pieces import in_body, rate_noise, wall_noise
+from robinmc.pde.totals.quadrature.wall_rule import WallNodes
 from robinmc.pde.totals.quantities import Mean, Total, faces_under
-from robinmc.pde.totals.wall_rule import WallNodes
 
 # A Robin wall is treated like a Dirichlet one if q times its size is more than this.
 _STIFF = 8.0

@@ -20,9 +20,9 @@ from robinmc.pde.survey.bodies import Body
 from robinmc.pde.totals.choice import choose_form
 from robinmc.pde.totals.forms import Form
 from robinmc.pde.totals.portion import Portion
+from robinmc.pde.totals.quadrature.wall_rule import WallRule
 from robinmc.pde.totals.quantities import Flux, Total, faces_under
 from robinmc.pde.totals.sampling import Plan, tally_total
-from robinmc.pde.totals.wall_rule import WallRule
 from robinmc.run import OutOfTime
 
 _GROUP = 16

@@ -18,7 +18,7 @@ from robinmc.pde.polynomials import Polynomial
 from robinmc.pde.survey.bodies import Body
 from robinmc.pde.totals.cover import Cover
 from robinmc.pde.totals.cutoff import Cutoff
-from robinmc.pde.totals.wall_rule import WallNodes
+from robinmc.pde.totals.quadrature.wall_rule import WallNodes
 
 
 class Shell(NamedTuple):

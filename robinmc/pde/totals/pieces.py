@@ -11,7 +11,7 @@ from robinmc.pde.problem import CheckedProblem
 from robinmc.pde.survey.bodies import Body
 from robinmc.pde.totals.cover import evenly
 from robinmc.pde.totals.forms import Shell
-from robinmc.pde.totals.wall_rule import WallNodes
+from robinmc.pde.totals.quadrature.wall_rule import WallNodes
 
 TIME_STEP = 0.07
 """That of the difference for ∂u/∂t, as a share of the time, at scale 1."""

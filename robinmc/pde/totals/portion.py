@@ -18,8 +18,8 @@ from robinmc.pde.survey.history import scan
 from robinmc.pde.survey.peaks import find_peaks
 from robinmc.pde.totals.forms import Form
 from robinmc.pde.totals.pieces import POOL, TIME_STEP, InBulk, InShell, Piece, rate_noise
+from robinmc.pde.totals.quadrature.wall_rule import WallNodes, WallRule
 from robinmc.pde.totals.sampling import NOW, Plan, Stencil, Term, guess_table
-from robinmc.pde.totals.wall_rule import WallNodes, WallRule
 from robinmc.pde.totals.walls import WallIntegral
 from robinmc.pde.variance.polynomial_control import constant_control
 from robinmc.run import OutOfTime

@@ -9,8 +9,8 @@ from robinmc.geometry.region import Region
 from robinmc.pde.polynomials import Polynomial
 from robinmc.pde.totals.forms import Form, WallTerms
 from robinmc.pde.totals.pieces import OnWalls, Piece, wall_noise
+from robinmc.pde.totals.quadrature.wall_rule import WallNodes
 from robinmc.pde.totals.scatter import AllOverWalls, KnownOnWalls, Scatter
-from robinmc.pde.totals.wall_rule import WallNodes
 
 
 class WallIntegral:

@@ -10,7 +10,7 @@ from robinmc.geometry.atlas import Atlas, Cells, join_cells
 from robinmc.geometry.quadrature import BoundaryRule, take_nodes
 from robinmc.pde.conditions import Wall
 from robinmc.pde.problem import CheckedProblem
-from robinmc.pde.totals.cell_measures import Measures, measure, probes
+from robinmc.pde.totals.quadrature.cell_measures import Measures, measure, probes
 
 # A wall is searched in at least so many cells, and no level of cells has more than these.
 _FEWEST_CELLS, _MOST_CELLS, _MOST_LEVELS = 4096, 2**16, 32

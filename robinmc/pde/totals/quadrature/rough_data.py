@@ -19,8 +19,8 @@ from robinmc.estimation.bias import COARSE
 from robinmc.geometry.atlas import Atlas
 from robinmc.geometry.quadrature import BoundaryRule, join_rules, simplex_rule, take_nodes
 from robinmc.pde.problem import CheckedProblem
-from robinmc.pde.totals.cell_measures import ORDER, probes
-from robinmc.pde.totals.data_search import DataSearch, MeasuredCells, join_measured
+from robinmc.pde.totals.quadrature.cell_measures import ORDER, probes
+from robinmc.pde.totals.quadrature.data_search import DataSearch, MeasuredCells, join_measured
 
 # What an even rule may miss on a face, as a share of the variation of q or g over its wall.
 _RESOLVED = 1e-6

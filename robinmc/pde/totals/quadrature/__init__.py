@@ -1,0 +1,1 @@
+"""The quadrature of the walls for a total, which follows the scale and the data."""
