@@ -27,6 +27,10 @@ class Mesh(Domain):
     """
 
     repairs: tuple[str, ...]
+    unit: str | None = None
+    """The unit of the coordinates, such as "mm", if the file states one."""
+    solids: tuple[str, ...] = ()
+    """The names of the solids of a CAD model."""
 
     _region: MeshRegion
 
