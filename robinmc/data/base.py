@@ -1,12 +1,13 @@
 """The interface that all data shares, and the data that is made from other data."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from robinmc.arrays import Floats, Ints, show_point
+from robinmc.data.intervals import Bounds, Interval
 from robinmc.errors import InputError
 
 COORDINATES = ("x", "y", "z")
@@ -79,9 +80,30 @@ class Data(ABC):
             )
         return values
 
+    def bounds(
+        self, boxes: Bounds, normals: Bounds | None = None, times: Bounds | None = None
+    ) -> Bounds | None:
+        """Bounds on its values in boxes, whose corners have the shape (n, dim). They may be loose.
+
+        Normals are any, unless they are bounded too. None if it can only be sampled.
+        """
+        (lower, upper), (least, most) = boxes, normals or (np.full(3, -1.0), np.ones(3))
+        ranges = dict(zip(COORDINATES, map(Interval, lower.T, upper.T), strict=False))
+        ranges |= zip(NORMALS, map(Interval, least.T, most.T), strict=False)
+        if times is not None:
+            ranges["t"] = Interval(*times)
+        with np.errstate(all="ignore"):
+            found = self._enclose(ranges)
+        if found is None:
+            return None
+        return np.full(len(lower), found.low), np.full(len(lower), found.high)
+
     @abstractmethod
     def _values(self, places: Places) -> Floats:
         """A new array of shape (n,), not yet checked."""
+
+    def _enclose(self, ranges: Mapping[str, Interval]) -> Interval | None:
+        return None if self.constant is None else Interval(self.constant, self.constant)
 
 
 class Constant(Data):
@@ -123,6 +145,9 @@ class NonNegative(Data):
             np.maximum(values, 0.0, out=values)
         return values
 
+    def _enclose(self, ranges: Mapping[str, Interval]) -> Interval | None:
+        return self._data._enclose(ranges)
+
 
 class Repeated(Data):
     """Data that is given in one cell of a periodic region, and is asked for only there."""
@@ -137,6 +162,10 @@ class Repeated(Data):
 
     def _values(self, places: Places) -> Floats:
         return self._data.evaluate(self._wrapped(places.points), *places[1:])
+
+    def _enclose(self, ranges: Mapping[str, Interval]) -> Interval | None:
+        """For boxes within the cell."""
+        return self._data._enclose(ranges)
 
 
 class Product(Data):
@@ -162,6 +191,10 @@ class Product(Data):
         if first.constant is not None:
             return first.constant * second.evaluate(*places)
         return first.evaluate(*places) * second.evaluate(*places)
+
+    def _enclose(self, ranges: Mapping[str, Interval]) -> Interval | None:
+        first, second = (factor._enclose(ranges) for factor in self._factors)
+        return None if first is None or second is None else first * second
 
 
 def why_unavailable(name: str, dim: int, allowed: Collection[str]) -> str | None:

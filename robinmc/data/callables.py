@@ -1,12 +1,13 @@
 """Data given as a Python callable, written for arrays or for scalars."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import numpy as np
 
 from robinmc.arrays import Floats
 from robinmc.data.base import Data, Places
+from robinmc.data.intervals import Interval, over_branches
 from robinmc.data.signatures import bind
 from robinmc.errors import InputError
 
@@ -40,6 +41,13 @@ class Function(Data):
             # A function for scalars fails here in many ways; a broken one fails again below.
             values = None
         return self._point_by_point(columns, places) if values is None else values
+
+    def _enclose(self, ranges: Mapping[str, Interval]) -> Interval | None:
+        names = self.names & ranges.keys()
+        try:
+            return over_branches(lambda: self._call({name: ranges[name].copy() for name in names}))
+        except Exception:  # it needs real numbers, as `math` and compiled code do
+            return None
 
     def _call(self, arguments: dict[str, Any]) -> Any:
         function, positional, keywords, _ = self._binding

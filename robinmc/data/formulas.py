@@ -1,12 +1,13 @@
 """Data given as the text of a formula."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import numpy as np
 
 from robinmc.arrays import Floats
 from robinmc.data.base import Data, Places, why_unavailable
+from robinmc.data.intervals import Interval, as_interval
 from robinmc.data.parser import Call, parse
 from robinmc.errors import InputError
 
@@ -25,12 +26,19 @@ class Formula(Data):
             self.constant = float(self._steps[-1])
 
     def _values(self, places: Places) -> Floats:
+        values = self._run(places.column)
+        if len(self._steps) == 1:
+            return np.full(len(places.points), values, dtype=np.float64)
+        return np.asarray(values, dtype=np.float64)
+
+    def _enclose(self, ranges: Mapping[str, Interval]) -> Interval:
+        return as_interval(self._run(ranges.__getitem__))
+
+    def _run(self, variable: Callable[[str], Any]) -> Any:
         stack: list[Any] = []
         for step in self._steps:
             if isinstance(step, Call):
                 stack[-step.operands :] = [step.function(*stack[-step.operands :])]
             else:
-                stack.append(places.column(step) if isinstance(step, str) else step)
-        if len(self._steps) == 1:
-            return np.full(len(places.points), stack[0], dtype=np.float64)
-        return np.asarray(stack[0], dtype=np.float64)
+                stack.append(variable(step) if isinstance(step, str) else step)
+        return stack[0]

@@ -40,7 +40,7 @@ def _log(values: Any, base: Any = None) -> Any:
 
 def power(base: Any, exponent: Any) -> Any:
     """base ^ exponent. The small whole exponents are ten times faster as products."""
-    if np.ndim(exponent) == 0 and exponent in (2, 3, 4):
+    if isinstance(exponent, float) and exponent in (2, 3, 4):
         square = base * base
         return square if exponent == 2 else square * (base if exponent == 3 else square)
     return np.power(base, exponent)
