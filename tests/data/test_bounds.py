@@ -40,7 +40,7 @@ CALLABLES = [
     lambda x, y, z: np.sum((np.column_stack([x, y, z]) - [1, 2, 3]) ** 2, axis=1),
     lambda x, y: ((x > 0) & ~(y > 0) | (x < -1)).astype(float) + ((x > 0) + (y > 0)),
     lambda x, y: np.select([x > 1, y > 0], [x, np.sinc(y)], 4) + np.clip(x, 0, None),
-    lambda x, y: special.erf(np.asarray(x)) * (y // 1),
+    lambda x, y: special.erf(x) * np.asarray(y) // 1,
 ]
 
 
