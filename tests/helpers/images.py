@@ -4,6 +4,8 @@ import numpy as np
 from scipy import ndimage, sparse
 from scipy.sparse.linalg import spsolve
 
+import robinmc as rmc
+
 
 def blobs(shape, porosity, blur, seed):
     field = ndimage.gaussian_filter(
@@ -73,3 +75,46 @@ def chambers():
     image[4] = image[15:20] = image[28:30] = image[41] = False
     image[4, 5] = image[15:20, 2:6] = image[28:30, 8] = image[41, 3:9] = True
     return image
+
+
+BODIES = [
+    *(("brick", dim, tilted) for dim in (2, 3) for tilted in (False, True)),
+    *(("ball", dim, False) for dim in (2, 3)),
+    *(("cylinder", 3, tilted) for tilted in (False, True)),
+]
+
+
+def area_error(body, dim, tilted, seed, across=(15, 24)):
+    """The relative error in the area of a random body: pore or solid, at spacings up to 1:5.
+
+    Round and tilted bodies are `across` of the longest voxels wide. Flat sides that are not tilted
+    lie between voxels, since an image does not tell where else they are.
+    """
+    random = np.random.default_rng(seed)
+    spacing = random.choice([1, 1, 5, random.uniform(1, 5)], dim)
+    halves = random.uniform(*across, dim) * spacing.max() / 2
+    if not tilted:
+        flat = {"brick": slice(None), "cylinder": slice(1), "ball": slice(0)}[body]
+        halves[flat] = (random.integers(5, 41, dim) * spacing / 2)[flat]
+    turn = np.linalg.qr(random.normal(size=(dim, dim)))[0] if tilted else np.eye(dim)
+    if body != "brick":
+        halves[int(body == "cylinder") :] = halves[-1]
+    reach = np.abs(turn) @ halves
+    centre = reach + spacing * (1 + random.random(dim))
+    if not tilted:
+        centre[flat] = (reach + spacing)[flat]
+    shape = (2 * reach / spacing + 4).astype(int)
+    ticks = np.ix_(*((np.arange(shape[k]) + 0.5) * spacing[k] - centre[k] for k in range(dim)))
+    own = [sum(turn[j, k] / halves[k] * ticks[j] for j in range(dim)) ** 2 for k in range(dim)]
+    if body == "brick":
+        image, true = np.max(own, axis=0) < 1, 2**dim * (halves.prod() / halves).sum()
+    elif body == "ball":
+        image, true = sum(own) < 1, 2 * np.pi * (dim - 1) * halves[0] ** (dim - 1)
+    else:
+        image = np.maximum(own[0], own[1] + own[2]) < 1
+        true = 2 * np.pi * halves[1] * (halves[1] + 2 * halves[0])
+    order, periodic = random.permutation(dim), bool(random.integers(2))
+    if periodic:
+        image = np.roll(image, random.integers(shape), range(dim))
+    image = (image ^ bool(random.integers(2))).transpose(order)
+    return rmc.Voxels(image, spacing[order], periodic).area("wall") / true - 1

@@ -22,7 +22,7 @@ from robinmc.compiled.vector import (
     vector,
     zero,
 )
-from robinmc.geometry.voxels.sides import WHOLE
+from robinmc.geometry.voxels.slopes import WHOLE
 from robinmc.geometry.voxels.vertices import ANY_EDGE
 
 THINNEST_SHELL = 10

@@ -12,7 +12,8 @@ from robinmc.geometry.quadrature import BoundaryRule
 from robinmc.geometry.region import Layers, Outline, Region
 from robinmc.geometry.voxels.bins import VoxelBins
 from robinmc.geometry.voxels.compiled import THINNEST_SHELL, VoxelGeometry, lattice
-from robinmc.geometry.voxels.sides import WHOLE, Sides
+from robinmc.geometry.voxels.sides import Sides
+from robinmc.geometry.voxels.slopes import WHOLE
 from robinmc.geometry.voxels.smoothing import Smoothed
 from robinmc.geometry.voxels.vertices import DISTANCE_UNIT, edge_table, vertex_words
 from robinmc.walk.protocols import Rule

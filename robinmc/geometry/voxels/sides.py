@@ -13,19 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from robinmc.arrays import Bools, Floats, Ints
-from robinmc.compiled.jit import kernel
 from robinmc.geometry.index.image import Image, slabs
 from robinmc.geometry.voxels.arguments import SHRINK
+from robinmc.geometry.voxels.slopes import WHOLE, area_factors
 from robinmc.limits import check_memory
 
-WHOLE = 255
-"""Factors are kept in a byte, in which this is 1."""
-
-# The normal is the gradient of the image under a Gaussian blur. Both lengths are in voxels.
-_BLUR = 1.5
-_REACH = 5
-# The three components of a gradient are summed at once, each in this many bits of one integer.
-_BITS, _WEIGHT_UNIT = 21, 2.0**-13
 _AT_ONCE = 2**19
 _BYTES_PER_SIDE = 26
 
@@ -69,7 +61,7 @@ class Sides:
     def __init__(self, image: Image, pores: Bools, smooth: bool) -> None:
         self._image, dim = image, pores.ndim
         self._span, parts = 2 * dim * pores.size, 1 if image.periodic else 1 + 2 * dim
-        padded = np.pad(pores, _REACH, "wrap" if image.periodic else "symmetric")
+        padded = np.pad(pores, 1, "wrap" if image.periodic else "symmetric")
         keys, total = [], 0
         for voxels, axis, upper, part in _find_sides(padded, image):
             total += len(voxels)
@@ -77,7 +69,7 @@ class Sides:
             owners = (image.labels.ravel()[voxels].astype(np.int64) - 1) * parts + part
             keys.append(owners * self._span + (voxels * dim + axis) * 2 + upper)
         self._keys = np.concatenate(keys)
-        del keys
+        del keys, padded
         self._keys.sort()
 
         firsts = np.searchsorted(self._keys, np.arange(len(image.counts) * parts + 1) * self._span)
@@ -87,10 +79,10 @@ class Sides:
         self.face_bodies, self.face_parts = np.divmod(np.flatnonzero(exists), parts)
 
         self._factors = np.full(total, WHOLE, np.uint8)
+        if smooth:
+            self._smooth(pores)
         self.face_areas = np.zeros(len(self.face_bodies))
         for at in self.batches():
-            if smooth:
-                self._smooth(padded, at)
             sides = self.take(at)
             self.face_areas += np.bincount(sides.faces, sides.areas, len(self.face_areas))
 
@@ -114,23 +106,13 @@ class Sides:
             factors * (spacing.prod() / spacing)[axes],
         )
 
-    def _smooth(self, padded: Bools, at: slice) -> None:
-        sides, dim = self.take(at), padded.ndim
-        strides = np.array([math.prod(padded.shape[axis + 1 :]) for axis in range(dim)])
-        on_wall = self.face_parts[sides.faces] == 0
-        places = (sides.voxels + _REACH) @ strides + sides.upper * strides[sides.axes]
-        for axis in range(dim):
-            own = np.flatnonzero(on_wall & (sides.axes == axis))
-            offsets, weights = _stencil(dim, axis)
-            sums, shifts = np.empty(len(own), np.int64), _BITS * np.arange(dim)
-            _add_up(padded.ravel(), places[own], offsets @ strides, weights @ (1 << shifts), sums)
-            middle = 1 << _BITS - 1
-            slopes = ((sums + (middle << shifts).sum())[:, None] >> shifts) % (2 * middle) - middle
-            slopes = slopes / self._image.spacing * self._image.spacing[axis]
-            lengths = np.linalg.norm(slopes, axis=1)
-            # Where the blurred image is level, there is no surface but the side itself.
-            shares = np.where(lengths > 1e-9, np.abs(slopes[:, axis]) / (lengths + 1e-300), 1.0)
-            self._factors[at][own] = np.maximum(np.round(WHOLE * shares), 1)
+    def _smooth(self, pores: Bools) -> None:
+        factors = area_factors(pores, self._image.spacing, self._image.periodic, len(self))
+        for at in self.batches():
+            sides = self.take(at)
+            places = np.ravel_multi_index(tuple(sides.corners.T), pores.shape, mode="wrap")
+            on_wall = self.face_parts[sides.faces] == 0
+            self._factors[at] = np.where(on_wall, factors[sides.axes, places], WHOLE)
 
 
 def _find_sides(padded: Bools, image: Image) -> Iterator[tuple[Ints, int, int, int]]:
@@ -154,24 +136,5 @@ def _find_sides(padded: Bools, image: Image) -> Iterator[tuple[Ints, int, int, i
 
 
 def _window(padded: Bools, box: list[tuple[int, int]], axis: int, shift: int) -> Bools:
-    starts = [_REACH + shift * (along == axis) for along in range(len(box))]
+    starts = [1 + shift * (along == axis) for along in range(len(box))]
     return padded[tuple(slice(at + a, at + b) for at, (a, b) in zip(starts, box, strict=True))]
-
-
-def _stencil(dim: int, axis: int) -> tuple[Ints, Ints]:
-    """Voxels around a side, counted from the one above it, and their weights in the gradient."""
-    offsets = np.indices((2 * _REACH + 1,) * dim).reshape(dim, -1).T - _REACH
-    ways = offsets + np.eye(dim)[axis] / 2
-    squares = (ways**2).sum(axis=1)
-    near = squares < _REACH**2
-    weights = ways[near] * np.exp(-squares[near] / (2 * _BLUR**2))[:, None]
-    return offsets[near], np.round(weights / _WEIGHT_UNIT).astype(np.int64)
-
-
-@kernel
-def _add_up(pores: Bools, places: Ints, offsets: Ints, weights: Ints, sums: Ints) -> None:
-    for row in range(len(places)):
-        total = 0
-        for tap in range(len(offsets)):
-            total += pores[np.uint64(places[row] + offsets[tap])] * weights[tap]
-        sums[row] = total

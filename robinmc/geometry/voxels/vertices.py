@@ -15,7 +15,8 @@ import numpy as np
 from robinmc.arrays import Floats, Ints
 from robinmc.compiled.jit import kernel
 from robinmc.geometry.index.image import Image, slabs
-from robinmc.geometry.voxels.sides import WHOLE, Sides
+from robinmc.geometry.voxels.sides import Sides
+from robinmc.geometry.voxels.slopes import WHOLE
 
 DISTANCE_UNIT = 1 / 1024
 """As a share of a voxel's shortest side."""

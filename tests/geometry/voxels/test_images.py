@@ -16,7 +16,7 @@ from robinmc.geometry.domain import region_of
 from robinmc.geometry.needs import Needs
 from robinmc.geometry.probes import clearances
 from robinmc.pde.fields import as_field, lay_out
-from tests.helpers.images import ball, blobs
+from tests.helpers.images import area_error, ball, blobs
 
 
 def test_a_staircase_has_the_measures_of_its_voxels():
@@ -42,8 +42,42 @@ def test_a_smooth_ball_has_the_true_area(radius, offset):
     assert rmc.Voxels(image, smooth=False).area() == pytest.approx(6 * np.pi * radius**2, rel=0.03)
 
 
+@pytest.mark.parametrize("dim", [2, 3])
+def test_bricks_keep_their_area_at_any_spacing(dim):
+    assert max(abs(area_error("brick", dim, False, seed)) for seed in range(10)) < 1e-12
+
+
+@pytest.mark.parametrize(
+    ("body", "dim", "tilted"),
+    [("ball", 2, False), ("ball", 3, False), ("cylinder", 3, False), ("cylinder", 3, True)],
+)
+def test_round_bodies_keep_their_area_at_any_spacing(body, dim, tilted):
+    assert max(abs(area_error(body, dim, tilted, seed)) for seed in range(4)) < 0.02
+
+
+def test_a_tilted_brick_loses_only_the_tips_of_its_edges():
+    assert max(abs(area_error("brick", 3, True, seed, (20, 25))) for seed in range(3)) < 0.02
+
+
+@pytest.mark.parametrize("share", [1, 1 / 8])
+def test_a_ball_in_thick_slices_keeps_its_area_also_at_the_sides_of_the_image(share):
+    x, y, z = np.ix_(*(np.arange(-25 + step / 2, 25, step) for step in (0.5, 0.5, 5)))
+    image = x**2 + y**2 + z**2 < 24**2
+    rock = rmc.Voxels(image if share == 1 else image[50:, 50:, 5:], (0.5, 0.5, 5))
+    assert rock.area("wall") == pytest.approx(share * 4 * np.pi * 24**2, rel=0.02)
+
+
+@pytest.mark.parametrize("periodic", [False, True])
+def test_steps_and_thin_plates_keep_their_area(periodic):
+    image = np.zeros((14, 12, 9), bool)
+    image[:4, 2:9, :6] = image[4:7, 2:6, :3] = image[10, 3:9, 2:8] = True
+    for pores in (image, ~image):
+        smooth, bare = (rmc.Voxels(pores, (1, 2, 5), periodic, flag) for flag in (True, False))
+        assert smooth.area() == pytest.approx(bare.area())
+
+
 @pytest.mark.parametrize("waves", [(1, 0), (1, 1), (2, 1), (0, 0, 1), (1, 1, 1), (2, 1, 0)])
-@pytest.mark.parametrize("spacing", [(1, 1, 1), (0.5, 0.8, 1)])
+@pytest.mark.parametrize("spacing", [(1, 1, 1), (0.5, 0.8, 1), (5, 1, 2)])
 def test_slanted_layers_have_the_area_of_planes(waves, spacing):
     spacing, size = np.array(spacing[: len(waves)]), 48
     phases = np.tensordot(waves, np.indices((size,) * len(waves)), 1)

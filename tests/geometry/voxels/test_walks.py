@@ -38,6 +38,15 @@ def test_a_smooth_ball_reacts_as_a_true_one(q_radius, walkers, tmp_path):
     assert meshio.read(tmp_path / "map.vtu").cell_data["probability"][0].sum() == pytest.approx(1)
 
 
+def test_a_cubic_pore_reacts_as_a_cube():
+    pore = rmc.Voxels(np.pad(np.ones((10, 10, 10)), 5))
+    u = rmc.solve(
+        rmc.Problem(pore, {"wall": rmc.Robin(0.02)}, source=1), rmc.Mean(), rtol=0.01, **RUN
+    )
+    # By separation of variables.
+    assert abs(u.value[0] - 86.08) < 2 * u.error[0] < 3
+
+
 def test_local_time_grows_with_the_smooth_area():
     rock = rmc.Voxels(blobs((16, 16, 16), 0.5, 2, 5), 0.5, periodic=True)
     local_times = rmc.simulate(rock, "uniform", time=5, walkers=10_000, **RUN).total_local_time
