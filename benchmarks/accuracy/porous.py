@@ -1,6 +1,6 @@
 """Porous media against known values and finite volumes.
 
-python -m benchmarks.accuracy.porous [media] [balls] [generated] [--count 20]
+python -m benchmarks.accuracy.porous [media] [balls] [areas] [generated] [--count 20]
 """
 
 import argparse
@@ -76,6 +76,15 @@ def balls() -> None:
         print(f"| {radius} | {' | '.join(cells)} |", flush=True)
 
 
+def areas(count: int = 40) -> None:
+    """The smooth area of generated images, against that of the bodies that they were made from."""
+    print("| body | dim | tilted | mean, % | least | most |\n|---|--:|---|--:|--:|--:|")
+    for body, dim, tilted in images.BODIES:
+        errors = [100 * images.area_error(body, dim, tilted, seed) for seed in range(count)]
+        figures = " | ".join(f"{each(errors):+.2f}" for each in (np.mean, min, max))
+        print(f"| {body} | {dim} | {tilted} | {figures} |", flush=True)
+
+
 def generated(count: int) -> None:
     """Small rough images, many near the limit of connecting, half of them mirrored."""
     shares = []
@@ -99,10 +108,15 @@ def generated(count: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("tables", nargs="*", default=["media", "balls", "generated"])
+    parser.add_argument("tables", nargs="*", default=["media", "balls", "areas", "generated"])
     parser.add_argument("--count", type=int, default=20, help="the generated images")
     arguments = parser.parse_args()
-    tables = {"media": media, "balls": balls, "generated": lambda: generated(arguments.count)}
+    tables = {
+        "media": media,
+        "balls": balls,
+        "areas": areas,
+        "generated": lambda: generated(arguments.count),
+    }
     for name in arguments.tables:
         tables[name]()
 
