@@ -10,6 +10,8 @@ import numpy as np
 from numpy.random import Generator
 
 from .blocks import Body, Cell, Model, Placement, Wall
+from .curved.bodies import BODIES
+from .curved.patches import ASKED, DRIVES, OnPatch, Patch
 from .exterior import SOLIDS, PointOutside, around_ball, around_blocks
 from .polar import PolarSpace, capped_ball, pose_round, shell
 from .protocol import Drawn, Posed, Truth
@@ -30,6 +32,8 @@ FIRST_EXTERIOR = 2_000_000
 """From this one on, they are in unbounded space."""
 FIRST_REACTION = 3_000_000
 """From this one on, they ask for survival or a reaction rate."""
+FIRST_CURVED = 4_000_000
+"""From this one on, they have curved or faceted walls with a ragged patch."""
 PLACES = ("inside", "on a wall", "near a corner", "on a wall, near a corner")
 
 
@@ -76,9 +80,11 @@ def draw(seed: int) -> Drawn:
     families = FAMILIES if seed < FIRST_TOTAL else FAMILIES_OF_TOTALS
     families = families if seed < FIRST_EXTERIOR else {point_outside: 1}
     families = families if seed < FIRST_REACTION else FAMILIES_OF_REACTIONS
+    families = families if seed < FIRST_CURVED else {on_patch: 1}
     weights = np.array(list(families.values()))
     family = list(families)[random.choice(len(weights), p=weights / weights.sum())]
-    share = pick(random, SHARES)
+    # The truth on a curved body is less sharp.
+    share = pick(random, SHARES if seed < FIRST_CURVED else SHARES[:2])
     case, kinds = family(random)
     return Drawn(case, share, kinds | {"tol": f"{100 * share:g}%"})
 
@@ -238,6 +244,22 @@ def rate(random: Generator) -> tuple[Capturing, dict[str, str]]:
     case = replace(case, model=Model(case.model.body, walls), far=1.0)
     found |= {"asked": "rate", "time": "steady", "point": "at infinity"}
     return Capturing(case, swept), kinds | found
+
+
+def on_patch(random: Generator) -> tuple[OnPatch, dict[str, str]]:
+    """q × size is for the whole wall: a Robin patch makes up for its smaller area, up to 10."""
+    body, dim, q = pick(random, list(BODIES)), pick(random, (2, 3, 3)), spread(random, 1e-3, 10)
+    patch = Patch(spread(random, 0.02, 0.3), random.random() < 0.3)
+    drive, asked = pick(random, (DRIVES[0], *DRIVES)), pick(random, (ASKED[0], *ASKED))
+    seed, decade = int(random.integers(2**31)), math.floor(math.log10(q))
+    return OnPatch(body, dim, seed, patch, drive, q, asked, draw_placement(random)), {
+        "shape": body,
+        "space": f"{dim}D",
+        "time": "steady",
+        "drive": drive,
+        "asked": asked,
+        "q × size": f"1e{decade} to 1e{decade + 1}",
+    }
 
 
 def _draw_sinks(random: Generator, model: Model) -> tuple[dict[str, Wall], bool, dict[str, str]]:

@@ -13,7 +13,14 @@ import robinmc as rmc
 from benchmarks.generated import __main__ as command
 from benchmarks.generated import report
 from benchmarks.generated.blocks import Model, Placement, Wall
-from benchmarks.generated.cases import FIRST_EXTERIOR, FIRST_REACTION, FIRST_TOTAL, draw
+from benchmarks.generated.cases import (
+    FIRST_CURVED,
+    FIRST_EXTERIOR,
+    FIRST_REACTION,
+    FIRST_TOTAL,
+    draw,
+)
+from benchmarks.generated.curved import bernstein, bodies
 from benchmarks.generated.exterior import PointOutside, around_ball
 from benchmarks.generated.polar import PolarSpace, capped_ball, shell
 from benchmarks.generated.shapes import Drawing, build
@@ -129,6 +136,35 @@ def test_truth_outside_a_ball(dim, data, far, exact):
     model = Model(around_ball(1.0), {"first": Wall(3, 1), "second": Wall(3, 1)}, **data)
     truth = PointOutside(model, (1.5, 2.0), Placement(), dim, far).truth(1e-5)
     assert truth.value == pytest.approx(exact, abs=2e-5)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("name", bodies.BODIES)
+def test_truth_on_a_curved_body(name, dim):
+    """u = |x|² + x₀ has a constant flux on each facet. With q, so has u = 1."""
+    solid = bodies.build(name, dim, 0)
+    space, (used, facets) = bernstein.Space(solid, 2), np.unique(solid.wall(), return_inverse=True)
+    mesh = rmc.Mesh(solid.vertices[used], facets)
+    assert not mesh.repairs
+    assert space.volumes.sum() == pytest.approx(mesh.volume)
+    g = (2 * mesh.vertices[mesh.faces[:, 0]] * mesh.normals).sum(axis=1) + mesh.normals[:, 0]
+    q = 1e-4 * (np.arange(len(g)) % 2)
+    u, shares = space.solve(q, g + q, -2.0 * dim), np.arange(1, dim + 2) / sum(range(dim + 2))
+    points = np.r_[solid.vertices, [shares @ solid.vertices[solid.cells[5]]]]
+    found = np.r_[u[space.at_vertices], space.value_in(u, 5, shares)]
+    assert np.ptp(found - (points**2).sum(axis=1) - points[:, 0]) < 1e-3
+    assert space.over_wall(q) @ u == pytest.approx(q @ space.areas, rel=1e-3)
+
+
+def test_error_covers_the_truth_on_curved_bodies():
+    def cheap(seed):
+        case, share, _ = draw(seed)
+        return share == 0.01 and case.dim == 2 and case.q > 1
+
+    seeds = itertools.islice(filter(cheap, itertools.count(FIRST_CURVED)), 4)
+    for trial in (run(prepare(seed), time_limit=None) for seed in seeds):
+        assert trial.error <= trial.tol, report.line(trial)
+        assert trial.miss <= 1.5, report.line(trial)
 
 
 def test_generated_exteriors_are_sound_problems():
