@@ -56,6 +56,44 @@ def test_inexact_jumps_follow_the_scale(domain, absorbing, reactive, q, point, l
     assert (lengths[:-1] > least_ratio * lengths[1:]).all(), lengths
 
 
+def pin(fineness=2):
+    """Of radius 1 and length 16, with a round tip at z = 0, and rings of vertices up to z = 4."""
+    angles = np.linspace(0, np.pi / 2, 3 * fineness + 1)
+    tip = np.column_stack([np.sin(angles), 1 - np.cos(angles)])
+    shaft = [(1, 1 + ring / fineness) for ring in range(1, 3 * fineness + 1)]
+    surface = trimesh.creation.revolve([*tip, *shaft, (1, 16), (0, 16)], sections=7 * fineness)
+    return rmc.Mesh(surface.vertices, surface.faces)
+
+
+def test_jumps_along_a_curved_wall_follow_the_scale_beside_a_border():
+    body = pin().with_parts(tip="z < 2")
+    lengths = jumps(body, needs_of(body, reactive=["tip"], q=0.01), (0.9, 0, 1.2))
+    assert (lengths[:-1] > 2 * lengths[1:]).all(), lengths
+
+
+def ragged_part(q):
+    body = pin()
+    x, _, z = body.vertices[body.faces].mean(axis=1).T
+    parts = {"hot": np.flatnonzero(z + 0.3 * x < 2), "rest": np.flatnonzero(z + 0.3 * x >= 2)}
+    body = rmc.Mesh(body.vertices, body.faces, parts)
+    inflow = rmc.Neumann(q * body.area("rest") / body.area("hot"))
+    return rmc.Problem(body, {"hot": inflow, "rest": rmc.Robin(q)}), rmc.Mean("rest")
+
+
+def step_within_faces(q):
+    body = pin(5).with_parts(tip="z < 2", ring="abs(z - 2.1) < 0.1")
+    g = q * body.area() / (body.area("tip") + body.area("ring") / 2)
+    return rmc.Problem(body, rmc.Robin(q, g=f"{float(g)!r}*(z < 2.1)")), rmc.Mean(body.parts)
+
+
+@pytest.mark.parametrize("pose", [ragged_part, step_within_faces])
+def test_a_curved_body_gives_off_what_a_patch_puts_in(pose):
+    """Jumps that are as long as their distance from the patch's edge lose 2% of it."""
+    u = rmc.solve(*pose(0.01), walkers=1600, seed=1)
+    assert u.stderr < 0.002
+    assert abs(u.value - 1) < 0.002 + 3 * u.stderr
+
+
 def test_a_shell_is_thinner_where_its_wall_ends_in_a_re_entrant_corner():
     """There the error goes with the shell to the power 2/3, and elsewhere with the shell."""
     bend = known.l_shape().with_parts(inner="abs(y) < 1e-9 and x > 0", tip="y > 0.99")

@@ -49,13 +49,14 @@ class MeshGeometry(NamedTuple):
     edges: Segments
     edge_widths: Widths
     slope: float
-    """A jump that touches an inexact face is at most this share of the distance to an edge or to
-    an absorbing face, or else that face's entry in `ungraded_widths`."""
+    """A jump that touches an inexact face is at most this share of the distance to a narrow piece,
+    or else that face's entry in `ungraded_widths`."""
     ungraded_widths: Widths
     absorbing_widths: Widths
     """0 on absorbing faces, and infinite on the others."""
     sloped_edge_widths: Widths
-    """The floors of the edges that the slope applies to, over the slope."""
+    sloped_facet_widths: Widths
+    """The widths of the pieces that the slope applies to, over the slope."""
     widest: float
     shells: Floats
     """How near each face absorbs a walker, or 0."""
@@ -76,7 +77,7 @@ class MeshGeometry(NamedTuple):
             return width
         far = width / self.slope
         far, _ = least_reach(self.edges, self.sloped_edge_widths, position, far, 0.0, 1.0)
-        far, _ = least_reach(self.facets, self.absorbing_widths, position, far, 0.0, 1.0)
+        far, _ = least_reach(self.facets, self.sloped_facet_widths, position, far, 0.0, 1.0)
         return max(free, self.slope * far)
 
     def widths_around(self, position: Vector, margins: Vector) -> Vector:
@@ -91,7 +92,7 @@ class MeshGeometry(NamedTuple):
             return widths
         far = widths / self.slope
         far = least_reaches(edges, self.sloped_edge_widths, position, far, margins, SLACK)
-        far = least_reaches(facets, self.absorbing_widths, position, far, margins, SLACK)
+        far = least_reaches(facets, self.sloped_facet_widths, position, far, margins, SLACK)
         return maximum(free, self.slope * far)
 
     def survey_cell(self, index: int, like: Vector) -> Vector:
@@ -212,6 +213,7 @@ def build_geometry(facets: Facets, grid: Grid, widths: PieceWidths) -> MeshGeome
         ungraded_widths=attach_widths(facets.tree, widths.ungraded),
         absorbing_widths=attach_widths(facets.tree, np.where(widths.faces == 0, 0.0, np.inf)),
         sloped_edge_widths=attach_widths(edges.tree, widths.sloped_edges / widths.slope),
+        sloped_facet_widths=attach_widths(facets.tree, widths.sloped_faces / widths.slope),
         # Near absorbing faces the grid is too coarse, and the trees must be asked.
         widest=max(float(widths.faces.max()), 3 * grid.spacing),
         shells=widths.shells,

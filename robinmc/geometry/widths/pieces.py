@@ -38,6 +38,8 @@ _THICKNESSES = 30
 _LEAST_THICKNESS = 1e-3
 _CORNER_OF_REACTION = 0.3
 _UNGRADED = 0.1
+_UNGRADED_OF_THICKNESS = 0.05
+_NARROW = 0.5
 _WIDER_IF_SQUARE = 4
 _ORDER_FROM_AFAR, _FLOORS_TO_AFAR = 1.25, 8.0
 # Of a start and an edge. With more, finding the gap may take longer than it saves.
@@ -67,6 +69,8 @@ class Survey:
     corner_widths: Floats
     unfolds: Bools
     """Faces whose edges are all flat, right-angled, or graded as corners."""
+    bend_widths: Floats
+    """For each face, the length of a jump that hardly feels the wall bend there."""
 
 
 @dataclass(frozen=True)
@@ -75,9 +79,10 @@ class PieceWidths:
     edge_ends: Floats
     edges: Floats
     sloped_edges: Floats
-    """As `edges`, but infinite for those that the slope ignores."""
+    sloped_faces: Floats
+    """As `edges` and `faces`, but infinite for those that the slope ignores."""
     slope: float
-    """The share of the distance to an edge or an absorbing face that an inexact jump may be."""
+    """The share of the distance to a narrow piece that an inexact jump may be."""
     ungraded: Floats
     """For each face, the length up to which a jump is exact enough to ignore the slope."""
     shells: Floats
@@ -91,17 +96,40 @@ def survey(facets: Facets, neighbours: Ints, areas: Floats, shells: Ints, bodies
     shell_sizes = _diameters(facets.corners, areas, shells)
     corners, corner_widths = re_entrant_widths(facets, neighbours, edges, 0.75 * shell_sizes)
     square = (np.abs(edges.turning) < FLAT) | (np.abs(edges.turning + np.pi / 2) < FLAT)
-    unfolds = np.ones(len(areas), bool)
-    unfolds[edges.faces[~square & (edges.turning < SHARP)]] = False
+    bends, unfolds = ~square & (edges.turning < SHARP), np.ones(len(areas), bool)
+    unfolds[edges.faces[bends]] = False
     depths, opposite = thickness(facets)
     # A face costs a walk its area over its width. So that one stray ray cannot stall a run, no
     # face is taken to be far thinner than both its own breadth and the rest of its surface.
     breadths = areas ** (1 / (len(facets.origin) - 1))
     typical = group_means(depths, areas, shells)[shells]
     depths = np.maximum(depths, _LEAST_THICKNESS * np.minimum(breadths, typical))
+    bend_widths = _bend_widths(edges.take(bends), areas, depths)
     return Survey(
-        areas, body_sizes, shell_sizes, depths, opposite, edges, corners, corner_widths, unfolds
+        areas,
+        body_sizes,
+        shell_sizes,
+        depths,
+        opposite,
+        edges,
+        corners,
+        corner_widths,
+        unfolds,
+        bend_widths,
     )
+
+
+def _bend_widths(bends: Edges, areas: Floats, depths: Floats) -> Floats:
+    """The error of a jump h that sees the wall turn by Θ goes with h·Θ over the thickness."""
+    # Folding is exact at a convex right angle, as it is on a flat wall.
+    turning = np.minimum(np.abs(bends.turning), np.abs(bends.turning + np.pi / 2))[:, None]
+    spacing = (bends.ends.shape[2] - 1) * areas[bends.faces].mean(axis=1) / (bends.measure + 1e-300)
+    least = _UNGRADED_OF_THICKNESS * depths[bends.faces]
+    # A jump sees one edge, or as many like it as it spans.
+    seen = np.maximum(turning, np.sqrt(turning * least / spacing[:, None]))
+    widths = np.full(len(areas), np.inf)
+    np.minimum.at(widths, bends.faces, least / np.minimum(seen, 1.0))
+    return widths
 
 
 class Gaps(NamedTuple):
@@ -176,14 +204,19 @@ def piece_widths(mesh: Survey, needs: Needs, gaps: Gaps | None = None) -> PieceW
     ends = np.concatenate([mesh.corners.ends, borders.ends])
 
     sloped = np.where(is_singular, floors, np.inf)[matters]
-    ungraded = np.maximum(_ungraded_widths(mesh, needs) * refinement**2, _SMALLEST * size)
-    is_graded = (ungraded < faces).any() and (np.isfinite(sloped).any() or needs.absorbing.any())
+    # A jump that only its distance from a piece limits would be the same at every scale.
+    sloped_faces = np.where(faces < _NARROW * usual, faces, np.inf)
+    ungraded = _ungraded_widths(mesh, needs) * refinement**2
+    ungraded = np.minimum(ungraded, _rounded_down(mesh.bend_widths, size) * refinement)
+    ungraded = np.maximum(ungraded, _SMALLEST * size)
+    is_graded = (ungraded < faces).any() and np.isfinite(np.r_[sloped, sloped_faces]).any()
     shells = _shells(mesh, needs, borders, patches) * refinement**2
     return PieceWidths(
         faces=faces,
         edge_ends=ends[matters],
         edges=floors[matters],
         sloped_edges=sloped,
+        sloped_faces=sloped_faces,
         slope=float(min(refinement / COARSEST, 1.0)) if is_graded else 1.0,
         ungraded=np.where(ungraded < faces, ungraded, np.inf),
         shells=np.where(needs.absorbing, np.maximum(shells, THINNEST_SHELL * size), 0.0),
