@@ -1,7 +1,9 @@
-"""Bound the bias of an estimate by its difference from one made at coarser widths.
+"""Bound the bias of an estimate by its differences from those made at coarser widths.
 
-If the bias shrinks at least as the power `order` of the widths, that of the finer estimate lies
-between 0 and difference/(ratio^order − 1). Half of that is taken off, and half may be left.
+The bias is taken to shrink by a factor of ratio^order or more, but not to keep its sign. That
+confines the bias of the finer estimate to a range, whose middle is taken off, and half of whose
+width may be left. Two biases that cancel can make the difference 0, but not that from a third
+estimate as well: see `Extrapolation.check`.
 """
 
 from typing import NamedTuple
@@ -19,6 +21,23 @@ Z = 1.96
 _HIGHEST_ORDER = 1.75
 
 
+class Shares(NamedTuple):
+    """Of the difference between two estimates."""
+
+    removed: Floats
+    """It is taken off the finer one as bias."""
+    left: Floats
+    """It may be left."""
+
+
+def shares_of(ratio: Floats | float, order: Floats | float) -> Shares:
+    fall = np.power(ratio, order)
+    # A sign changes where coarse jumps outgrow the body's features. Finer ones are past that, and
+    # their bias is of second order.
+    kept, turned = 1 / (fall - 1), 1 / (np.maximum(fall, fall**2 / COARSE) + 1)
+    return Shares((kept - turned) / 2, (kept + turned) / 2)
+
+
 class Extrapolation(NamedTuple):
     """Two estimates, with their variances, and the least order of their bias."""
 
@@ -29,38 +48,59 @@ class Extrapolation(NamedTuple):
     order: Floats | float = 1.0
     ratio: Floats | float = COARSE
     """Of their scales."""
+    check: "Extrapolation | None" = None
+    """The same fine estimate, against one at a scale between the two."""
+    chance: float = 1.5
+    """How many standard errors of the check are put down to chance."""
 
     @property
-    def _share(self) -> Floats:
-        return removed_share(self.ratio, self.order)
+    def shares(self) -> Shares:
+        return shares_of(self.ratio, self.order)
 
     @property
     def value(self) -> Floats:
-        return self.fine - self._share * (self.coarse - self.fine)
+        return self.fine - self.shares.removed * (self.coarse - self.fine)
 
     @property
     def variance(self) -> Floats:
         """That of `value`."""
-        return (1 + self._share) ** 2 * self.fine_variance + self._share**2 * self.coarse_variance
+        removed = self.shares.removed
+        return (1 + removed) ** 2 * self.fine_variance + removed**2 * self.coarse_variance
+
+    @property
+    def measured(self) -> Floats:
+        """`bias`, if the two estimates had no noise."""
+        return self.shares.left * np.abs(self.coarse - self.fine)
 
     @property
     def doubt(self) -> Floats:
         """The standard error of `bias`."""
-        return self._share * np.sqrt(self.fine_variance + self.coarse_variance)
+        return self.shares.left * np.sqrt(self.fine_variance + self.coarse_variance)
 
     @property
     def bias(self) -> Floats:
         """What may be left in `value`."""
         # The square of a noisy estimate is too large by its variance, which `noise` counts.
-        measured = self._share * (self.coarse - self.fine)
-        return np.sqrt(np.maximum(measured**2 - self.doubt**2, 0.0))
+        bias = np.sqrt(np.maximum(self.measured**2 - self.doubt**2, 0.0))
+        if self.check is None:
+            return bias
+        return np.fmax(bias, self.check.measured - self.chance * self.check.doubt)
+
+    def firm_bias(self, sigmas: Floats) -> Floats:
+        """A low estimate of `bias` where it is so many standard errors from 0, and else 0."""
+        bias = self._replace(check=None).bias
+        firm = np.where(bias > sigmas * self.doubt, bias - self.doubt / 2, 0.0)
+        if self.check is None:
+            return firm
+        # The check is far noisier, so a false alarm of its own would lead to far finer widths.
+        return np.maximum(firm, self.check.firm_bias(sigmas + 1))
 
     @property
     def noise(self) -> Floats:
         """The 95% bound on the noise in `value` and in `bias`."""
         # Luck that moves the value one way also hides a bias that way, once there is one to hide.
-        share, bias, doubt = self._share, self.bias, self.doubt
-        covariance = share * (1 + share) * self.fine_variance + share**2 * self.coarse_variance
+        (removed, left), bias, doubt = self.shares, self.bias, self.doubt
+        covariance = left * ((1 + removed) * self.fine_variance + removed * self.coarse_variance)
         with np.errstate(invalid="ignore"):
             hidden = np.nan_to_num(2 * covariance * bias**2 / (bias**2 + doubt**2))
         return Z * np.sqrt(self.variance + doubt**2 + hidden)
@@ -69,11 +109,6 @@ class Extrapolation(NamedTuple):
     def error(self) -> Floats:
         """The 95% bound on noise and bias together."""
         return bound(self.bias, self.noise)
-
-
-def removed_share(ratio: Floats | float, order: Floats | float) -> Floats:
-    """The share of the difference that is taken off as bias, and that may be left as well."""
-    return 0.5 / (np.power(ratio, order) - 1)
 
 
 def seen_order(earlier: Extrapolation, later: Extrapolation, ratio: Floats, least: float) -> Floats:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robinmc.arrays import Floats, Ints
-from robinmc.estimation.bias import COARSE, Z, removed_share, room_for_noise, samples_for
+from robinmc.estimation.bias import COARSE, Z, room_for_noise, samples_for, shares_of
 
 FIRST_RUNGS = (0, -2)
 LAST_RUNG = 10
@@ -28,6 +28,10 @@ _COST_OF_MOVE = 300_000
 
 def scale_of(rungs: Ints | int) -> Floats:
     return np.power(COARSE, -rungs / 2)
+
+
+def middle_of(fine: Ints, coarse: Ints) -> Ints:
+    return (fine + coarse) // 2
 
 
 class Outlook(NamedTuple):
@@ -106,7 +110,7 @@ class Ladder:
             order = rows.order + _HOPED_ORDER
             return scale_of(coarse) ** order - scale_of(fine) ** order
 
-        share = removed_share(scale_of(coarse - fine), rows.order)
+        share = shares_of(scale_of(coarse - fine), rows.order).left
         change = share * spread(fine, coarse) / spread(rows.fine_rungs, rows.coarse_rungs)
         bias = rows.differences * change[..., None]
         of_fine, of_coarse = _noise_factors(fine, coarse, rows.order)
@@ -140,5 +144,5 @@ def shared_sum(samples: Floats, steps: Floats) -> Floats:
 
 def _noise_factors(fine: Ints, coarse: Ints, order: float) -> tuple[Floats, Floats]:
     """About how much each estimate's standard error adds to the noise of the bound."""
-    share = removed_share(scale_of(coarse - fine), order)
-    return 1 + 2 * share, 2 * share
+    removed, left = shares_of(scale_of(coarse - fine), order)
+    return 1 + removed + left, removed + left

@@ -1,7 +1,8 @@
 """Reach a requested accuracy, row by row, by choosing widths and numbers of samples.
 
 A row is whatever has its own walkers, such as a point, and may have several components, such as
-the times of a curve. Each is estimated at two scales of the widths, which bounds its bias.
+the times of a curve. Each is estimated at two scales of the widths, which bounds its bias, and
+with fewer samples at one between them, in case those two agree by chance.
 """
 
 from collections.abc import Callable
@@ -14,13 +15,21 @@ from robinmc.estimation.account import Account
 from robinmc.estimation.accuracy import Accuracy
 from robinmc.estimation.bias import (
     Extrapolation,
-    removed_share,
     room_for_noise,
     samples_for,
     seen_order,
+    shares_of,
     student,
 )
-from robinmc.estimation.ladder import FIRST_RUNGS, LAST_RUNG, Ladder, Outlook, scale_of, shared_sum
+from robinmc.estimation.ladder import (
+    FIRST_RUNGS,
+    LAST_RUNG,
+    Ladder,
+    Outlook,
+    middle_of,
+    scale_of,
+    shared_sum,
+)
 from robinmc.estimation.pools import FEWEST_POOLED_SAMPLES, noise_of
 from robinmc.estimation.tally import Tally
 
@@ -31,6 +40,7 @@ FEWEST_SAMPLES = 8
 """Of fewer than these, neither a mean nor a variance says anything."""
 
 _FIRST_COARSE_SHARE = 0.5
+_MIDDLE_SHARE, _FEWEST_IN_MIDDLE = 0.2, 16
 _MOST_GROWTH = 4.0
 # Between the first two rungs: as a share of a walker's largest score, and in allowed errors.
 _USUAL_DIFFERENCE, _MOST_ASSUMED = 0.004, 2.0
@@ -71,7 +81,7 @@ class Refinement:
         If the walks of a row serve all later rows too, the caller keeps `shared_steps` at the
         length of each row's walks. Such rows change their widths together, to go on sharing.
         """
-        self.fine, self._coarse = Tally.empty(*known.shape), Tally.empty(*known.shape)
+        self.fine, self._middle, self._coarse = (Tally.empty(*known.shape) for _ in range(3))
         self._known, self._largest_sample, self._truncation = known, largest_sample, truncation
         self._largest_spike, self._least_order, self._judged = largest_spike, least_order, judged
         self._ladder, self._pools = Ladder(), pools
@@ -139,6 +149,10 @@ class Refinement:
             cheap = np.maximum(np.ceil(shares * wanted).astype(np.int64), self._least)
             self._draw(draw, account, self._coarse, rows, cheap, self._rungs[rows, 1])
             self._draw(draw, account, self.fine, rows, wanted, self._rungs[rows, 0])
+            some = (_MIDDLE_SHARE * wanted).astype(np.int64)
+            due = (some >= _FEWEST_IN_MIDDLE) & (not account.out_of_time)
+            middle = middle_of(*self._rungs[rows[due]].T)
+            self._draw(draw, account, self._middle, rows[due], some[due], middle)
             if account.out_of_time:
                 return
             rows, wanted, shares = self._next_round(accuracy, fewest)
@@ -169,14 +183,14 @@ class Refinement:
         return np.hypot(seen, self._imagined_variance(tally))
 
     def _imagined_variance(self, tally: Tally) -> Floats:
-        """Walks at both scales search for rare events, but each tally must find its own share."""
-        fine, coarse = noise_of(self.fine, self._pools), noise_of(self._coarse, self._pools)
-        own = np.maximum((fine if tally is self.fine else coarse).searchers, 1)[:, None]
-        both = np.maximum(fine.searchers + coarse.searchers, 1)[:, None]
-        found = np.minimum(np.maximum(fine.farthest, coarse.farthest), self._largest_sample)
-        rungs = self._rungs[:, :1] if tally is self.fine else self._rungs[:, 1:]
+        """Walks at all scales search for rare events, but each tally must find its own share."""
+        seen = {id(t): noise_of(t, self._pools) for t in (self.fine, self._middle, self._coarse)}
+        own = np.maximum(seen[id(tally)].searchers, 1)[:, None]
+        every = np.maximum(sum(noise.searchers for noise in seen.values()), 1)[:, None]
+        found = np.minimum(np.max([n.farthest for n in seen.values()], 0), self._largest_sample)
+        rungs = self._rungs[:, 1:] if tally is self._coarse else self._rungs[:, :1]
         found = np.maximum(found, self._largest_spike / scale_of(rungs))
-        return IMAGINED * np.maximum(self._largest_sample / both, found / own) ** 2
+        return IMAGINED * np.maximum(self._largest_sample / every, found / own) ** 2
 
     def _cautious(self) -> Extrapolation:
         fine, coarse = self._cautious_variance(self.fine), self._cautious_variance(self._coarse)
@@ -184,11 +198,16 @@ class Refinement:
         pair = Extrapolation(
             self.fine.means, fine, self._coarse.means, coarse, least, _ratios(rungs)
         )
-        if (rungs[:, 1] == before[:, 1]).all():
+        if (rungs[:, 1] != before[:, 1]).any():
+            earlier = Extrapolation(*self._earlier)._replace(ratio=_ratios(before))
+            fall = scale_of(before[:, 1:] - rungs[:, 1:])
+            pair = pair._replace(order=seen_order(earlier, pair, fall, least))
+        if not (has_middle := self._middle.counts[:, None] >= FEWEST_SAMPLES).any():
             return pair
-        earlier = Extrapolation(*self._earlier)._replace(ratio=_ratios(before))
-        fall = scale_of(before[:, 1:] - rungs[:, 1:])
-        return pair._replace(order=seen_order(earlier, pair, fall, least))
+        ratios = scale_of(middle_of(*rungs.T) - rungs[:, 0])[:, None]
+        variance = np.where(has_middle, self._cautious_variance(self._middle), np.inf)
+        check = pair._replace(coarse=self._middle.means, coarse_variance=variance, ratio=ratios)
+        return pair._replace(check=check, chance=np.sqrt(pair.chance**2 + 2 * self._surprise()))
 
     def _next_round(self, accuracy: Accuracy, fewest: int) -> tuple[Ints, Ints, Floats]:
         """The rows that are not done, their next counts, and the coarse samples for each fine."""
@@ -205,7 +224,7 @@ class Refinement:
         # Narrower widths cost far more than further walkers do, so wait for firm evidence: the
         # more so in the early rounds, which are many, and where a chance difference looks huge.
         sigmas = (2.5 + np.minimum(3 * pair.doubt / budget, 1.0)) * self._wariness()
-        firm = np.where(pair.bias > sigmas * pair.doubt, pair.bias - pair.doubt / 2, 0.0) / budget
+        firm = pair.firm_bias(sigmas) / budget
         short &= ~self._seems_zero & ((self._rungs[:, :1] < LAST_RUNG) | (firm < 0.9))
         short &= (allowed > self._truncation) | (errors > 2 * self._truncation)
         rows = np.flatnonzero(short.any(axis=1) | (counts < fewest))
@@ -225,7 +244,7 @@ class Refinement:
             (noise_of(self.fine, self._pools).variances[rows] * unit) * unit,
             (noise_of(self._coarse, self._pools).variances[rows] * unit) * unit,
             np.sqrt(imagined) * unit * counts[:, None],
-            feared / removed_share(pair.ratio, self._least_order)[rows],
+            feared / shares_of(pair.ratio, self._least_order).left[rows],
             self._least_order,
             fewest,
         )
@@ -267,7 +286,7 @@ class Refinement:
 
         This only steers the choice of rungs: a bias that shows late wastes the samples so far.
         """
-        share = removed_share(pair.ratio, pair.order)
+        share = pair.shares.left
         fall = scale_of(self._rungs[:, 1:] - FIRST_RUNGS[1])
         largest_score = self._largest_sample * self._group
         usual = np.minimum(_USUAL_DIFFERENCE * largest_score, _MOST_ASSUMED * budget)
@@ -287,8 +306,12 @@ class Refinement:
             np.array(pair[:4])[:, left],
             self._rungs[left],
         )
+        middle, was_middle = middle_of(fine, coarse), middle_of(was_fine, was_coarse)
         self._coarse.clear(left)
+        self._middle.move(rows[coarse == was_middle], self._coarse)
+        self._middle.clear(rows[middle != was_middle])
         self.fine.move(rows[coarse == was_fine], self._coarse)
+        self.fine.move(rows[middle == was_fine], self._middle)
         self.fine.clear(rows)
         self._rungs[rows] = np.column_stack([fine, coarse])
 

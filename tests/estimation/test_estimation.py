@@ -9,7 +9,7 @@ from scipy import stats
 
 from robinmc.estimation.account import Account
 from robinmc.estimation.accuracy import Accuracy
-from robinmc.estimation.bias import bound, room_for_noise, samples_for
+from robinmc.estimation.bias import Extrapolation, bound, room_for_noise, samples_for
 from robinmc.estimation.refinement import Refinement
 from robinmc.estimation.tally import Tally
 from robinmc.run import Deadline, Runner
@@ -43,6 +43,29 @@ def test_the_error_holds_whatever_the_order_of_the_bias(order, size):
     # Three standard errors under 95%, or under the 89% that holds at the very edge of the bound.
     assert (misses <= 1).mean() > (0.935 if order > 1 else 0.87)
     assert (misses > 2.5).mean() < 0.002
+
+
+def test_the_bound_holds_for_a_smaller_bias_of_either_sign():
+    fine = np.linspace(-1, 1, 9)
+    pair = Extrapolation(fine, 0 * fine, 3 + 0 * fine, 0 * fine)
+    assert (np.abs(pair.value) <= pair.error + 1e-12).all()
+    assert np.abs(pair.value[[0, -1]]) == pytest.approx(pair.error[[0, -1]])
+    assert Extrapolation(*np.array([[1.0], [0], [9], [0]])).value == pytest.approx(0)
+
+
+@pytest.mark.parametrize("size", [1, 4])
+def test_the_error_holds_where_the_bias_changes_its_sign(size):
+    """It is `size` tolerances at scale 1, and as much below 0 at scale 3."""
+    refinement, _ = refine(lambda scale: size * TOL * (14 * scale**2 - 5 * scale**3) / 9)
+    assert (refinement.error() <= TOL).all()
+    assert (np.abs(refinement.value()) <= refinement.error()).mean() > 0.935
+
+
+def test_two_biases_that_make_two_scales_agree_show_at_a_third():
+    """Their sum is four tolerances at the scales 1 and 3."""
+    refinement, _ = refine(lambda scale: 4 * TOL * (13 * scale**2 - 4 * scale**3) / 9)
+    assert (refinement.error() <= TOL).all()
+    assert (np.abs(refinement.value()) <= refinement.error()).mean() > 0.935
 
 
 @pytest.mark.parametrize("noise", [0, 0.05])
@@ -82,7 +105,7 @@ def test_chance_differences_among_many_components_seldom_lead_to_finer_widths():
 
 
 def test_the_largest_of_many_differences_does_not_lead_to_widths_that_are_too_fine():
-    """Taken as it is measured, the cost is 16 times that of unbiased samples, and not 12.5."""
+    """Taken as it is measured, the cost is 21.5 times that of unbiased samples, and not 18.3."""
     generator, account, shape = np.random.default_rng(4), Account(Runner(1), 4), (200, 40)
 
     def draw(tally, rows, wanted, scale):
@@ -95,7 +118,7 @@ def test_the_largest_of_many_differences_does_not_lead_to_widths_that_are_too_fi
 
     refinement = Refinement(np.zeros(shape), 1.0)
     refinement.run(draw, account, Accuracy(tol=TOL), 8, 64)
-    assert account.steps / (100 * shape[0]) * (TOL / 1.96) ** 2 < 14
+    assert account.steps / (100 * shape[0]) * (TOL / 1.96) ** 2 < 20
     assert (np.abs(refinement.value()) <= refinement.error()).mean() > 0.94
 
 

@@ -124,13 +124,15 @@ class Gradients:
             orders = np.clip(stencil.powers, 0.5, solved.order)[:, None]
             layer = Extrapolation(*combined(fine, weights), *combined(coarse, weights), orders)
             of_step, doubt = combined(fine, bias_weights)
+            # None of the layer's bias is taken off, which would add as much noise.
+            whole = 1 + layer.shares.removed / layer.shares.left
             bias = (
-                2 * layer.bias  # none of it is taken off, which would add as much noise
+                whole * layer.bias
                 + np.sqrt(np.maximum(of_step**2 - doubt, 0.0))
                 + ((stencil.roughness + _ROUNDING) * np.linalg.norm(value, axis=1))[:, None]
                 + np.pi * solved.truncation / self._body.radius
             )
-            variance = combined(fine, weights - bias_weights)[1] + (2 * layer.doubt) ** 2
+            variance = combined(fine, weights - bias_weights)[1] + (whole * layer.doubt) ** 2
             return np.where(np.isfinite(variance), bound(bias, _Z * np.sqrt(variance)), np.inf)
 
     def _halvings(self, rows: Ints, stencil: Stencil, tally: Tally) -> Floats:
