@@ -56,13 +56,12 @@ def test_the_flux_between_two_electrodes_with_singular_ends():
 
 def test_a_large_q_costs_no_more_than_a_dirichlet_wall():
     """One side takes a quarter of the source, though it touches the others."""
+    totals = [Flux(side) for side in SQUARE.parts]  # the walkers of one scatter by a fifth
     held, stiff = (
-        assert_true(
-            Problem(SQUARE, wall, source=1), Flux("xmax"), 0.25, 0.05, control_variates=False
-        )
+        assert_true(Problem(SQUARE, wall, source=1), totals, 0.25, 0.05, control_variates=False)
         for wall in (Dirichlet(20), Robin(1e5, ambient=20))
     )
-    assert stiff.walkers[0] < 1.5 * held.walkers[0]
+    assert stiff.walkers.sum() < 1.5 * held.walkers.sum()
 
 
 @pytest.mark.slow
