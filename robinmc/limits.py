@@ -71,13 +71,13 @@ def _cgroup_limits() -> Iterator[int]:
         # A container may see its own group as the root, so every level is tried.
         group = Path(name.lstrip("/"))
         for level in (group, *group.parents):
-            file = (
-                Path("memory", level, "memory.limit_in_bytes")
-                if controllers
-                else level / "memory.max"
-            )
-            if (text := _read(_CGROUPS / file)).isdigit():
-                yield int(text)
+            # Past `memory.high`, a process is not killed, but slowed to a crawl.
+            version_2 = [level / "memory.max", level / "memory.high"]
+            for file in (
+                [Path("memory", level, "memory.limit_in_bytes")] if controllers else version_2
+            ):
+                if (text := _read(_CGROUPS / file)).isdigit():
+                    yield int(text)
 
 
 def _read(path: Path) -> str:

@@ -48,6 +48,16 @@ def test_cgroups(membership, files, limited, tmp_path, monkeypatch):
 
 
 @linux
+def test_the_limit_past_which_a_cgroup_is_throttled(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(limits, "_MEMBERSHIP", tmp_path / "membership")
+    high = psutil.Process().memory_info().rss + 200 * MIB
+    for name, text in (("membership", "0::/"), ("memory.max", "max"), ("memory.high", high)):
+        (tmp_path / name).write_text(str(text))
+    assert 2 * limits.memory_limit() == pytest.approx(200 * MIB, abs=20 * MIB)
+
+
+@linux
 @pytest.mark.parametrize(("name", "measure"), [("RLIMIT_AS", "vms"), ("RLIMIT_DATA", "data")])
 def test_ulimit(name, measure):
     process, kind = psutil.Process(), getattr(psutil, name)

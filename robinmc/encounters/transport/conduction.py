@@ -87,8 +87,9 @@ class Conduction:
         numbers, firsts = np.unique(bodies, return_index=True)
         held[firsts[~np.isin(numbers, bodies[held > 0])]] = _HOLD
         # Local weights need no random estimate of an eigenvalue, so a seed gives the same bits.
+        # Before 5.3, pyamg takes sparse matrices only, and no sparse arrays.
         solver = pyamg.smoothed_aggregation_solver(
-            (self._matrix / self._unit + sparse.diags_array(held)).tocsr(),
+            sparse.csr_matrix(self._matrix / self._unit + sparse.diags_array(held)),
             smooth=("jacobi", {"weighting": "local"}),
             improve_candidates=None,
             max_coarse=100,
