@@ -19,11 +19,16 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     group = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
-    problem, domain = "a problem file (TOML)", "a mesh, an image, or a problem file (.toml)"
+    problem, domain = (
+        "a problem file (TOML)",
+        "a mesh, a CAD model, a molecule, an image, or a problem file (.toml)",
+    )
 
     facts = _command(
         group, "info", info, "dimension, size, parts, repairs and a point inside", domain
     )
+
+    _progress_option(facts)
 
     solve = _command(group, "solve", commands.solve, "point values with their errors", problem)
     _accuracy_options(solve)
@@ -33,9 +38,7 @@ def build_parser() -> argparse.ArgumentParser:
     elements = _command(group, "fem", commands.solve_fem, "finite elements alone", problem)
     _accuracy_options(elements, walkers=False)
     _element_options(elements)
-    elements.add_argument(
-        "--progress", action=argparse.BooleanOptionalAction, help="a progress bar (in a terminal)"
-    )
+    _progress_option(elements)
 
     compare = _command(
         group, "compare", commands.compare, "Monte Carlo beside finite elements", problem
@@ -69,12 +72,14 @@ def build_parser() -> argparse.ArgumentParser:
     _accuracy_options(capture)
     _walk_options(capture)
 
-    medium = "an image, or a problem file (.toml) with a pack or an image"
+    medium = "an image, a folder of slices, or a problem file (.toml) with a pack or an image"
     spread = _command(
         group, "diffusivity", diffusivity, "the effective diffusivity of a porous medium", medium
     )
     for command in (facts, spread):
-        command.add_argument("--periodic", action="store_true", help="the image repeats")
+        command.add_argument(
+            "--periodic", action="store_const", const=True, help="the image repeats"
+        )
     _accuracy_options(spread)
     _walk_options(spread)
 
@@ -89,7 +94,40 @@ def build_parser() -> argparse.ArgumentParser:
     steklov.add_argument(
         "--axisymmetric", action="store_true", help="only the modes symmetric about the z axis"
     )
+    for command in (facts, capture, spread, steklov):
+        _image_options(command)
+    for command in (facts, capture, steklov):
+        _molecule_options(command)
     return parser
+
+
+def _image_options(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--pore",
+        nargs="+",
+        action="extend",
+        metavar="LABEL",
+        help="an image's pores: 0, 0 170 or 0-89",
+    )
+    command.add_argument(
+        "--spacing",
+        type=float,
+        nargs="+",
+        metavar="SIDE",
+        help="a voxel's side, or one for each axis (the file's)",
+    )
+
+
+def _molecule_options(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--probe", type=float, metavar="RADIUS", help="added to each atom's radius"
+    )
+    command.add_argument(
+        "--site",
+        nargs="+",
+        metavar="WORD",
+        help="the only part that reacts: atoms ('chain A and resid 57 102'), a formula, or a part",
+    )
 
 
 def _command(
@@ -135,6 +173,10 @@ def _walk_options(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--executor", "--scheduler", metavar="ADDRESS", help="a Dask scheduler, as tcp://HOST:PORT"
     )
+    _progress_option(command)
+
+
+def _progress_option(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--progress", action=argparse.BooleanOptionalAction, help="a progress bar (in a terminal)"
     )

@@ -8,6 +8,7 @@ from typing import Any
 
 import robinmc as rmc
 from robinmc.cli import report, results
+from robinmc.cli.bodies import given_options, open_domain
 from robinmc.cli.problem_file import (
     COMPARE_KEYS,
     FEM_KEYS,
@@ -15,7 +16,6 @@ from robinmc.cli.problem_file import (
     SOLVE_KEYS,
     SURVIVAL_KEYS,
     ProblemFile,
-    open_domain,
 )
 from robinmc.cli.reactivity import reactivity_of
 from robinmc.pde.fields import Layout
@@ -41,7 +41,7 @@ def solve(arguments: argparse.Namespace) -> None:
 
 
 def solve_fem(arguments: argparse.Namespace) -> None:
-    file = ProblemFile(arguments.file)
+    file = ProblemFile(arguments.file, arguments.cap)
     settings = file.settings(FEM_KEYS, arguments)
     problem, places = file.problem(), file.places()
     _check_solution_outputs(arguments, problem, places, settings.get("time"), file.files)
@@ -141,7 +141,7 @@ def _reaction_settings(
 
 
 def steklov(arguments: argparse.Namespace) -> None:
-    domain, inputs = open_domain(arguments.file, arguments.cap)
+    domain, inputs = open_domain(arguments)
     report.check_outputs(arguments, rmc.Spectrum.suffixes, inputs)
     keys = (
         "parts",
@@ -153,8 +153,7 @@ def steklov(arguments: argparse.Namespace) -> None:
         "max_unknowns",
         "axisymmetric",
     )
-    given = {key: getattr(arguments, key) for key in keys if getattr(arguments, key) is not None}
-    spectrum = rmc.steklov(domain, **given)
+    spectrum = rmc.steklov(domain, **given_options(arguments, keys))
     report.deliver(arguments, spectrum.__str__, spectrum.as_dict, spectrum.save)
 
 

@@ -20,7 +20,7 @@ from robinmc.io.text import read_text
 
 _MAX_BYTES = 16 * 1024**2
 _QUOTED_PATH = re.compile(
-    r'\b(?:mesh|image|points|start|centers|radii|faces|vertices) *= *"[^"\n]*"'
+    r'\b(?:mesh|image|balls|points|start|centers|radii|faces|vertices) *= *"[^"\n]*"'
 )
 _SEPARATOR = re.compile(r"\\\\|\\(?!u[0-9a-fA-F]{4})")
 _HUGE_INTEGER = re.compile(r"(?<![\w.])(\d[\d_]{200}|0[xob]\w{200})")
@@ -84,11 +84,16 @@ class Table:
 
     def tables(self, key: str) -> list["Table"]:
         """A list of tables, which may be left out."""
-        items = self.typed(key, list, "a list of tables") if key in self else []
-        numbered = Table(
-            {str(n): item for n, item in enumerate(items)}, self.label(key), self.files
-        )
+        if key not in self:
+            return []
+        self.typed(key, list, "a list of tables")
+        numbered = self.items(key)
         return [numbered.table(number) for number in numbered.entries]
+
+    def items(self, key: str) -> "Table":
+        """A list, or one value, as a table whose keys count from 0."""
+        items = self[key] if isinstance(self[key], list) else [self[key]]
+        return Table({str(n): item for n, item in enumerate(items)}, self.label(key), self.files)
 
     def typed(self, key: str, kind: Any, description: str) -> Any:
         if not isinstance(self[key], kind):

@@ -21,7 +21,7 @@ _SHAPES: dict[str, tuple[Callable[..., Any], tuple[str, ...], tuple[str, ...]]] 
     "balls": (rmc.BallUnion, (), BALL_KEYS),
     "pack": (rmc.Pack, ("lower", "upper"), BALL_KEYS),
     "perforated": (rmc.Perforated, ("outer", "centers", "radii"), ()),
-    "voxels": (rmc.Voxels, ("image",), ("spacing", "periodic", "smooth")),
+    "voxels": (rmc.Voxels, ("image",), ("spacing", "periodic", "smooth", "pore")),
 }
 
 
@@ -31,7 +31,10 @@ def read_domain(document: Table, top_keys: Collection[str], cap: bool = False) -
     capped = "cap" in document and document.typed("cap", bool, "true or false")
     if document.one_of(("mesh", "shape")) == "mesh":
         size = document.number("facet_size") if "facet_size" in document else None
-        domain = rmc.load(document.path("mesh"), cap=cap or capped, size=size)
+        probe = document.number("probe") if "probe" in document else None
+        domain = rmc.load(document.path("mesh"), cap=cap or capped, size=size, probe=probe)
+    elif "probe" in document:
+        document.fail("with a [shape], put probe under it")
     else:
         domain = _read_shape(document.table("shape"), top_keys)
     if "parts" not in document:
@@ -65,7 +68,10 @@ def _read_shape(shape: Table, top_keys: Collection[str]) -> Any:
         given = {key: shape[key] for key in optional if key in shape}
         if isinstance(given.get("spacing"), str):
             given["spacing"] = shape.number("spacing")
-        return rmc.Voxels(shape.path("image"), **given)
+        if not isinstance(shape["image"], list):
+            return rmc.Voxels(shape.path("image"), **given)
+        slices = shape.items("image")
+        return rmc.Voxels(list(map(slices.path, slices.entries)), **given)
     keys = [*needed, *(key for key in optional if key in shape and key != "caps")]
     vectors = ("center", "lower", "upper")
     domain = build(**{key: shape[key] if key in vectors else shape.number(key) for key in keys})

@@ -49,20 +49,22 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
-class _CompilingNote(logging.Handler):
-    """Says once why the first run is slow."""
+class _SlownessNote(logging.Handler):
+    """Says why a load is slow and, once, why the first run is."""
 
     said = False
 
     def emit(self, record: logging.LogRecord) -> None:
-        if "compiling" in record.getMessage().lower() and not self.said:
+        if record.name.startswith("robinmc.io."):
+            note(record.getMessage())
+        elif "compiling" in record.getMessage().lower() and not self.said:
             self.said = True
             note("compiling kernels for this kind of problem; later runs start from the cache")
 
 
 @contextlib.contextmanager
 def _plain_notes() -> Iterator[None]:
-    logger, handler = logging.getLogger("robinmc"), _CompilingNote()
+    logger, handler = logging.getLogger("robinmc"), _SlownessNote()
     level = logger.level
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)

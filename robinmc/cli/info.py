@@ -10,10 +10,11 @@ import numpy as np
 
 from robinmc.arrays import Bools, Floats, Ints, show_point
 from robinmc.cli import report
-from robinmc.cli.problem_file import open_domain
+from robinmc.cli.bodies import open_domain
 from robinmc.geometry.domain import Domain, region_of
 from robinmc.geometry.mesh.mesh import Mesh
 from robinmc.geometry.repair.draft import Repair
+from robinmc.geometry.voxels.voxels import Voxels
 from robinmc.io.output import write_csv, write_json, write_vtu
 
 _PARTS_SHOWN = 200
@@ -27,7 +28,7 @@ _OF_POROUS_MEDIA = {
 
 def info(arguments: argparse.Namespace) -> None:
     with warnings.catch_warnings(record=True) as caught:
-        domain, inputs = open_domain(arguments.file, arguments.cap, arguments.periodic)
+        domain, inputs = open_domain(arguments)
     record = describe(domain)
     for message in (str(warning.message) for warning in caught):
         if not any(repair in message for repair in record["repairs"]):
@@ -48,6 +49,9 @@ def describe(domain: Domain) -> dict[str, Any]:
         "lower": lower,
         "upper": upper,
         "size": upper - lower,
+        "unit": getattr(domain, "unit", None),
+        "solids": list(getattr(domain, "solids", ())),
+        **({"spacing": domain.spacing} if isinstance(domain, Voxels) else {}),
         "volume": domain.volume,
         "area": domain.area(),
         "faces": len(region_of(domain).face_areas),
@@ -92,10 +96,13 @@ def _text(domain: Domain, record: dict[str, Any]) -> str:
     facts = {
         "dimension": record["dim"],
         "size": " x ".join(f"{side:.6g}" for side in record["size"]),
+        "unit": record["unit"],
+        "voxel": " x ".join(f"{side:.6g}" for side in record.get("spacing", ())) or None,
         "bounds": f"{show_point(record['lower'])} to {show_point(record['upper'])}",
         volume: f"{record['volume']:.6g}",
         "boundary": f"{area} {record['area']:.6g}, faces {record['faces']:,}",
         "bodies": record["bodies"],
+        "solids": ", ".join(record["solids"][:_PARTS_SHOWN]) or None,
         "point inside": "[" + ", ".join(f"{x:.15g}" for x in record["point_inside"]) + "]",
         "repairs": ("\n" + " " * 14).join(r.located for r in _repairs(domain)) or "none",
     }
@@ -106,7 +113,7 @@ def _text(domain: Domain, record: dict[str, Any]) -> str:
         area: [f"{record['parts'][name]['area']:.6g}" for name in names],
         **_spans(record, names),
     }
-    lines = [f"{key:<14}{value}" for key, value in facts.items()]
+    lines = [f"{key:<14}{value}" for key, value in facts.items() if value is not None]
     lines += [line.format(record[key]) for key, line in _OF_POROUS_MEDIA.items() if key in record]
     lines += ["", report.table(columns, labelled=True)]
     if len(record["parts"]) > len(names):

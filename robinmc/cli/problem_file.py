@@ -15,8 +15,9 @@ from robinmc.cli.document import Table, read_document
 from robinmc.cli.domains import read_domain
 from robinmc.cli.reactivity import read_threshold
 from robinmc.geometry.domain import Domain
-from robinmc.geometry.voxels.arguments import IMAGE_SUFFIXES
+from robinmc.geometry.voxels.files import IMAGE_SUFFIXES
 from robinmc.io.load import SUFFIXES
+from robinmc.io.molecules import MOLECULE_SUFFIXES
 from robinmc.io.points import read_points
 from robinmc.pde.conditions import Condition
 
@@ -37,7 +38,7 @@ _NUMBERS = (*ACCURACY_KEYS, "walkers", "time", "width", "size", "max_unknowns", 
 _KEYS = (
     *("mesh", "cap", "shape", "parts", "boundary", "source", "decay", "diffusivity", "initial"),
     *(*_PLACES, "start", "size", "max_unknowns", "bin_size", "facet_size", *SOLVE_KEYS),
-    *("exterior", "far", "threshold", "times", "sweep"),
+    *("exterior", "far", "threshold", "times", "sweep", "probe"),
 )
 
 
@@ -46,10 +47,10 @@ class ProblemFile:
 
     def __init__(self, name: str, cap: bool = False, outside: bool = False) -> None:
         """`outside` is the value of the key `exterior`, if the file does not give it."""
-        if Path(name).suffix.lower() in SUFFIXES:
+        if Path(name).suffix.lower() in (*SUFFIXES, *MOLECULE_SUFFIXES):
             raise rmc.InputError(
-                f"{name} is a mesh, and this command takes a problem file (TOML), which names the"
-                f' mesh in a line mesh = "{Path(name).name}" and gives the conditions'
+                f"{name} is a mesh or a molecule, and this command takes a problem file (TOML),"
+                f' which names it in a line mesh = "{Path(name).name}" and gives the conditions'
             )
         if Path(name).suffix.lower() in IMAGE_SUFFIXES:
             raise rmc.InputError(
@@ -134,8 +135,7 @@ class ProblemFile:
         """A list of numbers, or a range in equal ratios; from 0, in equal steps."""
         document = self._document
         if not isinstance(document[key], dict):
-            items = document[key] if isinstance(document[key], list) else [document[key]]
-            listed = Table({str(n): item for n, item in enumerate(items)}, key, document.files)
+            listed = document.items(key)
             return [listed.number(number) for number in listed.entries]
         span = document.table(key)
         span.allow(("first", "last", "count"), _KEYS)
@@ -191,21 +191,6 @@ class ProblemFile:
         if isinstance(document[key], str):
             return read_points(document.path(key), self.domain.dim)
         return document.typed(key, list, "a list of points or a file name")
-
-
-def open_domain(name: str, cap: bool = False, periodic: bool = False) -> tuple[Domain, list[Path]]:
-    """The domain of a mesh, an image or a problem file, and the files that it came from."""
-    if Path(name).suffix.lower() in IMAGE_SUFFIXES:
-        return rmc.Voxels(name, periodic=periodic), [Path(name)]
-    if periodic:
-        raise rmc.InputError(
-            "--periodic goes with the file of an image. In a problem file, put periodic = true"
-            " under [shape]"
-        )
-    if Path(name).suffix.lower() != ".toml":
-        return rmc.load(name, cap=cap), [Path(name)]
-    file = ProblemFile(name, cap)
-    return file.domain, file.files
 
 
 def _read_boundary(boundary: Table) -> Condition | dict[str, Condition]:

@@ -2,29 +2,30 @@
 
 import argparse
 import math
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import robinmc as rmc
 from robinmc.cli import report
+from robinmc.cli.bodies import SITE, given_options, open_domain, open_problem
 from robinmc.cli.commands import _connected, _shown_if_interrupted
-from robinmc.cli.problem_file import RATE_KEYS, ProblemFile, open_domain
+from robinmc.cli.problem_file import RATE_KEYS
 from robinmc.cli.reactivity import reactivity_of
 
 _PARTS_SHOWN = 30
 
 
 def rate(arguments: argparse.Namespace) -> None:
-    if Path(arguments.file).suffix.lower() == ".toml":
-        file = ProblemFile(arguments.file, arguments.cap, outside=True)
+    if file := open_problem(arguments, outside=True):
         problem, settings = file.problem(), file.settings(RATE_KEYS, arguments)
         inputs = file.files
     else:
-        body, inputs = open_domain(arguments.file, arguments.cap)
-        problem = rmc.Problem(rmc.Exterior(body))
-        settings = {key: vars(arguments)[key] for key in RATE_KEYS}
+        body, inputs = open_domain(arguments)
+        problem = rmc.Problem(
+            rmc.Exterior(body), {SITE: rmc.Dirichlet()} if arguments.site else None
+        )
+        settings = given_options(arguments, RATE_KEYS)
     if problem.decay:
         raise rmc.InputError("with a decay, nothing arrives from far away: leave it out for a rate")
     report.check_outputs(arguments, rmc.ReactionRate.suffixes, inputs)

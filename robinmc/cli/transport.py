@@ -1,24 +1,22 @@
 """`robinmc diffusivity`."""
 
 import argparse
-from pathlib import Path
 
 import robinmc as rmc
 from robinmc.cli import report
+from robinmc.cli.bodies import given_options, open_domain, open_problem
 from robinmc.cli.commands import _connected, _shown_if_interrupted
-from robinmc.cli.problem_file import RATE_KEYS, ProblemFile, open_domain
+from robinmc.cli.problem_file import RATE_KEYS
 
 
 def diffusivity(arguments: argparse.Namespace) -> None:
-    if Path(arguments.file).suffix.lower() == ".toml" and not arguments.periodic:
-        file = ProblemFile(arguments.file, arguments.cap)
+    if file := open_problem(arguments):
         # Beside points or a field, the file's `tol` is in the unit of the solution.
         keys = [key for key in RATE_KEYS if key != "tol" or arguments.tol or not file.has_places]
         domain, settings, inputs = file.domain, file.settings(keys, arguments), file.files
     else:
-        domain, inputs = open_domain(arguments.file, arguments.cap, arguments.periodic)
-        given = vars(arguments)
-        settings = {key: given[key] for key in RATE_KEYS if given[key] is not None}
+        domain, inputs = open_domain(arguments)
+        settings = given_options(arguments, RATE_KEYS)
     report.check_outputs(arguments, rmc.EffectiveDiffusivity.suffixes, inputs)
 
     def show(found: rmc.EffectiveDiffusivity) -> None:

@@ -214,4 +214,6 @@ def _make(
             parts[name] = chosen
         elif not np.array_equal(np.unique(faces[chosen]), np.unique(faces[parts[name]])):
             parts[f"nodes:{name}"] = chosen
-    return mesh_of(MeshRegion(points, surface, parts), tuple(raw.report.repairs))
+    mesh = mesh_of(MeshRegion(points, surface, parts), tuple(raw.report.repairs))
+    mesh.unit, mesh.solids = raw.unit, raw.solids
+    return mesh

@@ -15,10 +15,13 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple, Self
 
 _COMPLAINTS = "stderr.txt"
+_TICK = 0.25
 
 
 class Outcome(NamedTuple):
@@ -54,14 +57,20 @@ class Workspace:
     def __exit__(self, *exception: object) -> None:
         self._cleanup.close()
 
-    def run_python(self, arguments: list[str], seconds: float) -> Outcome:
-        """Run Python in the folder for at most `seconds`, with the modules that we can import."""
+    def run_python(
+        self, arguments: list[str], seconds: float, watch: Callable[[], None] = lambda: None
+    ) -> Outcome:
+        """Run Python in the folder for at most `seconds`, with the modules that we can import.
+
+        Meanwhile, `watch` is called a few times a second.
+        """
         assert self._guard.stdin and self._guard.stdout
         # -P keeps modules beside the program from being imported.
         command = [sys.executable, "-P", *arguments]
         search_path = os.pathsep.join(map(os.path.abspath, sys.path))
         print(json.dumps([command, search_path, seconds]), file=self._guard.stdin, flush=True)
-        answer = self._guard.stdout.readline()
+        while (answer := self._guard.stdout.readline()) == "\n":
+            watch()
         if not answer:
             return Outcome(1, "its process could not be started, or was killed")
         complaints = (self.folder / _COMPLAINTS).read_bytes().decode(errors="replace")
@@ -91,9 +100,11 @@ def _supervise(folder: Path, command: list[str], search_path: str, seconds: floa
         )
 
     def report() -> None:
-        code = None
-        with contextlib.suppress(subprocess.TimeoutExpired):
-            code = program.wait(seconds)
+        code, end = None, time.monotonic() + seconds
+        while code is None and (left := end - time.monotonic()) > 0:
+            print(flush=True)
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                code = program.wait(min(left, _TICK))
         print(json.dumps(code), flush=True)
 
     try:

@@ -12,8 +12,9 @@ from robinmc.errors import InputError
 from robinmc.files import as_path
 from robinmc.geometry.balls.domains import BallUnion
 from robinmc.geometry.mesh.mesh import Mesh
+from robinmc.geometry.voxels.files import IMAGE_SUFFIXES
 from robinmc.io.assemble import assemble
-from robinmc.io.balls import BALL_SUFFIXES, read_balls
+from robinmc.io.balls import BALL_SUFFIXES, grown, read_balls
 from robinmc.io.formats.signatures import true_kind
 from robinmc.io.raw import RawMesh
 from robinmc.io.text import opened
@@ -31,6 +32,7 @@ _READERS = {
     ".vtp": "vtk.xml",
     ".vtk": "vtk.legacy",
     ".mesh": "medit",
+    ".med": "med",
     ".inp": "abaqus.deck",
 }
 _CAD = {
@@ -54,22 +56,33 @@ _REMEDY = "use a coarser mesh"
 
 
 def load(
-    source: str | os.PathLike[str] | Any, *, cap: bool = False, size: float | None = None
+    source: str | os.PathLike[str] | Any,
+    *,
+    cap: bool = False,
+    size: float | None = None,
+    probe: float | None = None,
+    progress: bool | None = None,
 ) -> Mesh | BallUnion:
     """Read a mesh or a CAD model from a path, or a mesh of meshio, skfem, trimesh or PyVista.
 
-    A PQR file, or a table of x, y, z and r (.xyzr, .csv, .tsv, .txt), gives a `BallUnion`.
+    A PDB, mmCIF or PQR file, or a table of x, y, z and r (.xyzr, .csv, .tsv, .txt), gives a
+    `BallUnion`. `probe` is added to each radius that is not 0.
 
     Tags become parts, and a mesh that lies in a plane is 2D. Safe repairs are made and listed in
     `repairs`; those that are unusual for the format are also given as one MeshWarning. With `cap`,
     holes are closed as the parts "cap0", "cap1", ... by falling area, and "caps" is all of them.
 
     A STEP, IGES or BREP model gets a part for each face, and facets that keep its volume and areas
-    within 0.1%, or else facets with sides of about `size`.
+    within 0.1%, or else facets with sides of about `size`. A long load shows its `progress`.
     """
     if size is not None:
         size = _facet_size(size, source)
-    if not isinstance(source, str | os.PathLike):
+    is_file = isinstance(source, str | os.PathLike)
+    if is_file and as_path(source).suffix.lower() in BALL_SUFFIXES:
+        return _load_balls(as_path(source), probe)
+    if probe is not None:
+        raise InputError("only a molecule or a table of balls takes a probe")
+    if not is_file:
         from robinmc.io.formats.objects import from_object
 
         raw = from_object(source)
@@ -77,14 +90,14 @@ def load(
         raw.report.warn("Mesh")
         return mesh
     path = as_path(source)
-    if path.suffix.lower() in BALL_SUFFIXES:
-        return _load_balls(path)
+    if path.suffix.lower() in IMAGE_SUFFIXES:
+        raise InputError(f"{path} is an image, which `Voxels` reads")
     with opened(path) as (file, length):
         _check_size(path, file, length)
         file.seek(0)
         data = file.read()
     try:
-        raw = _read(path, data, size)
+        raw = _read(path, data, size, progress)
         del data
         mesh = assemble(raw, cap)
     except InputError as error:
@@ -95,12 +108,14 @@ def load(
     return mesh
 
 
-def _load_balls(path: Path) -> BallUnion:
-    centers, radii = read_balls(path)
+def _load_balls(path: Path, probe: float | None) -> BallUnion:
+    centers, radii, atoms = read_balls(path)
     try:
-        return BallUnion(centers, radii)
+        union = BallUnion(centers, radii if probe is None else grown(radii, probe))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    union.atoms = atoms
+    return union
 
 
 def _facet_size(size: Any, source: Any) -> float:
@@ -127,7 +142,7 @@ def _check_size(path: Path, file: BinaryIO, size: int) -> None:
         limits.check_memory(_MEMORY_PER_BYTE * size, f"{path}: reading it", _REMEDY)
 
 
-def _read(path: Path, data: bytes, size: float | None) -> RawMesh:
+def _read(path: Path, data: bytes, size: float | None, progress: bool | None) -> RawMesh:
     suffix = path.suffix.lower()
     if not data or data.isspace() or data == codecs.BOM_UTF8:
         raise InputError("the file is empty")
@@ -137,12 +152,14 @@ def _read(path: Path, data: bytes, size: float | None) -> RawMesh:
         raise InputError("this is a model in its program's own format: export it as STEP or STL")
     try:
         if suffix in _CAD:
-            return import_module("robinmc.io.formats.cad.model").read(data, _CAD[suffix], size)
+            return import_module("robinmc.io.formats.cad.model").read(
+                data, _CAD[suffix], size, progress
+            )
         if suffix in _READERS:
             return import_module(f"robinmc.io.formats.{_READERS[suffix]}").read(data)
         from robinmc.io.formats.foreign import read_with_meshio
 
-        return read_with_meshio(path, data[:_HEAD], own_suffixes=SUFFIXES)
+        return read_with_meshio(path, data[:_HEAD], own_suffixes=(*SUFFIXES, *BALL_SUFFIXES))
     except InputError as error:
         if kind := true_kind(data[:_HEAD], suffix):
             raise InputError(f"{error}. {kind}") from None

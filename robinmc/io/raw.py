@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from robinmc import limits
 from robinmc.arrays import Floats, Ints
 from robinmc.errors import InputError
-from robinmc.geometry.repair.draft import Habit, Report
+from robinmc.geometry.repair.draft import Habit, Report, counted
 from robinmc.geometry.simplices.elements import KINDS, Block
 
 _MOST_TAGS = 1000
@@ -28,6 +28,8 @@ _NUMBERS = re.compile(
     r"-(id|tag|label|marker|index|indice|number|num|no|nr|ref|type|code|flag)s?$", re.IGNORECASE
 )
 _ZERO_IS_NO_TAG = ("gmsh:physical", "medit:ref")
+# VTK's flags of a cell that is another piece's, is replaced by finer ones, or is hidden.
+_GHOSTS, _NOT_SHOWN = "vtkGhostType", 1 | 8 | 32
 
 
 class RawMesh:
@@ -49,6 +51,8 @@ class RawMesh:
         self.is_solid = False
         """Whether the file says that it is of a body in 3D."""
         self.advice_if_open = ""
+        self.unit: str | None = None
+        self.solids: tuple[str, ...] = ()
 
     def add(self, kind: str, nodes: np.ndarray, ids: Ints | None = None) -> Ints:
         """Add elements, by default after all others, and return their ids."""
@@ -128,6 +132,8 @@ class RawMesh:
         The likeliest array gives the groups "1", "2", ..., and any other "its name:1", ...
         An array of text gives its texts as names.
         """
+        if _GHOSTS in arrays:
+            self._hide(first + np.flatnonzero(np.asarray(arrays[_GHOSTS]).astype(int) & _NOT_SHOWN))
         ranked = sorted((_rank(name), order, name) for order, name in enumerate(arrays))
         numbered = any(name.lstrip("-").isdigit() for name in self.groups)
         for rank, _, name in ranked:
@@ -149,6 +155,12 @@ class RawMesh:
             taken = any(text in self.groups for text in names.values()) if names else numbered
             self.add_tags(tags[ids], first + ids, names, f"{name}:" if taken else "")
             numbered |= not names or any(text.isdigit() for text in names.values())
+
+    def _hide(self, ids: Ints) -> None:
+        if len(ids):
+            shown = [(block, ~np.isin(block.ids, ids)) for block in self.blocks]
+            self.blocks = [Block(b.kind, b.nodes[k], b.ids[k]) for b, k in shown if k.any()]
+            self.report.repaired(f"left out {counted(len(ids), 'hidden cell')}", Habit.UNUSED)
 
     def include(self, other: "RawMesh", name: str) -> None:
         """Add the elements and groups of another piece, and a group of them all if it is named."""

@@ -1,6 +1,7 @@
 """Reading files as bytes or as text, whichever editor or system saved them."""
 
-import codecs
+import functools
+import math
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,14 +11,8 @@ from robinmc import limits
 from robinmc.errors import InputError
 from robinmc.files import as_path
 
-# UTF-32 comes first: its little-endian mark starts with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_SNIFFED = 200
+_NARROW = ("utf_8", "cp1252", "latin_1")
+_WIDE = ("utf_16", "utf_16_le", "utf_16_be", "utf_32", "utf_32_le", "utf_32_be")
 _BLOCK_BYTES = 1 << 20
 
 
@@ -62,35 +57,18 @@ def read_text(path: str | os.PathLike[str], *, limit: int | None = None) -> str:
 
 def decode(data: bytes) -> str:
     """Decode UTF-8, UTF-16, UTF-32 or Windows-1252, and tidy the line ends."""
-    if encoding := wide_encoding(data):
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            raise InputError(f"the file is {encoding.upper()} text, but cut or damaged") from None
-    else:
-        text = decode_name(data.removeprefix(codecs.BOM_UTF8))
+    from charset_normalizer import from_bytes
+
+    # The library rates a text by how much it looks like prose, which numbers and names do not. So
+    # it may reject none, and is not left to take a text with no zeros for UTF-16.
+    encodings = _WIDE if b"\0" in data[:100].rstrip(b"\0") else _NARROW
+    matches = from_bytes(data, cp_isolation=list(encodings), threshold=math.inf)
+    ranked = sorted(matches, key=lambda m: [e not in m.could_be_from_charset for e in _NARROW])
     # DOS tools end a file with Ctrl-Z, and some others pad it with zeros.
-    text = text.rstrip("\x1a\0")
-    if "\0" in text:
+    if not ranked or "\0" in (text := str(ranked[0]).rstrip("\x1a\0")):
         raise InputError("the file holds binary data, not text")
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
-def decode_name(data: bytes) -> str:
-    """Decode bytes that are UTF-8 or, failing that, Windows-1252."""
-    try:
-        return data.decode()
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
-
-
-def wide_encoding(data: bytes) -> str | None:
-    """The encoding of UTF-16 or UTF-32 text, known by its mark or by its pattern of zeros."""
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    even, odd = data[:_SNIFFED:2], data[1:_SNIFFED:2]
-    for letters, zeros, encoding in ((even, odd, "utf-16-le"), (odd, even, "utf-16-be")):
-        if zeros and 0 not in letters and zeros.count(0) > 0.8 * len(zeros):
-            return encoding
-    return None
+decode_name = functools.lru_cache(1024)(decode)
+"""For a name within binary data, which every cell may repeat."""

@@ -1,5 +1,8 @@
 """STEP, IGES and BREP files, against measures in closed form."""
 
+import re
+import subprocess
+import sys
 from math import pi, sqrt
 
 import numpy as np
@@ -7,16 +10,26 @@ import pytest
 
 import robinmc as rmc
 from robinmc.cli import main
-from robinmc.io.formats.cad.units import iges_unit, step_unit
 from tests.helpers.mesh_samples import CORNERS, QUADS, areas, load
 
 occ = pytest.importorskip("netgen.occ")
 pytestmark = pytest.mark.filterwarnings("error")
+TO_BREP = """
+import sys
+from OCP import BRepTools, STEPControl
+reader = STEPControl.STEPControl_Reader()
+reader.ReadFile(sys.argv[1]), reader.TransferRoots()
+BRepTools.BRepTools.Write_s(reader.OneShape(), sys.argv[2])
+"""
 
 
 def saved(folder, shape, name="model.step"):
     path = folder / name
-    (shape.WriteBrep if name.endswith("brep") else shape.WriteStep)(str(path))
+    if not name.endswith("brep"):
+        shape.WriteStep(str(path))
+        return path
+    # Older versions of netgen write no BREP.
+    subprocess.run([sys.executable, "-c", TO_BREP, saved(folder, shape), path], check=True)
     return path
 
 
@@ -73,6 +86,7 @@ def test_the_default_facets_keep_the_volume_and_the_area_of_each_face(tmp_path, 
     assert mesh.volume == pytest.approx(volume, rel=1e-3)
     assert sorted(map(mesh.area, mesh.parts)) == pytest.approx(sorted(face_areas), rel=1e-3)
     assert mesh.repairs == ()
+    assert make not in (plate, cylinder) or len(mesh.faces) < 500
 
 
 def test_names_and_the_unit_of_the_file_are_kept(tmp_path):
@@ -83,6 +97,7 @@ def test_names_and_the_unit_of_the_file_are_kept(tmp_path):
     path = tmp_path / "IN METRES.STP"
     path.write_bytes(text.replace("\n", "\r\n").encode("utf-8-sig"))
     mesh = rmc.load(path, size=0.25)
+    assert mesh.unit == "m"
     assert areas(mesh) == {"hot ends": 12, "3": 3, "4": 3, "5": 2, "6": 2}
     sides = np.linalg.norm(np.diff(mesh.vertices[mesh.faces], axis=1), axis=2)
     assert np.median(sides) == pytest.approx(0.25, rel=0.25)
@@ -91,9 +106,11 @@ def test_names_and_the_unit_of_the_file_are_kept(tmp_path):
 def test_the_solids_of_an_assembly_are_united(tmp_path):
     boxes = [((0, 0, 0), (2, 2, 1)), ((0.5, 0.5, 1), (1, 1, 2)), ((1.5, 0.5, 0.25), (3, 1, 0.75))]
     solids = [occ.Box(*corners) for corners in boxes]
+    solids[0].name, solids[2].name = "base", "arm"
     solids[0].faces.Max(occ.Z).name, solids[1].faces.Min(occ.Z).name = "top", "foot"
     with pytest.warns(rmc.MeshWarning, match="united 3 solids.*'top'"):
         mesh = rmc.load(saved(tmp_path, occ.Compound(solids)))
+    assert mesh.solids == ("base", "2", "arm")
     assert [mesh.volume, mesh.area(), mesh.area("top")] == pytest.approx([4.5, 20, 3.75])
     with pytest.raises(rmc.InputError, match="'foot' is not on the boundary"):
         rmc.Problem(mesh, {"foot": rmc.Dirichlet(1)})
@@ -128,20 +145,76 @@ def iges(quads, unit="1,4HINCH"):
 
 
 def test_the_loose_faces_of_an_iges_file_are_sewn(tmp_path):
-    mesh = load(tmp_path, "a.igs", iges((CORNERS * [1, 2, 3])[QUADS]))
-    assert mesh.volume == pytest.approx(6)
+    mesh = load(tmp_path, "a.igs", iges((CORNERS * [1, 2, 3])[QUADS], "3,2HCM"))
+    assert (mesh.volume, mesh.unit) == (pytest.approx(6), "cm")
     assert areas(mesh) == {"1": 6, "2": 6, "3": 3, "4": 3, "5": 2, "6": 2}
 
 
-def test_the_unit_is_found():
-    units = """#1=(LENGTH_UNIT() NAMED_UNIT(*) SI_UNIT(.CENTI.,.METRE.));
-        #2 = LENGTH_MEASURE_WITH_UNIT(LENGTH_MEASURE(2.54E+00), #1); /* it's; #1=UNIT */
-        #3 = (CONVERSION_BASED_UNIT('IN;CH', #2) LENGTH_UNIT() NAMED_UNIT(#9));
-        #4 = (NAMED_UNIT(*) PLANE_ANGLE_UNIT() SI_UNIT($,.RADIAN.));
-        #5 = (GLOBAL_UNIT_ASSIGNED_CONTEXT((#4,#3)));"""
-    assert step_unit(units) == pytest.approx(25.4)
-    assert step_unit(units + "#6 = (GLOBAL_UNIT_ASSIGNED_CONTEXT((#1,#4)));") is None
-    assert [iges_unit(iges([], unit)) for unit in ("6,1HM", "3,2HCM", ",")] == [1000, 10, 25.4]
+def test_a_wavy_spline_is_within_the_aim_and_shows_progress(tmp_path, capsys):
+    """A sheet that is swept along z holds its shadow times its height."""
+    x, y = np.meshgrid(np.arange(9.0), np.arange(9.0), indexing="ij")
+    sheet = occ.SplineSurfaceInterpolation(np.dstack([x, y, np.sin(0.7 * x) * np.cos(0.5 * y)]))
+    mesh = rmc.load(saved(tmp_path, occ.Prism(sheet, occ.Vec(0, 0, 0.5))), progress=True)
+    assert mesh.volume == pytest.approx(32, rel=1e-3)
+    assert sorted(map(mesh.area, mesh.parts))[:4] == pytest.approx([4] * 4, rel=1e-3)
+    assert len(mesh.faces) < 20_000
+    assert "reading the model" in capsys.readouterr().err
+
+
+def two_products(folder):
+    """The text of a file with two roots: a cube "small" of side 1, and "large" of side 2."""
+    texts = []
+    for name, corners in (("small", ((0, 0, 0), (1, 1, 1))), ("large", ((3, 0, 0), (5, 2, 2)))):
+        text = saved(folder, occ.Box(*corners)).read_text()
+        texts.append(re.sub(r"PRODUCT\('[^']*',\s*'[^']*'", f"PRODUCT('{name}','{name}'", text))
+    data = texts[1].partition("DATA;")[2].partition("ENDSEC;")[0]
+    first, _, end = texts[0].rpartition("ENDSEC;")
+    return first + re.sub(r"#(\d+)", lambda m: f"#{int(m[1]) + 1000}", data) + "ENDSEC;" + end
+
+
+def test_every_product_is_read_with_its_names_and_unit(tmp_path):
+    text = two_products(tmp_path).replace("ADVANCED_FACE(''", "ADVANCED_FACE('cooled'", 2)
+    # The shell's line comes between those of its faces, and the inch is a bare number.
+    shell = re.search(r"#16 = CLOSED_SHELL[^;]*;", text)[0]
+    text = text.replace(shell, "").replace("#137 =", shell.replace("''", "'NONE'") + "\n#137 =")
+    inch = "( CONVERSION_BASED_UNIT('INCH',#9002) LENGTH_UNIT() NAMED_UNIT(#9001) )"
+    metric = "( LENGTH_UNIT() NAMED_UNIT(*) SI_UNIT(.MILLI.,.METRE.) )"
+    added = f"""DATA;
+        #9001 = DIMENSIONAL_EXPONENTS(1.,0.,0.,0.,0.,0.,0.);
+        #9002 = LENGTH_MEASURE_WITH_UNIT(25.4,#9003);
+        #9003 = {metric};"""
+    mesh = load(tmp_path, "a.step", text.replace(metric, inch).replace("DATA;", added))
+    assert (mesh.volume, mesh.area("cooled")) == pytest.approx((9, 2))
+    assert (mesh.unit, mesh.solids) == ("inch", ("small", "large"))
+
+
+IN_ANOTHER_FILE = """#9001 = DOCUMENT_FILE('large.stp','',$,#9002,'',$);
+#9002 = DOCUMENT_TYPE('');
+#9003 = APPLIED_DOCUMENT_REFERENCE(#9001,'',(#1005));
+#1010 = SHAPE_REPRESENTATION('',(#1011),#1345);"""
+
+
+@pytest.mark.parametrize(
+    ("line", "changed", "cause"),
+    [
+        ("#1015", "#1015 = MANIFOLD_SOLID_BREP('',#99999);", r"solid 'large' \(#1015\) is damaged"),
+        ("#1010", IN_ANOTHER_FILE, "assembly whose parts are in other files.*large.stp"),
+        pytest.param("#1015", "", "entity #1010 is damaged", marks=pytest.mark.slow),
+        pytest.param("#23", "", "solid 'small'", marks=pytest.mark.slow),
+    ],
+    ids=["solid", "other files", "no solid", "no vertex"],
+)
+def test_no_body_is_left_out(tmp_path, line, changed, cause):
+    text = re.sub(f"{line} =[^;]*;", changed, two_products(tmp_path))
+    with pytest.raises(rmc.InputError, match=cause):
+        load(tmp_path, "a.step", text)
+
+
+@pytest.mark.slow
+def test_a_damaged_surface_of_an_iges_file_is_named(tmp_path):
+    text = iges(CORNERS[QUADS]).replace("0.,0.,1.,1.,", "0.,0.,?.,1.,", 1)
+    with pytest.raises(rmc.InputError, match=r"surface at line 1 .* damaged"):
+        load(tmp_path, "a.igs", text)
 
 
 def test_what_cannot_be_faceted_is_refused(tmp_path):
@@ -162,5 +235,6 @@ def test_info_tells_where_each_face_is(tmp_path, capsys):
     (tmp_path / "a.toml").write_text('mesh = "model.step"\nfacet_size = 0.5')
     assert main(["info", str(tmp_path / "a.toml"), "--out", str(tmp_path / "a.png")]) == 0
     rows = [line.split() for line in capsys.readouterr().out.splitlines()]
+    assert ["unit", "mm"] in rows and ["solids", "1"] in rows
     (row,) = (row for row in rows if row[:1] == ["2"])
     assert int(row[1]) > 8 and " ".join(row[2:]) == "2 4 0 to 2 0 to 1"

@@ -2,6 +2,7 @@
 
 import struct
 
+import h5py
 import meshio
 import numpy as np
 import pytest
@@ -170,6 +171,22 @@ def test_med_families_give_their_groups(tmp_path):
     mesh.point_tags = {1: ["top"]}
     mesh.write(tmp_path / "a.med")
     assert areas(rmc.load(tmp_path / "a.med")) == {"hot": 1, "ends": 2, "top": 1, "untagged": 3}
+    with h5py.File(tmp_path / "a.med", "r+") as file:
+        (step,) = file["ENS_MAA/mesh"].values()
+        del step["MAI/TE4/FAM"]
+        (hot,) = (each for each in file["FAS/mesh/ELEME"].values() if each.attrs["NUM"] == -6)
+        names = hot["GRO/NOM"][()]
+        names[0, :7] = np.frombuffer("entrée".encode(), np.int8)
+        hot["GRO/NOM"][...] = names
+    assert areas(rmc.load(tmp_path / "a.med")) == {"entrée": 1, "ends": 2, "top": 1, "untagged": 3}
+
+
+@pytest.mark.parametrize("name", ["a.vtu", "a.vtk"])
+def test_hidden_cells_are_no_part_of_the_domain(tmp_path, name):
+    cells = [("tetra", np.concatenate([TETRAHEDRA, np.add(TETRAHEDRA, 8)]))]
+    flags = {"vtkGhostType": [np.repeat(np.uint8([0, 32]), 6)]}
+    meshio.Mesh(np.r_[CORNERS, 2 * CORNERS + 3], cells, cell_data=flags).write(tmp_path / name)
+    assert rmc.load(tmp_path / name).volume == pytest.approx(1)
 
 
 @pytest.mark.parametrize("binary", [False, True])

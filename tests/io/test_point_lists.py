@@ -36,6 +36,9 @@ def read(folder, content, dim=2):
         'id,Y [mm],note,X (mm),T\n1,-1.25,"hot, wet",0.5,300\n2,0.001,,2,\n',
         "x;y\nmm;mm\n0,5;-1,25\n2;0,001",
         "pos_x,pos_y\n0.5,-1.25\n2,0.001",
+        "yc,xc\n-1.25,0.5\n0.001,2",
+        "# y,x\n-1.25 0.5\n0.001 2",
+        "y [mm] x [mm]\n-1.25 0.5\n0.001 2",
         ",x,y\n0,0.5,-1.25\n1,2,0.001",
         ",0,1\n0,0.5,-1.25\n1,2,0.001",
         "id,a,b\n1,0.5,-1.25\n2,2,0.001",
@@ -78,9 +81,12 @@ def test_extra_columns_and_grouped_thousands(tmp_path):
         ("x,y\n0,5,0,25", 2, "more numbers than the header"),
         ("1,234\t5,678", 2, "thousands"),
         ("name,x,y\na,1,2\nTotal,1,2", 2, "line 3 is a total"),
+        ("0,1\n0.5,0.25", 2, "number the columns"),
+        ("y,z\n0.5,0.25", 2, "names y, but not all"),
+        ("x (mm),y (cm)\n0.5,0.25", 2, "different units"),
         ("0,5;0.25", 2, "mixed"),
         ("x_old,x_new,y\n1,2,3", 2, "several columns"),
-        ("\0\1\2\0\0\3", 2, "binary"),
+        (np.eye(2).tobytes(), 2, "binary"),
     ],
 )
 def test_an_unclear_list_is_refused(tmp_path, text, dim, cause):

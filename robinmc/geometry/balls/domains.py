@@ -11,6 +11,7 @@ from robinmc import limits
 from robinmc.arrays import Floats, Ints, as_points
 from robinmc.data import as_data
 from robinmc.errors import InputError
+from robinmc.geometry.balls.atoms import is_selection, selected
 from robinmc.geometry.balls.region import BallsRegion, PackRegion, UnionRegion
 from robinmc.geometry.domain import Domain
 from robinmc.geometry.shapes.arguments import as_length, as_vector, check_resolved, read_only
@@ -26,6 +27,8 @@ class _Balls(Domain):
 
     centers: Floats
     radii: Floats
+    atoms: np.ndarray | None = None
+    """Of a molecule: each ball's "chain", "resid", "resname", "name" and "serial", as text."""
     _region: BallsRegion
     _whole: str
     """The name of the part that has every ball."""
@@ -34,7 +37,8 @@ class _Balls(Domain):
         """A copy with more parts; a name that exists is replaced.
 
         Each is chosen by the numbers of its balls, by a mask, or by a formula or callable that is
-        true at their centres. The balls in none of these parts are "untagged".
+        true at their centres. In a molecule, "resid 57 102" or "chain A and name CA" picks atoms.
+        The balls in none of these parts are "untagged".
         """
         named = copy.copy(self)
         named._name_parts(selections)
@@ -59,7 +63,13 @@ class _Balls(Domain):
 
     def _select(self, label: str, choice: Any) -> Ints:
         count = len(self.radii)
-        if callable(choice) or isinstance(choice, str):
+        if isinstance(choice, str) and is_selection(choice):
+            if self.atoms is None:
+                raise InputError(
+                    f"{label} picks atoms, but these balls are not from a molecule's file"
+                )
+            choice = selected(self.atoms, choice)
+        elif callable(choice) or isinstance(choice, str):
             choice = as_data(choice, label, self._region).evaluate(self.centers)
             if not np.isin(choice, (0, 1)).all():
                 raise InputError(f"{label} must be chosen by a condition, such as x < 0.5")

@@ -1,22 +1,25 @@
 """`Voxels`, the domain of a segmented image."""
 
 import os
+from collections.abc import Iterable, Sequence
 
 from numpy.typing import ArrayLike
 
 from robinmc.arrays import Floats
 from robinmc.errors import InputError
 from robinmc.geometry.domain import Domain
-from robinmc.geometry.voxels.arguments import as_flag, as_pores, as_spacing
+from robinmc.geometry.voxels.arguments import as_flag, as_image, as_pores, spacing_of
 from robinmc.geometry.voxels.region import VoxelRegion
 
 
 class Voxels(Domain):
     """The pores of a segmented image, in 2D or 3D.
 
-    `image` is an array, or the name of a .npy file or of a TIFF stack. It is true or nonzero in
-    the pores, and its axes are x, y and z. The first voxel spans 0 to `spacing`, which may differ
-    by axis. The parts are "wall" and, unless the image is `periodic`, "xmin", "xmax" and so on.
+    `image` is an array, a .npy, TIFF, PNG or BMP file, or a folder or a list of slices. Its axes
+    are x, y and z. `pore` is the label of the pores, or several. Without it, the image must have
+    two values, of which 0 is the solid. The first voxel spans 0 to `spacing`, which may differ by
+    axis. If it is not given, it is the file's, or else 1. The parts are "wall" and, unless the
+    image is `periodic`, "xmin", "xmax" and so on.
 
     With `smooth`, the wall counts with the area of the smooth surface that the voxels stand for:
     in `area`, in local times, and so for q and g. Without it, the staircase is the true shape.
@@ -25,6 +28,8 @@ class Voxels(Domain):
     _region: VoxelRegion
     shape: tuple[int, ...]
     spacing: Floats
+    unit: str | None
+    """That of `spacing`, such as "um", if it is the file's."""
     porosity: float
     """The share of the image that is pore."""
     specific_surface: float
@@ -34,19 +39,23 @@ class Voxels(Domain):
 
     def __init__(
         self,
-        image: ArrayLike | str | os.PathLike[str],
-        spacing: ArrayLike = 1,
+        image: ArrayLike | str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
+        spacing: ArrayLike | None = None,
         periodic: bool = False,
         smooth: bool = True,
+        *,
+        pore: float | str | Iterable[float] | None = None,
     ) -> None:
         self.periodic, self.smooth = as_flag(periodic, "periodic"), as_flag(smooth, "smooth")
-        pores = as_pores(image)
+        found = as_image(image)
+        pores = as_pores(found, pore)
+        self.shape, (self.spacing, self.unit) = pores.shape, spacing_of(found, spacing)
+        del found
         if self.periodic and pores.all():
             raise InputError(
-                "the image has no solid, so if it is periodic it has no wall at all: the solid is"
-                " where it is 0 or false. Check its threshold"
+                "the image has no solid, so if it is periodic it has no wall at all: check its"
+                " threshold, or `pore`"
             )
-        self.shape, self.spacing = pores.shape, as_spacing(spacing, pores.ndim)
         super().__init__(VoxelRegion(pores, self.spacing.copy(), self.periodic, self.smooth))
         bodies = self._region.image
         self.porosity = bodies.porosity

@@ -14,7 +14,7 @@ from robinmc.geometry.simplices.elements import KINDS
 from robinmc.io.formats.gmsh_elements import binary_rows, element_type, text_rows, to_vtk_order
 from robinmc.io.raw import RawMesh, listed
 from robinmc.io.scanning import Cursor, LabelIndex, ends_early, integers, numbers
-from robinmc.io.text import decode, decode_name, wide_encoding
+from robinmc.io.text import decode, decode_name
 
 _HEADER = re.compile(rb"\$MeshFormat\s+(\d[\d.]*)[ \t]+([01])[ \t]+(\d+)[ \t\r]*\n?", re.IGNORECASE)
 _SECTION = re.compile(rb"\$(\w+)[ \t\r]*\n?")
@@ -23,7 +23,7 @@ _SAVE_ALL = "with Mesh.SaveAll, format 2.2 drops the tags. Save without it, or a
 
 
 def read(data: bytes) -> RawMesh:
-    if wide_encoding(data) or b"\n" not in data:
+    if not _HEADER.search(data, 0, 1 << 16) or b"\n" not in data:
         data = decode(data).encode()
     header = _HEADER.search(data, 0, 1 << 16)
     if header is None:

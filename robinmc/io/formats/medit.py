@@ -1,4 +1,7 @@
-"""Medit's .mesh text files, as Gmsh, Mmg and FreeFEM write them. References become parts."""
+"""Medit's .mesh text files, as Gmsh, Mmg and FreeFEM write them. References become parts.
+
+meshio reads no second-order elements from them.
+"""
 
 import re
 from itertools import pairwise

@@ -1,4 +1,7 @@
-"""OFF, the Object File Format, with or without colours and normals."""
+"""OFF, the Object File Format, with or without colours and normals.
+
+meshio reads only triangles, and trimesh cuts a polygon as if it were convex.
+"""
 
 import re
 

@@ -12,7 +12,7 @@ from robinmc.errors import InputError
 from robinmc.geometry.repair.draft import Habit
 from robinmc.io.raw import RawMesh
 from robinmc.io.scanning import Cursor, as_count, ends_early, integers, numbers
-from robinmc.io.text import decode, decode_name, wide_encoding
+from robinmc.io.text import decode, decode_name
 
 _TYPES = {
     name: code
@@ -51,7 +51,7 @@ class _Element:
 
 
 def read(data: bytes) -> RawMesh:
-    if wide_encoding(data) or re.search(rb"ply\r(?!\n)format ascii", data[:30]):
+    if b"ply" not in data[:20].lower() or re.search(rb"ply\r(?!\n)format ascii", data[:30]):
         data = decode(data).encode()
     if b"ply" not in data[:20].lower():
         raise InputError("this is not a PLY file: it does not start with 'ply'")

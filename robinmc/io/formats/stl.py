@@ -12,12 +12,13 @@ from robinmc.errors import InputError
 from robinmc.geometry.repair.draft import Habit
 from robinmc.io.raw import RawMesh
 from robinmc.io.scanning import as_count, ends_early, even_rows, numbers, pieces
-from robinmc.io.text import blocks, decode, wide_encoding
+from robinmc.io.text import blocks, decode
 
 _HEADER = 84
 _SNIFFED = 400
 _RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
 _SOLID = re.compile(r"^[ \t]*(end ?)?solid\b([^\n]*)", re.IGNORECASE | re.MULTILINE)
+_WIDE_SOLID = re.compile(rb"s\0+o\0+l\0+i\0+d", re.IGNORECASE)
 _VERTEX = re.compile(r"vertex\s+(\S+\s+\S+\s+\S+)")
 _VERTEX_LINE = re.compile(r"vertex[ \t]([^\n]*)")
 _END_OF_LINE = re.compile(r"\n")
@@ -53,9 +54,7 @@ def _is_text(head: bytes, size: int) -> bool:
     """Binary files too may start with "solid", but bytes that are not text soon follow."""
     if size == _HEADER + _RECORD.itemsize * _stated_count(head):
         return False
-    if wide_encoding(head):
-        return "solid" in head.replace(b"\0", b"").decode("latin-1").lower()
-    return not re.search(rb"[\0-\x08]", head[:200])
+    return not re.search(rb"[\0-\x08]", head[:200]) or bool(_WIDE_SOLID.search(head))
 
 
 def _read_binary(raw: RawMesh, data: bytes) -> None:

@@ -146,7 +146,9 @@ def test_files_give_the_same_image(tmp_path):
     image = blobs((7, 6, 5), 0.5, 1, 3)
     np.save(tmp_path / "fortran.npy", np.asfortranarray(image))
     tifffile.imwrite(tmp_path / "stack.tif", image.astype(np.uint16) * 900)
-    tifffile.imwrite(tmp_path / "fiji.TIFF", image.astype(np.uint8) * 255, imagej=True)
+    tifffile.imwrite(
+        tmp_path / "fiji.TIFF", image.astype(np.uint8) * 255, imagej=True, metadata={"axes": "ZYX"}
+    )
     for page in image:
         tifffile.imwrite(tmp_path / "pages.tif", page, append=True)
     for path in tmp_path.iterdir():
@@ -156,8 +158,8 @@ def test_files_give_the_same_image(tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ([np.arange(9).reshape(3, 3)], "over two values.*Segment it"),
-        ([np.eye(3) + 1], "image == 1, or image == 2"),
+        ([np.arange(9).reshape(3, 3)], "over two values.*pore=0"),
+        ([np.eye(3) + 1], "nowhere 0.*pore=1"),
         ([np.zeros((3, 3))], "no pore"),
         ([np.full((3, 3), np.nan)], "not finite"),
         ([np.ones(3)], "2D or 3D"),
@@ -185,7 +187,7 @@ def test_bad_files_are_refused(tmp_path):
     for name in ("text.tif", "objects.npy"):
         with pytest.raises(rmc.InputError, match="cannot read"):
             rmc.Voxels(tmp_path / name)
-    tifffile.imwrite(tmp_path / "colour.tif", np.ones((5, 5, 3), np.uint8), metadata=None)
+    tifffile.imwrite(tmp_path / "colour.tif", np.arange(75, dtype=np.uint8).reshape(5, 5, 3))
     with pytest.raises(rmc.InputError, match="in colour"):
         rmc.Voxels(tmp_path / "colour.tif")
 

@@ -1,7 +1,10 @@
 """A CAD model as facets, with a group for each of its faces."""
 
 import importlib.util
+import logging
 import re
+import time
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,27 +13,32 @@ import numpy as np
 from robinmc import limits
 from robinmc.errors import InputError
 from robinmc.geometry.repair.draft import Habit, counted
-from robinmc.io.formats.cad.units import iges_unit, step_unit
 from robinmc.io.guarded import Workspace
 from robinmc.io.plane import in_plane
 from robinmc.io.raw import RawMesh, listed
 from robinmc.io.scanning import ends_early
 from robinmc.io.text import decode
+from robinmc.run.progress import Progress
+from robinmc.units import unit_name
 
-_JOB = Path(__file__).with_name("job.py")
+_JOB = ("-m", "robinmc.io.formats.cad.job")
+_EVEN_JOB = Path(__file__).with_name("even.py")
 _SECONDS, _SECONDS_PER_BYTE = 300.0, 1e-4
+_USUAL_SHARE = 0.03
+_LONG_SECONDS = 10
+_MOST_FACETS = 2_000_000
 _PROMISED_ERROR = 1e-3
 _NOTABLE_ERROR = 1e-2
+_SPECK = 1e-8  # A face with less than this share of the area may have no facets.
 # For each format, what is near its start, and what is near its end.
 _MARKS = {
     "STEP": (r"ISO-10303-21", r"END-ISO-10303-21"),
     "IGES": (r"(?m)^.{72}[SG] *0*1\b", r"(?m)^S.{71}T"),
     "BREP": (r"CASCADE Topology V", r"(?s)\nTShapes.*\*\s+[-+ie]1 \d"),
 }
-_NO_NAME = ("", "none", "default", "unnamed")
 
 
-def read(data: bytes, kind: str, size: float | None) -> RawMesh:
+def read(data: bytes, kind: str, size: float | None, progress: bool | None) -> RawMesh:
     """`kind` is STEP, IGES or BREP, and `size` that of the facets, in the file's unit."""
     text = decode(data).lstrip("\n")
     start, end = _MARKS[kind]
@@ -38,55 +46,97 @@ def read(data: bytes, kind: str, size: float | None) -> RawMesh:
         raise InputError(f"this is not {'an' if kind == 'IGES' else 'a'} {kind} file in text form")
     if not re.search(end, text):
         raise ends_early("the model")
+    with closing(Progress(progress)) as bar:
+        result = _facet(text, kind, size, bar)
+
     raw = RawMesh([Habit.UNUSED, Habit.WINDING, Habit.UNMERGED])
-    unit = step_unit(text) if kind == "STEP" else iges_unit(text) if kind == "IGES" else 1.0
-    if unit is None:
-        raw.report.repaired("took lengths in millimetres, as the file has no single known unit")
-    result = _facet(text, kind, (size or 0.0) * (unit or 1.0))
-    raw.points = result["points"] / (unit or 1.0)
+    if len(result["units"]) > 1:
+        raw.report.repaired("took lengths in millimetres, as the file has several units")
+    if len(result["units"]):
+        raw.unit = unit_name(_unit(result) / 1000)
+    raw.solids = tuple(name or str(k) for k, name in enumerate(result["solids"].tolist(), 1))
+    points = result["points"]
     ids = raw.add("triangle", result["triangles"])
-    names = _face_names(result["names"].tolist())
-    if not result["solids"] and in_plane(raw.points, raw.points):
+    names = {k: name for k, name in enumerate(result["names"].tolist(), 1) if name}
+    _report(raw, result, names, size)
+    if not raw.solids and in_plane(points, points):
         # The boundary of a flat model is its edges.
-        raw.add_tags(result["edges"] + 1, raw.add("line", result["segments"]), {})
+        ends = len(points) + np.arange(2 * len(result["edges"])).reshape(-1, 2)
+        points = np.concatenate([points, *result["segments"]])
+        raw.add_tags(result["edges"] + 1, raw.add("line", ends), {})
     else:
-        _add_faces(raw, names, result["faces"] + 1, ids)
-    _report(raw, result, names)
+        _add_faces(raw, names, result["origins"][result["faces"]] + 1, ids)
+    for name in _called(np.union1d(result["covered"], result["loose"]), names):
+        raw.groups[name].append(np.empty(0, dtype=np.int64))
+    raw.points = points / result["scale"] / _unit(result)
     return raw
 
 
-def _facet(text: str, kind: str, size: float) -> dict[str, Any]:
-    if importlib.util.find_spec("netgen") is None:
-        raise InputError(
-            "reading a CAD model needs the package netgen-mesher, which is not installed (it has no"
-            " build for Linux or Windows on ARM). Install it, or export the model as STL"
-        )
+def _unit(result: dict[str, Any]) -> float:
+    """In millimetres."""
+    return float(result["units"][0]) if len(result["units"]) == 1 else 1.0
+
+
+def _facet(text: str, kind: str, size: float | None, bar: Progress) -> dict[str, Any]:
+    for module, package in (("OCP", "cadquery-ocp-novtk"), ("netgen", "netgen-mesher"))[
+        : 1 + bool(size)
+    ]:
+        if importlib.util.find_spec(module) is None:
+            raise InputError(
+                f"reading this model needs the package {package}, which is not installed (it has no"
+                " build for some platforms). Install it, or export the model as STL"
+            )
     seconds = _SECONDS + _SECONDS_PER_BYTE * len(text)
     most = min(limits.MAX_FACES, limits.memory_limit() // limits.BYTES_PER_FACE)
-    with Workspace() as workspace:
+    with Workspace() as first:
         model = f"model.{kind.lower()}"
         # IGES counts its columns in bytes.
-        encoding = "latin-1" if kind == "IGES" else "utf-8"
-        (workspace.folder / model).write_bytes(text.encode(encoding, errors="replace"))
-        arguments = [str(_JOB), model, repr(size), str(most), "facets.npz"]
-        code, complaints = workspace.run_python(arguments, seconds)
-        if code is None:
-            raise InputError(
-                f"netgen did not cut it into facets in {seconds:.0f} s: export it as STL"
-            )
-        if code == 1 and complaints:
-            raise InputError(complaints.splitlines()[-1][:300])
-        if code:
-            raise InputError("netgen crashed on it: it may be damaged. Export it again, or as STL")
-        with np.load(workspace.folder / "facets.npz") as result:
-            return dict(result)
+        encoding = "ascii" if kind == "IGES" else "utf-8"
+        (first.folder / model).write_bytes(text.encode(encoding, errors="replace"))
+        arguments = [*_JOB, model, str(0 if size else max(min(most, _MOST_FACETS), 1))]
+        result = _run("OpenCASCADE", first, arguments, "model.npz", seconds, bar)
+        if size:
+            size *= _unit(result) * float(result["scale"])
+            arguments = [str(_EVEN_JOB), str(first.folder / "shape.brep"), repr(size), str(most)]
+            with Workspace() as second:
+                result |= _run("netgen", second, arguments, "facets.npz", seconds, bar)
+    return result
 
 
-def _face_names(given: list[str]) -> dict[int, str]:
-    """By the faces' numbers, from 1. Exporters fill the place of a name with words like NONE."""
-    return {
-        k: name.strip() for k, name in enumerate(given, 1) if name.strip().lower() not in _NO_NAME
-    }
+def _run(
+    program: str, where: Workspace, arguments: list[str], result: str, seconds: float, bar: Progress
+) -> dict[str, Any]:
+    start, note_at = time.monotonic(), float(_LONG_SECONDS)
+
+    def watch() -> None:
+        """Nothing tells how far the program is, so the bar shows the time against the usual."""
+        nonlocal note_at
+        taken, doing = time.monotonic() - start, "reading the model"
+        with suppress(OSError):
+            doing = (where.folder / "doing.txt").read_text(encoding="utf-8") or doing
+        bar.report(taken, max(_USUAL_SHARE * seconds, 1.1 * taken), None, doing)
+        if taken > note_at and not bar.enabled:
+            logging.getLogger(__name__).info("still loading after %.0f s: %s", taken, doing)
+            note_at *= 2
+
+    code, complaints = where.run_python(arguments, seconds, watch)
+    if code is None:
+        raise InputError(f"{program} did not finish with it in {seconds:.0f} s: export it as STL")
+    if code == 1 and re.search(r"ImportError: lib(GL|X11|expat)", complaints):
+        raise InputError(
+            "OpenCASCADE needs the system's libraries libGL, libX11 and libexpat, though it opens"
+            " no window. Install them, as with `apt install libgl1 libexpat1`"
+        )
+    if code == 1 and complaints:
+        raise InputError(complaints.splitlines()[-1][:300])
+    if code:
+        raise InputError(f"{program} crashed on it: it may be damaged. Export it again, or as STL")
+    with np.load(where.folder / result) as arrays:
+        return dict(arrays)
+
+
+def _called(ranks: np.ndarray, names: dict[int, str]) -> list[str]:
+    return list(dict.fromkeys(names.get(k + 1, str(k + 1)) for k in ranks.tolist()))
 
 
 def _add_faces(raw: RawMesh, names: dict[int, str], numbers: np.ndarray, ids: np.ndarray) -> None:
@@ -96,24 +146,33 @@ def _add_faces(raw: RawMesh, names: dict[int, str], numbers: np.ndarray, ids: np
         raw.add_tags(numbers, ids, {})  # One name for all faces would not tell them apart.
 
 
-def _report(raw: RawMesh, result: dict[str, Any], names: dict[int, str]) -> None:
+def _report(
+    raw: RawMesh, result: dict[str, Any], names: dict[int, str], size: float | None
+) -> None:
     def called(ranks: np.ndarray) -> list[str]:
-        return list(dict.fromkeys(names.get(k + 1, str(k + 1)) for k in ranks.tolist()))
+        return _called(ranks, names)
 
     report = raw.report
     if len(loose := result["loose"]):
         report.repaired(
             f"left out {counted(len(loose), 'face')} of no solid: {listed(called(loose))}"
         )
-    if len(covered := np.setdiff1d(result["covered"], loose)) and result["solids"] > 1:
+    if len(covered := np.setdiff1d(result["covered"], loose)) and len(result["solids"]) > 1:
         report.repaired(
-            f"united {result['solids']} solids, which cover some or all of"
+            f"united {len(result['solids'])} solids, which cover some or all of"
             f" {listed(called(covered))}"
         )
-    for name in called(np.union1d(covered, loose)):
-        raw.groups[name].append(np.empty(0, dtype=np.int64))
-    shortfall = result["shortfall"]
-    if shortfall.max() > _NOTABLE_ERROR:
+    corners = result["points"][result["triangles"]]
+    doubled = np.linalg.norm(np.cross(*np.diff(corners, axis=1).transpose(1, 0, 2)), axis=1)
+    exact = result["areas"]
+    found = np.bincount(result["origins"][result["faces"]], doubled / 2, len(exact))
+    shortfall = np.abs(found - exact) / np.maximum(exact, _SPECK * exact.sum())
+    if len(bare := np.flatnonzero((found == 0) & (shortfall == 1))):
+        raise InputError(
+            f"face {listed(called(bare))} cannot be cut into facets: give a size for them, or"
+            " export the model as STL"
+        )
+    if size and shortfall.max() > _NOTABLE_ERROR:
         report.warnings.append(
             f"the facets miss the area of face {listed(called(shortfall.argmax(keepdims=True)))} by"
             f" {shortfall.max():.1%}: give a smaller size for them"

@@ -12,7 +12,7 @@ from robinmc.geometry.repair.draft import Habit
 from robinmc.io.formats.vtk.cells import Rows, add_cells, join_polydata
 from robinmc.io.raw import RawMesh, listed
 from robinmc.io.scanning import Cursor, as_count, ends_early, integers, numbers, row_starts
-from robinmc.io.text import decode, decode_name, wide_encoding
+from robinmc.io.text import decode, decode_name
 
 _TYPES = {
     name: code
@@ -53,7 +53,7 @@ _BLANK_LINE = re.compile(rb"\n[ \t\r]*(\n|$)")
 
 
 def read(data: bytes) -> RawMesh:
-    if wide_encoding(data) or b"\n" not in data:
+    if not _HEADER.search(data, 0, 4096) or b"\n" not in data:
         data = decode(data).encode()
     if not (header := _HEADER.search(data, 0, 4096)):
         raise InputError("this is not a legacy VTK file: it does not start with '# vtk DataFile'")

@@ -16,7 +16,7 @@ from robinmc.geometry.repair.draft import Habit
 from robinmc.io.formats.vtk.cells import POLYDATA_CODES, Rows, add_cells, join_polydata, join_rows
 from robinmc.io.raw import RawMesh, listed
 from robinmc.io.scanning import Cursor, as_count, ends_early, integers, numbers
-from robinmc.io.text import decode, decode_name, wide_encoding
+from robinmc.io.text import decode, decode_name
 
 _TYPE = re.compile(r"U?Int(8|16|32|64)|Float(32|64)")
 _APPENDED = re.compile(rb"<AppendedData([^>]*)>\s*_")
@@ -27,7 +27,7 @@ _DECOMPRESSORS: dict[str, Any] = {
 
 
 def read(data: bytes) -> RawMesh:
-    file = _File(decode(data).encode() if wide_encoding(data) else data)
+    file = _File(data if b"<VTKFile" in data[:4096] else decode(data).encode())
     pieces = file.root.findall("UnstructuredGrid/Piece") + file.root.findall("PolyData/Piece")
     if not pieces:
         raise InputError(
