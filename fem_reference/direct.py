@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -30,6 +30,7 @@ from fem_reference.equation import Problem
 from fem_reference.goals import PointGauge, Total, TotalGauge
 from fem_reference.jumps import doubtful_load
 from fem_reference.levels import Goals, SteadyLevels, Tolerance, TransientLevels
+from fem_reference.spots import Spots, focused
 from fem_reference.wall_errors import wall_errors
 
 _DEFAULT_RTOL = 1e-4
@@ -93,6 +94,7 @@ def solve(
     far: float = 0.0,
     time_limit: float | None = None,
     report: Callable[[Solution], None] | None = None,
+    spots: Spots | None = None,
 ) -> Solution:
     """Solve decay·u − D Δu = source, or with `initial` and `time`, ∂u/∂t = D Δu − decay·u + source.
 
@@ -111,12 +113,15 @@ def solve(
 
     `outer` names a boundary that is a sphere or circle round all the others. The domain then goes
     on beyond it for ever, where the source is decay·far and u tends to `far`.
+
+    The data is known only by its values at the nodes of quadratures. `spots` tells of features that
+    are too small or too short for those.
     """
     decay = check_number(decay, "decay")
     diffusivity = check_number(diffusivity, "diffusivity", positive=True)
     space = Space.on(mesh, axisymmetric, project, outer, decay / diffusivity)
     walls = resolve_walls(space.boundary, conditions)
-    problem = Problem(walls, source, decay, diffusivity, initial, far)
+    problem = Problem(walls, source, decay, diffusivity, initial, far, spots or Spots())
     if (initial is None) != (time is None):
         raise InputError("a transient problem needs both `initial` and `time`")
     if outer is None and far != 0:
@@ -135,6 +140,7 @@ def solve(
     levels = SteadyLevels(problem) if times is None else TransientLevels(problem, times, tolerance)
     shape = (-1,) if times is None else (-1, *times.shape)
     with clock.limit(None if time_limit is None else check_number(time_limit, "time_limit")):
+        space = focused(space, problem.spots.focus, int(budget / adapt.GROWTH))
         if goals is None:
             if np.any(tol) or rtol is not None or max_unknowns is not None:  # type: ignore[arg-type]
                 raise InputError("refinement needs the `points` at which to judge the error")
@@ -198,7 +204,8 @@ def _refine(
             error += gauge.hidden_error(states, roughness) + of_walls
             urgency = error / allowed
             for_walls = float((of_walls / allowed).max() / max(urgency.max(), 1e-300))
-        total = error + level.time_error
+        of_lumps = gauge.lump_error(level.adjoint, levels.horizon)
+        total = error + level.time_error + of_lumps
         if isinstance(gauge, PointGauge) and problem.initial is not None:
             total[:, states.times == 0] = 0
         arrays = states.nodal, values[-1], total, gauge.spans(states, values[-1])
@@ -212,15 +219,18 @@ def _refine(
         yield solution
 
         following = adapt.GROWTH * space.unknowns
-        settled = (error <= np.maximum(allowed - level.time_error, allowed / 2)).all()
+        settled = (error <= np.maximum(allowed - level.time_error - of_lumps, allowed / 2)).all()
+        denser = problem.spots.denser if (of_lumps > allowed / 3).any() else None
         # Two meshes may agree by chance, so a third is asked unless it is dear.
         checked = len(values) > 2 or following > adapt.DEFAULT_UNKNOWNS[space.dim]
-        if (settled and checked) or (len(values) > 1 and following > budget):
+        if (settled and checked and not denser) or (len(values) > 1 and following > budget):
             return
         # A factorisation cannot be cut short, so a mesh that cannot be finished is not begun.
         if len(values) > 1 and clock.left() < adapt.GROWTH * (had - clock.left()):
             return
         clock.check()
+        if denser:
+            problem = levels.problem = replace(problem, spots=denser())
 
         harm = np.zeros(len(space.dofs))
         doubt = doubtful_load(space, problem, states.nodal[:, -1], levels.horizon)
@@ -233,5 +243,5 @@ def _refine(
             for share, each in ((1 - for_walls, own), (for_walls, at_walls)):
                 harm += weight * share * (each / max(each.sum(), 1e-300))
         del level, gauge, roughness
-        space = adapt.refine(space, harm)
+        space = focused(adapt.refine(space, harm), problem.spots.focus, budget, len(values))
         clock.check()

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import sparse
@@ -13,6 +13,7 @@ from fem_reference.conditions import Data, Dirichlet, Robin, Sampled, Wall
 from fem_reference.discrete.elements import ELEMENTS, Quadrature
 from fem_reference.discrete.linear import PRECISION, Solver
 from fem_reference.discrete.space import Space
+from fem_reference.spots import LumpedLoad, Spots
 
 # Alexander's three-stage method: of third order, and L-stable, so that it damps the jump between
 # an initial value and a wall. Every stage solves with the same matrix.
@@ -22,6 +23,7 @@ _STAGES = (
     ((1 - _GAMMA) / 2,),
     (-1.5 * _GAMMA**2 + 4 * _GAMMA - 0.25, 1.5 * _GAMMA**2 - 5 * _GAMMA + 1.25),
 )
+_BEFORE_BREAK = 1e-5
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class Problem:
     diffusivity: float = 1.0
     initial: Data | None = None
     far: float = 0.0
+    spots: Spots = field(default_factory=Spots)
 
 
 class Equation:
@@ -51,8 +54,16 @@ class Equation:
             self._source = Sampled(problem.source, "source", space.interior.points, time=time)
         for wall in problem.walls:
             self._add(wall)
+        spots = problem.spots
+        self.lumped_sources = [LumpedLoad(space, lumps) for lumps in spots.sources]
+        self.lumped_initial = spots.initial and LumpedLoad(space, spots.initial)
         self.matrix_varies = any(entry[-1].varies for entry in self._exchanges)
-        data = [self._source, *(g for _, _, g in self._inflows), *(g for _, g in self._values)]
+        data = [
+            self._source,
+            *spots.sources,
+            *(g for _, _, g in self._inflows),
+            *(g for _, g in self._values),
+        ]
         self.varies = self.matrix_varies or any(each and each.varies for each in data)
 
     def _add(self, wall: Wall) -> None:
@@ -108,7 +119,17 @@ class Equation:
         if space.outside is not None:
             load += space.outside.robin @ np.full(space.unknowns, self.problem.far)
         load *= self.problem.diffusivity
+        for lumped in self.lumped_sources:
+            load += lumped(time)
         return load if self._source is None else load + space.interior.load(self._source(time))
+
+    def lump_errors(self, horizon: float) -> Floats:
+        """`LumpedLoad.errors` of them all, up to a time or else in the steady state."""
+        times = np.clip([0.0, *self.problem.spots.breaks, horizon], 0, horizon)
+        errors = [lumped.errors(times) for lumped in self.lumped_sources]
+        if self.lumped_initial and horizon:
+            errors.append(self.lumped_initial.errors(times) / horizon)
+        return np.sum(errors, axis=0) if errors else np.empty((0, self.space.unknowns))
 
     def wall_data(self, time: float = 0.0) -> tuple[Ints, Floats]:
         """The unknowns of every Dirichlet side, and the data just inside that side."""
@@ -172,10 +193,14 @@ def evolve(equation: Equation, times: Floats, steps: int, halvings: int) -> tupl
     initial = Sampled(equation.problem.initial, "initial", space.interior.points)
     # The method needs only M u, which for the initial value is known without projecting it.
     content = space.interior.load(initial(0.0))
+    if equation.lumped_initial:
+        content += equation.lumped_initial(0.0)
     constant = None if equation.varies else (equation.load(), equation.wall_values())
     solver, solver_step, results = None, math.nan, []
     rates = []
-    for start, end in zip([0.0, *times[:-1]], times, strict=True):
+    breaks = [each for each in equation.problem.spots.breaks if 0 < each < times[-1]]
+    ends = np.union1d(times, breaks)
+    for start, end in zip([0.0, *ends[:-1]], ends, strict=True):
         count = math.ceil(steps * (end - start) / end) << halvings
         # Steps that nest would all miss a jump in the data by the same amount.
         count += halvings * equation.varies
@@ -185,6 +210,8 @@ def evolve(equation: Equation, times: Floats, steps: int, halvings: int) -> tupl
             slopes: list[Floats] = []
             for weights in _STAGES:
                 time = now + step * (sum(weights) + _GAMMA)
+                if end in breaks:  # the data may jump there
+                    time = min(time, end - _BEFORE_BREAK * (end - start))
                 if solver is None or equation.matrix_varies or not math.isclose(step, solver_step):
                     solves = 1 if equation.matrix_varies else len(_STAGES) * count
                     matrix = equation.matrix(time, shift=1 / (_GAMMA * step))
@@ -195,6 +222,7 @@ def evolve(equation: Equation, times: Floats, steps: int, halvings: int) -> tupl
                 reached = mass @ u
                 slopes.append((reached - known) / (_GAMMA * step))
             content = reached
-        results.append(u)
-        rates.append(slopes[-1])
+        if end in times:
+            results.append(u)
+            rates.append(slopes[-1])
     return np.column_stack(results), np.column_stack(rates)

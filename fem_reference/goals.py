@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -22,6 +23,8 @@ Adjoint: TypeAlias = Callable[[Floats, Floats | None], Floats]
 _WITHIN_CELL = 0.1
 """The error of a value in a cell is at most about this × the cell's size × its gradient's error."""
 _MOST_ADJOINTS = 3
+_STUDENT = 4.5
+"""The 98% quantile of Student's law for the three contrasts of lumps."""
 _JUMP = 0.01
 """Dirichlet data jumps where two sides differ by this share of its range."""
 
@@ -52,11 +55,15 @@ class Influence(NamedTuple):
     """For each side, what its `WallErrors` do to the quantity."""
 
 
+def _bound(contrasts: Floats | list[Floats]) -> Floats:
+    return np.asarray(_STUDENT * np.sqrt(np.mean(np.square(contrasts), axis=0)))
+
+
 class Gauge(ABC):
     """Reads the wanted quantities on one mesh. Results have a row for each, and a column a time."""
 
     def __init__(self, equation: Equation) -> None:
-        self._space, self._problem = equation.space, equation.problem
+        self._equation, self._space, self._problem = equation, equation.space, equation.problem
 
     @abstractmethod
     def read(self, states: States) -> Floats: ...
@@ -78,6 +85,11 @@ class Gauge(ABC):
             u = adjoint(load, values) if load.any() or values.any() else load
             responses.append(self._response(load, u))
         return np.abs(np.column_stack(responses))
+
+    def lump_error(self, adjoint: Adjoint, horizon: float) -> Floats | float:
+        loads = self._equation.lump_errors(horizon)
+        found = [self._response(load, adjoint(load, None)) for load in loads if load.any()]
+        return _bound(found)[:, None] if found else 0.0
 
     @abstractmethod
     def levels_read(self) -> Ints:
@@ -139,7 +151,7 @@ class TotalGauge(Gauge):
 
     def __init__(self, equation: Equation, totals: Sequence[Total]) -> None:
         super().__init__(equation)
-        self._equation, self._totals, space = equation, totals, equation.space
+        self._totals, space = totals, equation.space
         self._is_flux = np.array([total.flux for total in totals])
         self._sides = [
             np.isin(space.side_facets, space.boundary.facets_of(total.parts)) for total in totals
@@ -177,6 +189,13 @@ class TotalGauge(Gauge):
     def wall_error(self, adjoint: Adjoint, walls: WallErrors) -> Floats:
         as_read = [self._as_read(row, walls).sum(axis=0) for row in range(len(self._totals))]
         return super().wall_error(adjoint, walls) + np.array(as_read)
+
+    def lump_error(self, adjoint: Adjoint, horizon: float) -> Floats | float:
+        as_read = np.zeros((len(self._totals), 1))
+        fluxes = np.flatnonzero(self._is_flux).tolist()
+        for row, lumps in product(fluxes, self._problem.spots.sources):
+            as_read[row] += _bound(lumps.errors_on(str(self._totals[row].parts), horizon))
+        return super().lump_error(adjoint, horizon) + as_read
 
     def _response(self, load: Floats, u: Floats) -> Floats:
         return self._rows @ u + self._shares @ load
@@ -221,6 +240,9 @@ class TotalGauge(Gauge):
                 rows[row] += diffusivity * quadrature.load(q * own[sides, None])
             for sides, quadrature, g in equation.inflows(time):
                 offsets[row] -= diffusivity * (g * quadrature.weights)[own[sides]].sum()
+            for lumps in equation.problem.spots.sources:
+                if total.parts in lumps.on_parts:
+                    offsets[row] -= lumps.at(time)[lumps.on_parts[total.parts]].sum()  # type: ignore[index]
             rows[row] -= diffusivity * self._spill(own, self._shares[row])
         return rows, offsets
 

@@ -16,6 +16,7 @@ import trimesh
 
 import robinmc as rmc
 from benchmarks.finite_elements.references import head, heat_sink, row
+from robinmc.pde.problem import checked
 from robinmc.reference.bridge import solve_directly
 from robinmc.reference.meshing.filling import mesh_domain
 
@@ -68,7 +69,7 @@ def finer_geometry(levels):
             problem = rmc.Problem(domain, WALL)
             walked, walking = timed(by_walks, problem, point, TOL)
             meshed, meshing = timed(mesh_domain, domain)
-            u, solving = timed(solve_directly, problem, meshed, None)
+            u, solving = timed(solve_directly, checked(problem), meshed, None)
             values = f"{walked.value[0]:.3f} ± {walked.error[0]:.3f}", f"{u(point)[0]:.3f}"
             seconds = building + walking, building + meshing, solving
             row(name, *values, f"{u.unknowns:,}", *(f"{each:.2f}" for each in seconds))
@@ -83,7 +84,7 @@ def more_answers():
     head("Points", "Error asked for (°C)", "Walks (s)", "Finite elements (s)")
     for where, asked in ((one, tol), (one, tol / 5), (cloud, tol)):
         walking = timed(by_walks, problem, where, asked)[1]
-        solving = timed(solve_directly, problem, meshed, where, tol=asked)[1]
+        solving = timed(solve_directly, checked(problem), meshed, where, tol=asked)[1]
         row(len(where), asked, f"{walking:.2f}", f"{solving:.2f}")
 
 

@@ -17,6 +17,7 @@ from robinmc.errors import AccuracyWarning, InputError
 from robinmc.estimation.account import Account, Outcome
 from robinmc.estimation.accuracy import Accuracy
 from robinmc.estimation.refinement import Refinement
+from robinmc.estimation.shortfall import shortfall
 from robinmc.estimation.tally import Tally
 from robinmc.geometry.domain import Domain, region_of
 from robinmc.geometry.walk_plan import least_order
@@ -59,14 +60,13 @@ class PartRefinement:
         self._kept_scale = 1.0
         self._steps_per_walk = STEPS_IN_CHUNK / _FIRST_WALKERS
 
-    def run(self, accuracy: Accuracy, time_limit: float | None) -> None:
+    def run(self, accuracy: Accuracy) -> None:
         account = self._account
         self._refinement.run(self._draw, account, accuracy, _FIRST_WALKERS, _FEWEST_WALKERS)
-        late = f"the time limit of {time_limit} s ran out" if time_limit else None
         if not self.has_walks:
-            raise InputError(f"{late} before any walks had ended: allow more time")
-        if shortfall := self._refinement.shortfall(accuracy, late):
-            warnings.warn(shortfall, AccuracyWarning, stacklevel=3)
+            raise InputError(f"{account.late} before any walks had ended: allow more time")
+        if message := shortfall([self._refinement.reached(accuracy, account.late)]):
+            warnings.warn(message, AccuracyWarning, stacklevel=3)
         report_lost(account.lost, account.walkers)
 
     @property

@@ -106,7 +106,7 @@ def reaction_map(
 
     try:
         with runner:
-            parts.run(accuracy, time_limit)
+            parts.run(accuracy)
     except KeyboardInterrupt:
         raise Interrupted(refined() if parts.has_walks else None) from None
     return refined()

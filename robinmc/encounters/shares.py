@@ -17,6 +17,7 @@ from robinmc.errors import AccuracyWarning
 from robinmc.estimation.account import Account
 from robinmc.estimation.accuracy import Accuracy
 from robinmc.estimation.refinement import FEWEST_SAMPLES, Refinement
+from robinmc.estimation.shortfall import Reached, shortfall
 from robinmc.estimation.tally import Tally
 from robinmc.geometry.walk_plan import least_order
 from robinmc.run import OutOfTime
@@ -71,30 +72,27 @@ class Shares:
             shared_steps=self._steps_per_walk,
         )
 
-    def run(self, time_limit: float | None = None) -> None:
+    def run(self) -> None:
         """Walk, within `with account.runner`, and warn if the result is less than was asked for."""
         refinement, walkers = self._refinement, self.accuracy.walkers
-        late = f"the time limit of {time_limit} s ran out" if time_limit else None
         if walkers is None:
             refinement.run(self._draw, self.account, self.accuracy, FEWEST_SAMPLES, _FEWEST_GROUPS)
-            shortfall = refinement.shortfall(self.accuracy, late)
+            reached = refinement.reached(self.accuracy, self.account.late)
         else:
             goal, rows = refinement.goal, np.arange(len(refinement.goal))
             goal[:] = walkers // self._group
             for wanted in (np.minimum(goal, FEWEST_SAMPLES), goal):
                 self.account.foresee(walkers * self._steps_per_walk[0])
                 self._draw(refinement.fine, rows, wanted, 1.0)
-            done = self.walkers().min()
-            shortfall = f"{late}: there are {done} walkers, not {walkers}" * bool(done < walkers)
-        if np.isnan(self.value()).any():
-            shortfall = f"{late} before enough walks had ended, so values are NaN"
-        if shortfall:
-            warnings.warn(shortfall, AccuracyWarning, stacklevel=3)
+            values, counts = self.value()[:, 0], self.walkers()
+            reached = Reached(self.accuracy, values, values, counts, self.account.late)
+        if message := shortfall([reached]):
+            warnings.warn(message, AccuracyWarning, stacklevel=3)
         report_lost(self.account.lost, self.account.walkers)
 
     def walkers(self) -> Ints:
         """For each value of q."""
-        return self._refinement.fine.counts[self._order] * self._group
+        return self._refinement.counts()[self._order] * self._group
 
     def value(self) -> Floats:
         if self.accuracy.walkers is None:

@@ -92,7 +92,7 @@ def survival(
             stopping, starts, method, width, account, accuracy, stencil.reading, largest, judged
         )
         try:
-            shares.run(time_limit)
+            shares.run()
         except KeyboardInterrupt:
             partial = Survival(stencil.times, shares) if shares.walkers().any() else None
             raise Interrupted(partial) from None

@@ -45,6 +45,16 @@ class Account:
     def out_of_time(self) -> bool:
         return self.deadline.has_passed()
 
+    @property
+    def late(self) -> str | None:
+        """What to tell the user, if the time is up."""
+        limit = self.deadline.limit
+        return (
+            f"the time limit{f' of {limit:g} s' if limit else ''} ran out"
+            if self.out_of_time
+            else None
+        )
+
     def next_key(self) -> np.uint64:
         """The key of the random streams of a new stage."""
         self._stages += 1

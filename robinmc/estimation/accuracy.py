@@ -44,6 +44,17 @@ class RowTolerances(Accuracy):
         return np.broadcast_to(self.tols[:, None], values.shape)
 
 
+@dataclass(frozen=True, eq=False)
+class ShareOfRange(Accuracy):
+    """`tol` is a share of the range that a pilot saw. An answer beyond that widens the range."""
+
+    share: float = field(kw_only=True)
+    middle: float = field(kw_only=True)
+
+    def allowed(self, values: Floats) -> Floats:
+        return np.fmax(self.tol or 0.0, self.share * np.abs(values - self.middle))
+
+
 def check_accuracy(walkers: Any, tol: Any, rtol: Any) -> Accuracy:
     if walkers is not None and (tol is not None or rtol is not None):
         name = "rtol" if tol is None else "tol"
@@ -65,7 +76,9 @@ def check_accuracy(walkers: Any, tol: Any, rtol: Any) -> Accuracy:
 
 
 def start_clock(time_limit: Any) -> Deadline:
-    """The deadline of a call that begins now."""
+    """The deadline of a call that begins now. One front end may hand another its own."""
+    if isinstance(time_limit, Deadline):
+        return time_limit
     return NEVER if time_limit is None else Deadline.after(_positive(time_limit, "time_limit"))
 
 

@@ -31,6 +31,7 @@ from robinmc.estimation.ladder import (
     shared_sum,
 )
 from robinmc.estimation.pools import FEWEST_POOLED_SAMPLES, noise_of
+from robinmc.estimation.shortfall import Reached
 from robinmc.estimation.tally import Tally
 
 Draw: TypeAlias = Callable[[Tally, Ints, Ints, float], None]
@@ -90,7 +91,7 @@ class Refinement:
         self._rungs = np.tile(FIRST_RUNGS, (len(known), 1))
         """(row, 2): the fine and the coarse one."""
         self._earlier, self._earlier_rungs = np.full((4, *known.shape), np.nan), self._rungs.copy()
-        self._before_move = np.full((3, *known.shape), np.inf)
+        self._before_move = np.full((4, *known.shape), np.inf)
         self.goal = np.zeros(len(known), np.int64)
         """How many samples each row seems to need."""
         self._seems_zero = np.zeros(known.shape, bool)
@@ -109,6 +110,10 @@ class Refinement:
         """A 95% bound on noise and bias together."""
         return self._results()[2]
 
+    def counts(self) -> Ints:
+        """For each row, the samples that its value is from."""
+        return self._results()[3].max(axis=1).astype(np.int64)
+
     def _results(self) -> Floats:
         """Those of the present rungs, unless these have not yet caught up with earlier ones."""
         pair, is_checked = self._cautious(), self._is_checked()
@@ -121,19 +126,17 @@ class Refinement:
         value = self._known + np.where(is_checked, pair.value, self.fine.means)
         stderr = np.where(is_known, np.sqrt(np.where(is_checked, both, fine)), np.inf)
         error = np.where(is_checked, pair.error + self._truncation, np.inf)
-        now = np.array([np.where(is_known, value, np.nan), stderr, error])
+        counts = np.broadcast_to(self.fine.counts[:, None], value.shape)
+        now = np.array([np.where(is_known, value, np.nan), stderr, error, counts])
         return np.where(self._before_move[2] < error, self._before_move, now)
 
-    def shortfall(self, accuracy: Accuracy, late: str | None) -> str | None:
-        """Why an error is over what is allowed, if one is. `late` tells of a time limit."""
-        errors = self.error()
-        short = (errors > accuracy.allowed(self.value()) * (1 + 1e-9)) & self._judged
-        if not short.any():
-            return None
-        worst = f"the error is up to {errors[short].max():.2g}"
-        if self._seems_zero[short].all():
-            return f"a value seems to be 0, so {accuracy} cannot be met: {worst}. Give tol as well"
-        return f"{late or 'the widths can go no finer'}: {worst}, above {accuracy}"
+    def reached(self, accuracy: Accuracy, late: str | None) -> Reached:
+        """`late` tells of a time limit that has run out."""
+        values, errors = self.value(), np.where(self._judged, self.error(), 0.0)
+        short, cause = errors > accuracy.allowed(values), late or "the widths can go no finer"
+        if short.any() and self._seems_zero[short].all():
+            cause = "a value seems to be 0, so rtol cannot be met without tol"
+        return Reached(accuracy, values, errors, self.counts(), cause)
 
     def run(
         self, draw: Draw, account: Account, accuracy: Accuracy, first: int, fewest: int

@@ -68,6 +68,16 @@ class Atlas:
             areas[rows] *= chart.stretch(own, placed)
         return points, normals, self.faces[patches], areas
 
+    def onto(self, points: Floats, faces: Ints) -> tuple[Floats, Floats]:
+        """The points of some faces that are nearest to the given ones, and their normals."""
+        placed, normals = points.copy(), np.zeros_like(points)
+        for chart in self._charts:
+            if (own := np.isin(faces, chart.faces)).any():
+                patches, coordinates = chart.find(points[own], faces[own])
+                placed[own] = chart.place(patches, coordinates)
+                normals[own] = self._side * chart.normals(patches, placed[own])
+        return placed, normals
+
     def no_larger(self, cells: Cells, areas: Floats) -> Cells:
         """Split the cells until each is within the area that is given for its face."""
         done = []

@@ -10,11 +10,6 @@ def group_means(values: Floats, weights: Floats, groups: Ints, count: int = 1) -
     return np.bincount(groups, weights * values, count) / np.maximum(totals, 1e-300)
 
 
-def is_grazed(heights: Floats) -> bool:
-    """Whether so few samples are near the highest that the true peak may be far higher."""
-    return bool(10 * np.sort(heights)[-4:][0] < heights.max())
-
-
 def variation_lengths(
     values: Floats, points: Floats, weights: Floats, faces: Ints, walls: Ints, count: int
 ) -> Floats:

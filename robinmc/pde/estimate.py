@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from robinmc.arrays import Bools, Floats, Ints
-from robinmc.data.base import COORDINATES
 from robinmc.errors import AccuracyWarning
 from robinmc.estimation.account import Account
 from robinmc.estimation.accuracy import Accuracy
@@ -53,6 +52,9 @@ class Estimate:
         self._tally = Tally.empty(len(points))
         self._refinement: Refinement | None = None
         self._gradients = Gradients(points.shape)
+        self._is_prepared = False
+        self.late: str | None = None
+        """What to say if its time has run out."""
 
     @property
     def accuracy(self) -> Accuracy:
@@ -64,11 +66,14 @@ class Estimate:
         try:
             prepared.run(request.accuracy, request.control_variates, is_field=request.is_field)
         except OutOfTime:
+            self.late = self._sampler.account.late
             return
         if request.accuracy.walkers is None:
-            self._reach_tolerance()
-        else:
-            self._walk_as_many(request.accuracy.walkers)
+            self._start_refinement()
+        self._is_prepared = True
+        self.go_on()
+        if request.accuracy.walkers:
+            self._warn_of_silence()
         if request.gradient:
             solved = Solved(
                 prepared.setting,
@@ -83,8 +88,15 @@ class Estimate:
             )
             self._gradients.run(self._sampler, self._body, solved)
 
+    def go_on(self) -> None:
+        """Walk until the accuracy is reached, or the time is up."""
+        if self._is_prepared:
+            walkers = self.accuracy.walkers
+            self._walk_as_many(walkers) if walkers else self._refine()
+            self.late = self._sampler.account.late
+
     def walkers(self) -> Ints:
-        return self._tally.counts
+        return self._refinement.counts() if self._refinement else self._tally.counts
 
     def value(self) -> Floats:
         if self._refinement:
@@ -104,19 +116,13 @@ class Estimate:
             return np.full(len(self._starts), np.inf)
         return self._refinement.error()[:, 0]
 
-    def shortfall(self, time_limit: float | None) -> str | None:
+    def cause(self) -> str | None:
         """Why the result is less than was asked for, if it is."""
-        late = f"the time limit of {time_limit} s ran out" if time_limit else None
-        if unknown := int(np.count_nonzero(~self._has_enough())):
-            return (
-                f"{late} before enough walks had ended: nothing is known at {unknown} of the"
-                " points, whose value is NaN"
-            )
-        if (asked := self.accuracy.walkers) is not None:
-            fewest = self.walkers().min()
-            return f"{late}: some points have {fewest} walkers, not {asked}" * bool(fewest < asked)
-        assert self._refinement is not None
-        return self._refinement.shortfall(self.accuracy, late)
+        return (
+            self._refinement.reached(self.accuracy, self.late).cause
+            if self._refinement
+            else self.late
+        )
 
     def gradient(self) -> tuple[Floats, Floats, Floats]:
         """The gradients, their standard errors and their bounds."""
@@ -138,27 +144,37 @@ class Estimate:
 
         with sampler.reporting(report):
             sampler.extend(self._tally, rows, wanted, self._prepared.setting, self._starts)
-        self._warn_of_silence()
 
-    def _reach_tolerance(self) -> None:
+    def _start_refinement(self) -> None:
         sampler, prepared, starts = self._sampler, self._prepared, self._starts
         setting, known = prepared.setting, prepared.known_part(self._positions)
-        nearness = self._body.nearness(starts + self._job.plan()[1].origin)
+        points = starts + self._job.plan()[1].origin
         if prepared.allows_short_walks:
             with suppress(OutOfTime):
                 self._remainders = measure_remainders(
                     sampler, setting, starts, self._allowed(known), self._refinement_of_patches
                 )
-        duration, _, is_short, remainders, _, their_errors = self._remainders
+        is_short, their_errors = self._remainders.is_short, self._remainders.error
         largest = prepared.largest_score / (_PATCHES_SEARCHING if is_short.any() else 1)
+        near_spots = self._job.faces.targets.worth_at(points)
         refinement = Refinement(
             known[:, None],
-            largest * nearness[:, None],
+            np.maximum(largest * self._body.nearness(points), near_spots)[:, None],
             truncation=prepared.truncation + their_errors[:, None],
             least_order=prepared.least_order,
             pools=self._pools(),
         )
         self._refinement, self._tally = refinement, refinement.fine
+
+    def _refine(self) -> None:
+        sampler, prepared, starts, refinement = (
+            self._sampler,
+            self._prepared,
+            self._starts,
+            self._refinement,
+        )
+        assert refinement is not None
+        setting, (duration, _, is_short, remainders, *_) = prepared.setting, self._remainders
         short_starts = np.column_stack([starts, remainders])
         short_sampler = replace(sampler, steps_per_walk=self._remainders.steps_per_walk)
 
@@ -180,7 +196,6 @@ class Estimate:
         first = min(fewest, int(_STEPS_IN_FIRST_ROUND / sampler.steps_per_walk))
         with sampler.reporting(report), short_sampler.reporting(report):
             refinement.run(draw, sampler.account, self.accuracy, first, fewest)
-        self._warn_of_unseen_data(prepared.largest_score)
 
     def _allowed(self, known: Floats) -> Floats:
         guide = self._prepared.setting.guide
@@ -204,22 +219,6 @@ class Estimate:
             counts.sum(), np.maximum(goal, counts).sum(), errors.max()
         )
 
-    def _warn_of_unseen_data(self, largest_score: float) -> None:
-        """Data that reads the position, but was never seen to matter, may hide a tiny spot."""
-        problem = self._job.problem
-        data = [problem.source, problem.initial, *(w.ambient or w.g for w in problem.walls)]
-        suspects = [datum.label for datum in data if datum and datum.names & set(COORDINATES)]
-        noise = max(largest_score, self._tally.stderr.max())
-        is_level = len(self._prepared.setting.control.coefficients) == 1
-        if suspects and is_level and noise <= 1e-12 * np.abs(self.value()).max():
-            warnings.warn(
-                f"the solution seems constant, with an error of 0, though {suspects[0]} depends"
-                " on the position. If it differs only in a tiny spot, that was missed: spread"
-                " the spot wider or, on a wall, make it a part of its own",
-                AccuracyWarning,
-                stacklevel=5,
-            )
-
     def _warn_of_silence(self) -> None:
         """All walkers scoring alike is no proof of an exact answer, unless they start on a wall."""
         silent = np.sqrt(self._tally.variances[:, 0]) <= 1e-12 * np.abs(self._tally.means[:, 0])
@@ -234,5 +233,5 @@ class Estimate:
                 f" there, but a rare event may have been missed: the error can be up to"
                 f" {bound:.2g}. Use more walkers, or tol",
                 AccuracyWarning,
-                stacklevel=5,
+                stacklevel=4,
             )

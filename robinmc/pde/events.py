@@ -19,6 +19,8 @@ BOUNCE, CONTACT, ABSORPTION, SOURCE, INITIAL = range(5)
 # These are for the guide, and have no data. A jump's vector is in the place of the normal. At a
 # landing, `span` is the factor that roulette then puts on the weight.
 JUMP, LANDING = 5, 6
+# A walker's copies go from `q` to `span`, each with this weight. `face` seeds the new ones.
+SPLIT = 7
 
 BATCH = 32768
 """Events are scored when there are this many: few enough to stay in the cache."""

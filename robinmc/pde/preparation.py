@@ -2,14 +2,13 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
 from robinmc.arrays import Floats
 from robinmc.errors import InputError
 from robinmc.estimation.account import Account
-from robinmc.estimation.accuracy import Accuracy
+from robinmc.estimation.accuracy import Accuracy, ShareOfRange
 from robinmc.estimation.bias import COARSE
 from robinmc.estimation.pools import FEWEST_POOLED_POINTS, FEWEST_POOLED_SAMPLES, POINTS_IN_POOL
 from robinmc.estimation.tally import Tally
@@ -18,8 +17,7 @@ from robinmc.pde.mixing import mixing_time
 from robinmc.pde.scoring.job import Job
 from robinmc.pde.scoring.sampler import Sampler, spaced
 from robinmc.pde.survey.balance import Balance, find_balance
-from robinmc.pde.survey.bodies import Body, Peaks
-from robinmc.pde.survey.peaks import find_peaks
+from robinmc.pde.survey.bodies import Body
 from robinmc.pde.variance.guide_pilot import LONG_WALK, Demand, can_guide, choose_guide
 from robinmc.pde.variance.polynomial_control import choose_control, constant_control
 from robinmc.pde.variance.short_walks import cost_in_points
@@ -64,6 +62,13 @@ class Preparation:
         self._largest_scores: dict[tuple[bytes, float], float] = {}
         self._balance = find_balance(job.problem, body) if body.floats else Balance()
         self.setting = replace(self.setting, source_shift=self._balance.source)
+        if (targets := job.faces.targets).targets:
+            # Only `mirror` can cut a step short where a pulse begins.
+            self.setting = replace(self.setting, mirrored=job.may_mirror)
+            usual = body.largest_score(self.setting.control, self._origin, self.setting.end_time)
+            self.setting = replace(
+                self.setting, usual_score=max(usual / 2, targets.far_worth, 1e-300)
+            )
         if not body.floats:
             self._refuse_endless_walks()
 
@@ -128,15 +133,10 @@ class Preparation:
         control, end_time = setting.control, setting.end_time
         if (key := (control.coefficients.tobytes(), end_time)) not in self._largest_scores:
             body = replace(body, source=body.source + setting.source_shift)
-            self._largest_scores[key] = body.largest_score(
-                control, self._origin, end_time, self._peaks
-            )
+            self._largest_scores[key] = body.largest_score(control, self._origin, end_time)
         # A walker that strays up a long fin or into a pocket scores far more than one visit gives.
-        return max(self._largest_scores[key], self._extent)
-
-    @cached_property
-    def _peaks(self) -> Peaks:
-        return find_peaks(self._job.problem, self._body, self._job.plan()[1])
+        of_spots = setting.usual_score if self._job.faces.targets.far_worth else 0.0
+        return max(self._largest_scores[key], self._extent, of_spots)
 
     def known_part(self, positions: Floats) -> Floats:
         """What is to be added to the walkers' mean score."""
@@ -201,9 +201,10 @@ class Preparation:
         """Choose one if none was given, and a horizon for it."""
         if not (self.accuracy.is_open or self._body.floats):
             return
-        extent = self._range()
+        extent, middle = self._range()
         if self.accuracy.is_open:
-            self.accuracy = Accuracy(tol=_DEFAULT_SHARE_OF_RANGE * extent)
+            share = _DEFAULT_SHARE_OF_RANGE
+            self.accuracy = ShareOfRange(tol=share * extent, share=share, middle=middle)
         if self._body.floats and extent > 0:
             # The values are not known yet, so `rtol` is provided for down to small ones.
             least = float(self.accuracy.allowed(np.array(_SMALL_SHARE_OF_RANGE * extent)))
@@ -212,8 +213,8 @@ class Preparation:
             drift = self._balance.error * self.setting.end_time
             self.truncation = float(extent * np.exp(-horizon) + drift)
 
-    def _range(self) -> float:
-        """The range of the solution and its surroundings, from a few walkers at some points."""
+    def _range(self) -> tuple[float, float]:
+        """The range of the solution and its surroundings, and its middle, from a few walkers."""
         body, nodes = self._body, self._body.nodes
         extremes = [
             pick(column)
@@ -224,6 +225,10 @@ class Preparation:
             [extremes, spaced(np.unique(nodes.wall, return_index=True)[1], _RANGE_POINTS)]
         )
         points = np.concatenate([body.interior[:_RANGE_POINTS], nodes.points[np.unique(on_walls)]])
+        if (targets := self._job.faces.targets).targets:
+            around, region = targets.outskirts(), self._job.problem.region
+            around = around[region.contains(around)]
+            points = np.concatenate([around[region.bodies_of(around) == body.number], points])
         if self.setting.guide:
             starts = self._job.problem.region.starts(points, tuple(self._origin))
             values = guess(self.setting.guide, starts) + self.known_part(starts)
@@ -243,5 +248,6 @@ class Preparation:
         least = 0.25 * np.sqrt(tally.variances[seen].mean()) if seen.any() else 0.0
         return self._at_least(max(extent, least), np.array([*values, *given]))
 
-    def _at_least(self, extent: float, values: Floats) -> float:
-        return float(max(extent, 0.01 * self.largest_score, 1e-10 * np.abs(values).max()))
+    def _at_least(self, extent: float, values: Floats) -> tuple[float, float]:
+        least = max(0.01 * self.largest_score, 1e-10 * np.abs(values).max())
+        return float(max(extent, least)), float(values.min() + values.max()) / 2

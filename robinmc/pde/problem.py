@@ -10,6 +10,7 @@ import numpy as np
 
 from robinmc.arrays import Floats
 from robinmc.data import Data, DataLike, as_data, as_number
+from robinmc.data.spots import Spots
 from robinmc.errors import InputError
 from robinmc.geometry.domain import Domain, region_of
 from robinmc.geometry.region import Region
@@ -30,11 +31,21 @@ class CheckedProblem:
     decay: float
     diffusivity: float
     infinity: Infinity = field(default_factory=Infinity)
+    spots: tuple[Spots, ...] = ()
+    """Those of the data that varies, once it has been searched up to some time."""
+
+    def spots_of(self, data: Data) -> Spots:
+        return next((spots for spots in self.spots if spots.data is data), Spots(data))
 
     def source_at(self, points: Floats, time: float | Floats | None) -> Floats:
         """The source in the kernels' units, with D = 1. `time` is in the user's."""
         times = None if time is None else np.full(len(points), time)
         return self.source.evaluate(points, None, times) / self.diffusivity
+
+    def background_source(self, points: Floats, time: float | None) -> Floats:
+        """`source_at`, less the excess of its spots."""
+        values = self.source_at(points, time) * self.diffusivity
+        return self.spots_of(self.source).background(values, points, time) / self.diffusivity
 
 
 class Problem:

@@ -42,6 +42,8 @@ class Solution(Tabular):
     """Passing this to `solve` repeats the run."""
     unknowns: int | None = None
     """Of the last mesh, from `solve_fem`. Then `error` is an estimate, and there is no noise."""
+    sampled: tuple[str, ...] = ()
+    """The data that could not be bounded. A very small spot or pulse in it is not in `error`."""
 
     def save(self, path: str | Path) -> None:
         """Write a .csv or .json file; for points, a .vtu; for several times, a picture."""
@@ -74,6 +76,10 @@ class Solution(Tabular):
         if self.value.size != 1:
             raise TypeError(f"float() needs one value, and there are {self.value.size}: use .value")
         return float(self.value.item())
+
+    def _cells(self) -> tuple[list[list[str]], list[str]]:
+        table, notes = super()._cells()
+        return table, notes + [f"only sampled: {', '.join(self.sampled)}"] * bool(self.sampled)
 
     def _bars(self) -> tuple[Floats, str]:
         """The error bars of a picture, and what they are."""
@@ -113,6 +119,7 @@ class Solution(Tabular):
         return {
             **({"totals": list(map(str, self.totals))} if self.totals else {"points": self.points}),
             **self._results(),
+            **({"sampled": list(self.sampled)} if self.sampled else {}),
             **{k: v for k, v in settings.items() if v is not None},
         }
 

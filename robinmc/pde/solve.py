@@ -15,6 +15,7 @@ from robinmc.data import as_number
 from robinmc.errors import AccuracyWarning, InputError
 from robinmc.estimation.account import Account
 from robinmc.estimation.accuracy import check_accuracy, start_clock
+from robinmc.estimation.shortfall import Reached, shortfall
 from robinmc.geometry.domain import region_of
 from robinmc.geometry.needs import if_few
 from robinmc.geometry.walk_plan import choose_method
@@ -24,8 +25,9 @@ from robinmc.pde.fields import Layout, as_field
 from robinmc.pde.problem import CheckedProblem, Problem, checked
 from robinmc.pde.scoring.job import Job
 from robinmc.pde.solution import Solution
+from robinmc.pde.spots.finding import Finder, report_sampled
 from robinmc.pde.survey.bodies import Body
-from robinmc.pde.survey.census import Nodes, describe_faces, resolve_boundary
+from robinmc.pde.survey.census import Nodes, describe_faces, sample_boundary
 from robinmc.pde.survey.open_space import survey_body
 from robinmc.pde.totals.borders import refuse_infinite_flux
 from robinmc.pde.totals.estimate import TotalEstimate, bodies_under
@@ -38,6 +40,8 @@ _REMEDIES = (
     " elements, with `solve_fem`"
 )
 
+Case = tuple[CheckedProblem, float | None]
+"""The problem with its spots up to a time, and that time."""
 Part = tuple[Ints, int, Estimate | TotalEstimate]
 """The rows of some points or of a total, the column of a time, and their estimate."""
 
@@ -92,29 +96,40 @@ def solve(
     check_memory(size, "the solution", "ask for fewer points or times at once")
 
     parts: list[Part] = []
+    sampled: list[str] = []
 
     def gather() -> Solution:
         axes = np.asarray(time).ndim
         solution = _gather(posed, inside, totals, times, axes, parts, request, account)
+        solution = replace(solution, sampled=tuple(sampled))
         return as_field(solution, layout) if layout else solution
 
     with Runner(workers, executor, progress) as runner:
         account = Account(runner, resolve_seed(seed), deadline, _REMEDIES)
         try:
             # Every part is set up, and so checked, before any is run.
+            finder = Finder(posed, None if totals else inside)
+            cases = [(finder.up_to(moment), moment) for moment in times]
+            sampled += report_sampled(searched for searched, _ in cases)
             if totals:
-                parts += _set_up_totals(posed, totals, times, method, width, account)
+                parts += _set_up_totals(cases, totals, method, width, account)
             else:
-                parts += _set_up(posed, inside, times, method, width, account, request.gradient)
+                parts += _set_up(cases, inside, method, width, account, request.gradient)
             for done, (_, _, estimate) in enumerate(parts):
                 account.deadline = deadline.share(1 / (len(parts) - done))
                 estimate.run(request)
+            # Those that were short of time get what the others have left.
+            late = [estimate for _, _, estimate in parts if estimate.late]
+            for done, estimate in enumerate(late):
+                account.deadline = deadline.share(1 / (len(late) - done))
+                if not account.out_of_time:
+                    estimate.go_on()
         except KeyboardInterrupt:
             anything = any(estimate.walkers().any() for _, _, estimate in parts)
             raise Interrupted(gather() if anything else None) from None
     report_lost(account.lost, account.walkers)
-    if shortfall := next(filter(None, (part[2].shortfall(time_limit) for part in parts)), None):
-        warnings.warn(shortfall, AccuracyWarning, stacklevel=2)
+    if message := shortfall([_reached(part, inside, totals, times, request) for part in parts]):
+        warnings.warn(message, AccuracyWarning, stacklevel=2)
     return gather()
 
 
@@ -170,22 +185,21 @@ def _new_job(
 
 
 def _set_up(
-    problem: CheckedProblem,
+    cases: list[Case],
     points: Floats,
-    times: list[float | None],
     method: str,
     width: float | None,
     account: Account,
     gradient: bool,
 ) -> list[Part]:
-    bodies = problem.region.bodies_of(points)
+    bodies = cases[0][0].region.bodies_of(points)
     # For a gradient or a field, walks start at other places too.
     starts = None if gradient else if_few(points)
     parts: list[Part] = []
-    for column, time in enumerate(times):
+    for column, (problem, time) in enumerate(cases):
         if time == 0:
             continue
-        nodes = resolve_boundary(problem, time)
+        nodes = sample_boundary(problem, time)
         job = _new_job(problem, nodes, time, method, width, starts)
         for number in np.unique(bodies).tolist():
             rows = np.flatnonzero(bodies == number)
@@ -196,16 +210,11 @@ def _set_up(
 
 
 def _set_up_totals(
-    problem: CheckedProblem,
-    totals: tuple[Total, ...],
-    times: list[float | None],
-    method: str,
-    width: float | None,
-    account: Account,
+    cases: list[Case], totals: tuple[Total, ...], method: str, width: float | None, account: Account
 ) -> list[Part]:
     parts: list[Part] = []
-    for column, time in enumerate(times):
-        nodes = resolve_boundary(problem, time)
+    for column, (problem, time) in enumerate(cases):
+        nodes = sample_boundary(problem, time)
         job = _new_job(problem, nodes, time or None, method, width)
         surveyed = cache(partial(survey_body, problem, nodes, time=time))
         for row, total in enumerate(totals):
@@ -226,6 +235,27 @@ def _warn_if_cut_off(body: Body, nodes: Nodes, point: Floats) -> None:
             AccuracyWarning,
             stacklevel=4,
         )
+
+
+def _reached(
+    part: Part,
+    points: Floats,
+    totals: tuple[Total, ...] | None,
+    times: list[float | None],
+    request: Request,
+) -> Reached:
+    rows, column, estimate = part
+    when = f" at t = {times[column]:g}" if len(times) > 1 else ""
+
+    def name(index: int) -> str:
+        row = rows[index]
+        return (f" in {totals[row]}" if totals else f" at {show_point(points[row])}") + when
+
+    accuracy = estimate.accuracy if request.accuracy.is_open else request.accuracy
+    walkers = estimate.walkers()
+    if accuracy.walkers and not estimate.late:  # a total may need none
+        walkers = np.maximum(walkers, accuracy.walkers)
+    return Reached(accuracy, estimate.value(), estimate.error(), walkers, estimate.cause(), name)
 
 
 def _gather(
@@ -264,7 +294,9 @@ def _gather(
 
     columns, bounded = slice(None) if time_axes else 0, request.accuracy.walkers is None
     chosen = [
-        estimate.accuracy.tol for _, _, estimate in parts if estimate.accuracy.tol is not None
+        float(each.accuracy.allowed(each.value()).max())
+        for _, _, each in parts
+        if request.accuracy.is_open and not each.accuracy.is_open
     ]
     return Solution(
         points=points,

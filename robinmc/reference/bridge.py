@@ -1,6 +1,6 @@
 """robinmc's data, conditions and errors in fem_reference's terms."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -10,10 +10,12 @@ import fem_reference as fem
 from fem_reference.goals import Total as FemTotal
 from robinmc.arrays import Floats, Ints
 from robinmc.data import Data
+from robinmc.data.spots import Spots
 from robinmc.errors import InputError
-from robinmc.pde.problem import Problem, checked
+from robinmc.pde.problem import CheckedProblem
 from robinmc.pde.totals.quantities import Flux, Total, faces_under
 from robinmc.reference.meshing.meshed import Meshed
+from robinmc.reference.spots import SpotPlan
 
 
 @contextmanager
@@ -24,7 +26,10 @@ def translated_errors() -> Iterator[None]:
         raise InputError(str(error)) from None
 
 
-def fem_data(data: Data, meshed: Meshed, transient: bool = False) -> Any:
+def fem_data(
+    data: Data, meshed: Meshed, transient: bool = False, lumped: Spots | None = None
+) -> Any:
+    """Without the excess of the `lumped` spots."""
     if data.constant is not None:
         return data.constant
 
@@ -35,7 +40,8 @@ def fem_data(data: Data, meshed: Meshed, transient: bool = False) -> Any:
             normals = np.insert(normals, 1, 0, axis=1)
         times = np.full(len(points), place.t) if transient and "t" in data.names else None
         faces = None if place.facets is None else meshed.faces[place.facets]
-        return data.evaluate(points, normals, times, faces)
+        found = data.evaluate(points, normals, times, faces)
+        return lumped.background(found, points, times) if lumped else found
 
     return values
 
@@ -44,32 +50,41 @@ def per_area(data: Any, meshed: Meshed) -> Any:
     """A wall's q or g, as `fem_data` gave it, on facets that count for less than their area."""
     if (factors := meshed.factors) is None:
         return data
-    return lambda place: factors[place.facets] * (data(place) if callable(data) else data)
+    return _product(data, lambda place: factors[place.facets])
 
 
-def wall_faces(problem: Problem) -> dict[str, Ints]:
+def _product(first: Any, second: Callable[[fem.Place], Floats]) -> Callable[[fem.Place], Floats]:
+    return lambda place: second(place) * (first(place) if callable(first) else first)
+
+
+def wall_faces(problem: CheckedProblem) -> dict[str, Ints]:
     """The faces of each condition, by number: two walls may have the same name."""
-    return {str(number): wall.faces for number, wall in enumerate(checked(problem).walls)}
+    return {str(number): wall.faces for number, wall in enumerate(problem.walls)}
 
 
 def solve_directly(
-    problem: Problem, meshed: Meshed, points: Floats | Sequence[Total] | None, **options: Any
+    posed: CheckedProblem,
+    meshed: Meshed,
+    points: Floats | Sequence[Total] | None,
+    plan: SpotPlan | None = None,
+    **options: Any,
 ) -> fem.Solution:
     """`fem_reference.solve` on a mesh of the problem's domain."""
 
-    posed = checked(problem)
-
     def convert(data: Data) -> Any:
-        return fem_data(data, meshed, transient=posed.initial is not None)
+        lumped = posed.spots_of(data) if plan and data in plan.lumped else None
+        return fem_data(data, meshed, posed.initial is not None, lumped)
 
     conditions: dict[str, Any] = {}
-    for name, wall in zip(wall_faces(problem), posed.walls, strict=True):
+    for name, wall in zip(wall_faces(posed), posed.walls, strict=True):
         g = convert(wall.g)
+        if plan and wall.ambient in plan.lumped:
+            g = _product(convert(wall.q), convert(wall.ambient))
         if wall.dirichlet:
             conditions[name] = fem.Dirichlet(g)
         else:
             conditions[name] = fem.Robin(per_area(convert(wall.q), meshed), per_area(g, meshed))
-    parts = wall_faces(problem)
+    parts = wall_faces(posed)
     goals: Any = points
     if isinstance(points, Sequence):
         under = {f"total {n}": faces_under(total, posed.region) for n, total in enumerate(points)}
@@ -82,11 +97,12 @@ def solve_directly(
         meshed.named(parts),
         conditions,
         goals,
-        far=problem.far if meshed.is_open else 0.0,
+        far=posed.infinity.value if meshed.is_open else 0.0,
         source=convert(posed.source),
-        decay=problem.decay,
-        diffusivity=problem.diffusivity,
+        decay=posed.decay,
+        diffusivity=posed.diffusivity,
         initial=None if posed.initial is None else convert(posed.initial),
+        spots=plan.for_elements(parts) if plan else None,
         **meshed.options,
         **options,
     )

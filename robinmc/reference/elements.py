@@ -12,22 +12,21 @@ from fem_reference import clock
 from fem_reference.discrete.adapt import GROWTH
 from robinmc.arrays import Floats
 from robinmc.errors import InputError
-from robinmc.geometry.unit_sphere import sample_between
-from robinmc.pde.problem import Problem, checked
+from robinmc.pde.problem import CheckedProblem, Problem, checked
+from robinmc.pde.spots.finding import Finder
 from robinmc.pde.totals.quantities import Total
 from robinmc.reference.bridge import solve_directly, translated_errors
 from robinmc.reference.meshing.filling import mesh_domain
 from robinmc.reference.meshing.meshed import Meshed
 from robinmc.reference.meshing.netgen_process import supervised
+from robinmc.reference.spots import SpotPlan, source_reach
 from robinmc.run.deadline import Deadline, OutOfTime
 from robinmc.run.progress import Progress
 
 _DIFFUSION_LENGTHS = 6.0
 """Nothing diffuses this many times √(Dt) to the end of the mesh and back."""
 _DECAY_LENGTHS = 12.0
-_RADII = 2 ** np.arange(0.5, 20, 0.25)
-_DIRECTIONS = 2000
-_NEGLIGIBLE = 1e-5
+_MOST_RADII = 2e6
 
 
 @dataclass(frozen=True)
@@ -55,9 +54,14 @@ class Elements:
         deadline: Deadline,
         progress: bool | None,
     ) -> None:
-        self._problem, self._wanted, self._time, self._progress = problem, wanted, time, progress
+        self._wanted, self._time, self._progress = wanted, time, progress
+        last = None if time is None else float(np.max(time))
+        points = None if isinstance(wanted, Sequence) else wanted
+        self.problem = Finder(checked(problem), points).up_to(last)
+        """With its spots."""
         self._meshed: Meshed | None = None
-        reach, walls = _reach(problem, wanted, time), checked(problem).walls
+        reach, walls = _reach(self.problem, wanted, time), self.problem.walls
+        self._spots = SpotPlan(self.problem, last, points, reach)
         by_part = not any("face" in data.names for wall in walls for data in (wall.q, wall.g))
         try:
             with translated_errors(), supervised(deadline, progress):
@@ -97,9 +101,10 @@ class Elements:
         try:
             with translated_errors():
                 solution = solve_directly(
-                    self._problem,
+                    self.problem,
                     self._meshed,
                     self._wanted,
+                    self._spots,
                     time=self._time,
                     tol=tol,
                     rtol=of_span,
@@ -117,9 +122,8 @@ class Elements:
         )
 
 
-def _reach(problem: Problem, wanted: Floats | Sequence[Total], time: Any) -> float:
+def _reach(posed: CheckedProblem, wanted: Floats | Sequence[Total], time: Any) -> float:
     """How far from the centre of an exterior the mesh must go, for what is beyond to be known."""
-    posed = checked(problem)
     if posed.region.enclosure is None:
         return 0.0
     center, radius = posed.region.enclosure
@@ -136,13 +140,8 @@ def _reach(problem: Problem, wanted: Floats | Sequence[Total], time: Any) -> flo
     elif posed.source.constant is not None:
         return 0.0
     else:
-        ways = sample_between(1, 1, _DIRECTIONS, len(center), np.random.default_rng(0))
-        level = posed.decay * problem.far
-        rests = [posed.source.evaluate(center + radius * each * ways) - level for each in _RADII]
-        shares = np.abs(rests).max(axis=1) * _RADII**2
-        last = np.flatnonzero(shares > _NEGLIGIBLE * shares.max()).max(initial=0)
-        reach = min(reach, math.inf if last == len(_RADII) - 1 else 1.5 * radius * _RADII[last])
-    if reach > 2 * radius * _RADII[-1]:
+        reach = min(reach, source_reach(posed))
+    if reach > _MOST_RADII * radius:
         raise InputError(
             "finite elements would have to mesh out to over a million times the size of the body,"
             " to hold the source or to go as far as the diffusion reaches: use walks"

@@ -26,7 +26,6 @@ _FEM_SHARE = 0.25
 _WALL_NODES = 2000
 _MESHING_TIME, _WALKING_TIME = 0.7, 0.4
 """The most that each may take of the time that is left when it starts."""
-_LEAST_SECONDS = 1e-3
 
 
 def compare(
@@ -68,7 +67,7 @@ def compare(
     with watch.timing("meshing"):
         elements = Elements(problem, wanted, moments, size, deadline.share(_MESHING_TIME), progress)
         budget = elements.budget(max_unknowns)
-    seconds = max(deadline.share(_WALKING_TIME if elements.has_mesh else 1).left(), _LEAST_SECONDS)
+    for_walks: Any = deadline.share(_WALKING_TIME if elements.has_mesh else 1)
     with watch.timing("monte_carlo"):
         walked = solve(
             problem,
@@ -77,7 +76,7 @@ def compare(
             rtol=rtol,
             walkers=walkers,
             time=time,
-            time_limit=None if time_limit is None else seconds,
+            time_limit=for_walks,
             method=method,
             width=width,
             seed=seed,

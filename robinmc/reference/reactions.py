@@ -115,7 +115,7 @@ def _measure(
     import fem_reference as fem
     from robinmc.reference.bridge import fem_data, per_area, wall_faces
 
-    faces = wall_faces(problem)
+    faces = wall_faces(checked(problem))
     q = [
         np.inf if wall.dirichlet else per_area(fem_data(wall.q, meshed), meshed)
         for wall in checked(problem).walls

@@ -15,6 +15,7 @@ from robinmc.pde.fields import Layout, as_field, lay_out
 from robinmc.pde.problem import Problem, checked
 from robinmc.pde.solution import Solution
 from robinmc.pde.solve import check_times
+from robinmc.pde.spots.finding import report_sampled
 from robinmc.pde.totals.borders import refuse_infinite_flux
 from robinmc.pde.totals.quantities import as_totals
 
@@ -103,6 +104,7 @@ def solve_fem(
         tol=float(allowed.max()) if accuracy.is_open and found.unknowns else accuracy.tol,
         steps=0,
         seed=0,
+        sampled=report_sampled([elements.problem]),
     )
     return replace(as_field(solution, lattice) if lattice else solution, unknowns=found.unknowns)
 

@@ -51,10 +51,12 @@ class Deadline:
     """A moment on the clock of `working_seconds`; by default, never."""
 
     moment: float = math.inf
+    limit: float | None = None
+    """The user's, of which this may be a share."""
 
     @classmethod
     def after(cls, seconds: float) -> "Deadline":
-        return cls(working_seconds() + seconds)
+        return cls(working_seconds() + seconds, seconds)
 
     def left(self) -> float:
         return self.moment - working_seconds()
@@ -64,10 +66,10 @@ class Deadline:
 
     def share(self, fraction: float) -> "Deadline":
         """The moment at which this fraction of the time that is left will have gone."""
-        return Deadline(min(self.moment, working_seconds() + fraction * self.left()))
+        return Deadline(min(self.moment, working_seconds() + fraction * self.left()), self.limit)
 
     def later(self, seconds: float) -> "Deadline":
-        return Deadline(self.moment + seconds)
+        return Deadline(self.moment + seconds, self.limit)
 
 
 NEVER = Deadline()

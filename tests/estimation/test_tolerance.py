@@ -148,7 +148,7 @@ def test_a_body_that_nothing_holds_is_named():
 @pytest.mark.parametrize("workers", [1, 2])
 def test_walks_that_outlast_the_time_limit_leave_the_answer_unknown(options, workers):
     channel = rmc.Problem(rmc.Box((0, 0), (30_000, 1)), {"xmin": rmc.Dirichlet(0)}, source=1)
-    with pytest.warns(rmc.AccuracyWarning, match="nothing is known"):
+    with pytest.warns(rmc.AccuracyWarning, match="the value is NaN"):
         u = rmc.solve(channel, (30_000, 0.5), time_limit=0.1, workers=workers, seed=1, **options)
     assert np.isnan(u.value).all()
     assert np.isinf(u.stderr).all()

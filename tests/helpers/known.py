@@ -252,3 +252,15 @@ def periodic_wall(frequency, time, q=2.0):
     problem = rmc.Problem(rmc.Box((0, 0), (1, 1)), walls, initial=lambda x: amplitude(x).real)
     exact = (amplitude(0) * np.exp(1j * frequency * time)).real
     return Case(problem, np.array([0, 0.5]), exact, time)
+
+
+def brick(centre, side):
+    """The formula of a top hat whose integral is 1."""
+    sides = (f"(abs({x} - {c}) < {side / 2})" for x, c in zip("xyz", centre, strict=False))
+    return f"{' * '.join(sides)} / {side ** len(centre)}"
+
+
+def bell(centre, width):
+    """That of a Gaussian."""
+    squares = " + ".join(f"({x} - {c})^2" for x, c in zip("xyz", centre, strict=False))
+    return f"exp(-({squares}) / {width**2}) / {(np.pi**0.5 * width) ** len(centre)}"

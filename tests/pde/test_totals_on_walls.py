@@ -8,11 +8,11 @@ from benchmarks.generated.cases import draw
 from robinmc import Dirichlet, Flux, Mean, Neumann, Problem
 from robinmc.geometry.domain import region_of
 from robinmc.pde.problem import checked
+from robinmc.pde.quadrature.wall_rule import with_data
 from robinmc.pde.totals.pieces import OnWalls
-from robinmc.pde.totals.quadrature.wall_rule import with_data
 from tests.helpers.mesh_samples import cube
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*too narrow to measure", "error::RuntimeWarning")
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 CAPPED = rmc.Ball(2).with_cap("spot", (0, 0, 1), 0.03).with_cap("sink", (0, 0, -1), 1)
 # On a sphere of radius R, the area over that of its shadow is 1 + r²/2R², to 10⁻⁸.

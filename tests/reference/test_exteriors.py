@@ -45,7 +45,8 @@ def test_the_plane_is_bounded_or_decays_to_its_level():
 
 def test_a_source_that_reaches_far():
     problem = rmc.Problem(DISK, rmc.Dirichlet(0), source="4 / (x*x + y*y)**2")
-    assert covers(rmc.solve_fem(problem, [(2, 0), (0, 10)], tol=1e-3), [0.75, 0.99])
+    u = rmc.solve_fem(problem, [(2, 0), (0, 10)], tol=1e-4)
+    assert covers(u, [0.75, 0.99]) and u.error.max() <= 1e-4
 
 
 @pytest.mark.slow

@@ -70,7 +70,7 @@ def reaction_rate(
             stopping, start[None], method, width, account, accuracy, totals.reading, largest, judged
         )
         try:
-            shares.run(time_limit)
+            shares.run()
         except KeyboardInterrupt:
             raise Interrupted(ReactionRate(shares) if shares.walkers().any() else None) from None
     return ReactionRate(shares)

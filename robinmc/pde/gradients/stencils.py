@@ -83,7 +83,8 @@ class Stencils:
         self._fractions = np.minimum(_OF_SINGULAR * samples**-0.2, _MOST_OF_SINGULAR)
         self.points = starts + self._geometry.origin
         corners = self._corners = survey_corners(job.problem, body, self.points)
-        self._singular, self._smooth = corners.singular.copy(), corners.smooth.copy()
+        self._singular = corners.singular.copy()
+        self._smooth = np.minimum(corners.smooth, job.faces.targets.room_at(self.points))
         lower, upper = job.problem.region.bounds
         self._touching = _ON_SINGULAR * float(np.linalg.norm(upper - lower))
 
@@ -121,6 +122,7 @@ class Stencils:
         # A larger ball would outlast the walker, and its one sample of the source would be noisy.
         largest = np.sqrt(2 * (starts.shape[1] + 2)) * self._job.faces.needs.diffusion_length
         radii = np.minimum(0.999 * clearances(geometry, centres), largest)
+        radii = np.minimum(radii, self._job.faces.targets.room_at(centres + geometry.origin))
         radii[(radii <= 1e-10 * self._body.radius) | self.infinite[rows[owners]]] = 0.0
         logs = np.log1p(3 * steps / np.maximum(corners.crease[rows], self._touching))
         return Stencil(
@@ -169,7 +171,7 @@ def _smoothness(job: Job, body: Body) -> Any:
         held = nodes._replace(q=0 * nodes.q + nodes.dirichlet, g=nodes.g * nodes.dirichlet)
         of_held = 3 * data_lengths(held, len(needs.labels))
         lengths = of_held if lengths is None else np.minimum(lengths, of_held)
-    recent = np.sqrt(job.problem.diffusivity * nodes.time_scales[:, 1].min())
+    recent = np.sqrt(job.problem.diffusivity * nodes.time_scales.min())
     smooth = replace(
         needs,
         absorbing=needs.absorbing & False,

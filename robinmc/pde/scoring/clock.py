@@ -23,11 +23,13 @@ class Clock(NamedTuple):
     def cross_sphere(self, walker: Any, radius: float, dim: int) -> float:
         """Spend the time of a jump, and return how far it gets."""
         if self.end_time < np.inf:
-            duration, left = radius**2 * self.law.time(walker), self.end_time - walker.time
+            duration, left = radius**2 * self.law.time(walker), self.time_for_step(walker)
+            is_last = left == self.end_time - walker.time
             self.spend(walker, min(duration, left))
             if duration < left:
                 return radius
-            walker.status = EXPIRED
+            if is_last:
+                walker.status = EXPIRED
             return radius * self.law.survivor_radius(walker, left / radius**2)
         mean_time = radius**2 / (2 * dim)
         if self.decay > 0:
@@ -35,6 +37,10 @@ class Clock(NamedTuple):
             walker.weight /= 1 + self.decay * mean_time
         walker.exposure += walker.weight * mean_time
         return radius
+
+    def time_for_step(self, walker: Any) -> float:
+        """A jump that would take longer ends within its sphere."""
+        return min(self.end_time - walker.time, walker.longest)
 
     def growth_time(self, mean_time: float) -> float:
         """The T for which E[exp(−decay·τ)] = 1/(1 + decay·T), where decay·E[τ] is at most 1."""
@@ -64,23 +70,21 @@ class TimedData(NamedTuple):
 
     matters: bool
     cap_share: float
-    """Of the distance that diffuses in the time to a walk's nearer end."""
-    time_scales: tuple[float, float]
-    """Those of the walls' data where a walk ends, at time 0, and where it starts."""
+    """Of the distance that diffuses in the time since a walk began."""
+    time_scale: float
+    """That of the walls' data at the time that is asked for, where walks begin."""
 
-    def widest_now(self, clock: Clock, walker: Any) -> float:
+    def widest_now(self, walker: Any) -> float:
         if not self.matters:
             return np.inf
-        # In the middle of a walk, contacts fall evenly in time at any width. Near its ends they
-        # do so only on scales over that of a step.
-        early, late = self.time_scales
-        scale = min(max(clock.end_time - walker.time, early), max(walker.time, late))
-        return float(self.cap_share * np.sqrt(scale))
+        # Later in a walk, contacts fall evenly in time at any width. At its start they do so only
+        # on scales over that of a step.
+        return float(self.cap_share * np.sqrt(max(walker.time, self.time_scale)))
 
     def draw_touch(self, clock: Clock, walker: Any, radius: float, dim: int) -> None:
         """Choose the moment at which a folded jump meets the wall."""
         if self.matters:
-            longest = (clock.end_time - walker.time) / radius**2
+            longest = clock.time_for_step(walker) / radius**2
             delay = radius**2 * clock.law.visit_time_before(walker, longest, dim)
             walker.touch_time = walker.time + delay
 

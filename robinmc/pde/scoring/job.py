@@ -1,7 +1,8 @@
 """The work that is sent to threads and workers: walk a chunk of walkers, and score them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -9,17 +10,19 @@ import numpy as np
 from robinmc.arrays import Bools, Floats, Ints
 from robinmc.estimation.account import Outcome
 from robinmc.geometry.walk_plan import plan_walk
-from robinmc.pde.events import Events, new_events
+from robinmc.pde.events import SPLIT, Events, events_of, new_events
 from robinmc.pde.guide.guide import Guide, add_corrections
 from robinmc.pde.polynomials import Monomials, Polynomial, add_residuals, workspace
 from robinmc.pde.problem import CheckedProblem
 from robinmc.pde.scoring.clock import TimedData, new_clock
 from robinmc.pde.scoring.remote import new_remote
 from robinmc.pde.scoring.source import Source
+from robinmc.pde.scoring.splitting import copies_of, new_splitting
 from robinmc.pde.scoring.trail import Trail
 from robinmc.pde.scoring.values import Scoring, apply_varying_q
 from robinmc.pde.scoring.walls import Walls
 from robinmc.pde.scoring.weights import WALKER_FIELDS, Weights
+from robinmc.pde.spots.importance import Targets
 from robinmc.pde.survey.census import Faces
 from robinmc.run import check_cancelled
 from robinmc.walk.protocols import Geometry, Rule
@@ -30,11 +33,14 @@ _CAP_SHARES = {"mirror": 0.25}
 _LAYER_CAP_SHARE = 0.15
 # A guide takes the noise out of roulette, so it can keep the weights more even.
 _LEAST_WEIGHT, _LEAST_GUIDED_WEIGHT = 0.25, 0.5
+_COPIES = 16_384  # in one batch
 
 Task: TypeAlias = Callable[["Job", "Chunk"], Outcome]
 """What is to be made of a chunk's walks. It travels with the chunk, so it must pickle."""
 Reader: TypeAlias = Callable[[Events, Floats], None]
 """Takes in a batch of events, with the datum of each."""
+Batch: TypeAlias = tuple[Any, Floats, Ints]
+"""Walkers, their positions, and for each the number of the one that it is, or is a copy of."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +59,8 @@ class Setting:
     guide: Guide | None = None
     importance: Floats | None = None
     """For each cell of the guide, the walkers that are to share a weight of 1."""
+    usual_score: float = np.inf
+    """Walkers that stand to score more than this at a spot of the data are split."""
 
 
 class Chunk(NamedTuple):
@@ -131,10 +139,12 @@ class Job:
         positions: Floats,
         also: Reader | None = None,
         ledger: Weights | None = None,
+        at_stops: Callable[[Any, Floats, Ints], Floats] | None = None,
     ) -> Floats:
-        """Walk, and return each walker's score.
+        """Walk, and return each walker's score, with that of its copies.
 
-        `also` gets each event's score, and may want the events of another `ledger`.
+        `also` gets each event's score, and may want the events of another `ledger`. `at_stops`
+        gives a further score to stopped walkers, from their positions and their originals' numbers.
         """
         scores, work = np.zeros(len(walkers)), workspace(setting.control.monomials)
 
@@ -146,7 +156,9 @@ class Job:
                 also(events, data)
 
         ledger = ledger or self.ledger(setting, setting.control.monomials)
-        self.walk(setting, ledger, walkers, positions, read)
+        for stopped, places, originals in self._batches(setting, ledger, walkers, positions, read):
+            if at_stops:
+                np.add.at(scores, originals, at_stops(stopped, places, originals))
         return scores
 
     def walk(
@@ -158,20 +170,49 @@ class Job:
         read: Reader | None,
     ) -> None:
         """Move walkers, and their positions, until all have stopped."""
-        rule, geometry = self.plan(setting)
-        events, origin, factors = ledger.events, np.array(geometry.origin), np.ones(len(walkers))
-        q_varies = self.faces.q_varies.any()
+        for _ in self._batches(setting, ledger, walkers, positions, read):
+            pass
 
-        def empty_events() -> None:
+    def _batches(
+        self, setting: Setting, ledger: Weights, first: Any, positions: Floats, read: Reader | None
+    ) -> Iterator[Batch]:
+        """Walk the first walkers and then their copies. Events bear the numbers of the first."""
+        rule, geometry = self.plan(setting)
+        events, origin = ledger.events, np.array(geometry.origin)
+        q_varies, splits = self.faces.q_varies.any(), len(ledger.splitting.targets)
+        waiting: list[Batch] = []
+
+        def empty_events(walkers: Any, originals: Ints, factors: Floats) -> None:
             check_cancelled()
             if read:
                 data = self._scoring.data_at(events, origin, setting.end_time, setting.source_shift)
                 if q_varies:
                     apply_varying_q(events, self.faces.q_varies, walkers, factors)
+                if splits and len(rows := events_of(events, SPLIT, SPLIT)):
+                    copies, places, parents = copies_of(events, rows, walkers)
+                    waiting.append((copies, places, originals[parents]))
+                if walkers is not first:
+                    numbers = events.notes["walker"][: len(data)]
+                    numbers[:] = originals[numbers]
                 read(events, data)
             events.used[0] = 0
 
-        walk(rule, geometry, ledger, walkers, positions, empty_events)
+        walkers, originals = first, np.arange(len(first))
+        while True:
+            between = partial(empty_events, walkers, originals, np.ones(len(walkers)))
+            walk(rule, geometry, ledger, walkers, positions, between)
+            yield walkers, positions, originals
+            if walkers is not first:
+                np.add.at(first["steps"], originals, walkers["steps"] - 1)
+                first["status"][originals[walkers["status"] == LOST]] = LOST
+            if not waiting:
+                return
+            # The latest first, which keeps the number that wait small.
+            totals = np.cumsum([len(batch[2]) for batch in waiting[::-1]])
+            taken = max(int(np.searchsorted(totals, _COPIES)), 1)
+            walkers, positions, originals = map(np.concatenate, zip(*waiting[-taken:], strict=True))
+            walkers = walkers.astype(first.dtype)
+            walkers["number"], waiting[-taken:] = np.arange(len(walkers)), []
 
     def ledger(self, setting: Setting, basis: Monomials | None) -> Weights:
         """One whose events can score the data less a blend of `basis`; with None, nothing."""
@@ -191,7 +232,7 @@ class Job:
             TimedData(
                 bool(scored and is_timed and setting.end_time < np.inf),
                 setting.scale * _CAP_SHARES.get(self._method_in(setting), _LAYER_CAP_SHARE),
-                faces.time_scales,
+                faces.time_scale,
             ),
             Walls(
                 faces.q,
@@ -202,6 +243,15 @@ class Job:
             Source(varies, has_skin, is_bent, float(decay)),
             Trail(scored and setting.guide is not None, 0),
             new_remote(problem, faces, setting.end_time),
+            new_splitting(
+                faces.targets if scored else Targets(),
+                problem.region,
+                np.array(self.plan(setting)[1].origin),
+                setting.scale,
+                setting.end_time,
+                setting.usual_score,
+                has_layers=self._method_in(setting) != "mirror",
+            ),
             problem.initial is not None,
             _LEAST_WEIGHT if setting.guide is None else _LEAST_GUIDED_WEIGHT,
         )
@@ -209,7 +259,8 @@ class Job:
 
 def fresh_walkers(key: np.uint64, labels: Ints, numbers: Ints) -> Any:
     walkers = new_walkers(key, labels, numbers, WALKER_FIELDS)
-    walkers["weight"] = walkers["importance"] = 1.0
+    walkers["weight"] = walkers["importance"] = walkers["copies"] = 1.0
+    walkers["longest"] = np.inf
     return walkers
 
 

@@ -34,4 +34,11 @@ def new_remote(problem: CheckedProblem, faces: Faces, end_time: float) -> Remote
         return Remote(np.inf, False)
     # In the plane, only a solution whose level the walls leave open is given at infinity.
     drains = faces.needs.absorbing.any() or faces.q.any()
-    return Remote(problem.infinity.source_reach, bool(problem.region.dim == 3 or not drains))
+    reach = problem.infinity.source_reach
+    if enclosure := problem.region.enclosure:
+        corners = (np.abs(t.box[:, :-1] - enclosure.center) for t in faces.targets.targets)
+        reach = max([reach, *(2 * float(np.linalg.norm(each.max(axis=0))) for each in corners)])
+    return Remote(
+        reach if problem.source.constant is None else 0.0,
+        bool(problem.region.dim == 3 or not drains),
+    )

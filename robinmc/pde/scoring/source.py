@@ -59,7 +59,7 @@ class Source(NamedTuple):
             delay = clock.law.visit_time(walker)
             distance = radius * clock.law.survivor_radius(walker, delay)
             delay *= radius**2
-            if walker.time + delay >= clock.end_time:
+            if delay >= clock.time_for_step(walker):
                 return
             weight *= np.exp(-clock.decay * delay)
         else:  # the radial law of Green's function

@@ -16,6 +16,7 @@ from robinmc.pde.scoring.clock import Clock, TimedData
 from robinmc.pde.scoring.remote import Remote
 from robinmc.pde.scoring.skin import SKIN_FIELDS
 from robinmc.pde.scoring.source import Source
+from robinmc.pde.scoring.splitting import SPLITTING_FIELDS, Splitting
 from robinmc.pde.scoring.trail import Trail
 from robinmc.pde.scoring.walls import Walls
 from robinmc.walk.protocols import Geometry, Trip
@@ -32,6 +33,7 @@ WALKER_FIELDS = (
     ("importance", np.float64),  # what its weight is multiplied by, for roulette
     ("halt", np.int64),  # if not 0, the count of steps at which it halts
     *SKIN_FIELDS,
+    *SPLITTING_FIELDS,
 )
 
 _GENTLE_STEPS = 12
@@ -46,6 +48,7 @@ class Weights(NamedTuple):
     source: Source
     trail: Trail
     remote: Remote
+    splitting: Splitting
     has_initial_value: bool
     least_weight: float
     """A walker whose weight falls below this is retired, or has it raised to twice this."""
@@ -55,11 +58,20 @@ class Weights(NamedTuple):
         return bool(self.events.used[0] < BATCH and walker.unsettled < 4 + walker.steps // 32)
 
     def width_cap(self, walker: Any, position: Vector) -> float:
-        return self.timed_data.widest_now(self.clock, walker)
+        cap = self.timed_data.widest_now(walker)
+        if self.splitting.layer_share > 0:
+            radius = self.splitting.survey(walker.time, position, 0.0)[1]
+            cap = min(cap, self.splitting.layer_share * radius)
+        return cap
 
     def jump(
         self, geometry: Geometry, walker: Any, position: Vector, radius: float, clearance: float
     ) -> float:
+        if len(self.splitting.targets):
+            radius = min(
+                radius,
+                self.splitting.before_jump(self.events, self.trail, geometry, walker, position),
+            )
         clock, walker.weight_before = self.clock, walker.weight
         radius = min(radius, clock.largest_radius)
         if walker.steps < _GENTLE_STEPS:
@@ -140,9 +152,9 @@ class Weights(NamedTuple):
         self.remote.stray(self.events, walker, position, trip.share)
 
     def settle(self, walker: Any, position: Vector) -> None:
-        weight = walker.weight
-        if walker.status == WALKING and abs(weight) * walker.importance < self.least_weight:
-            _play_roulette(walker, 2 * self.least_weight / walker.importance)
+        weight, importance = walker.weight, walker.importance * walker.copies
+        if walker.status == WALKING and abs(weight) * importance < self.least_weight:
+            _play_roulette(walker, 2 * self.least_weight / importance)
         if walker.status == WALKING and walker.steps + 1 == walker.halt:
             walker.status = HALTED
         if walker.status != WALKING or self.trail.logged_steps:

@@ -2,30 +2,26 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from robinmc.arrays import Floats, Ints, blocks
+from robinmc.data import Data
 from robinmc.geometry.simplices.measures import dot
 from robinmc.pde.polynomials import Monomials, Polynomial
 from robinmc.pde.problem import CheckedProblem
 from robinmc.pde.survey.census import Nodes
-from robinmc.pde.survey.history import even_moments, scan
+from robinmc.pde.survey.history import moments_up_to
 
 INTERIOR_SAMPLES = 1024
 
 
-class Peaks(NamedTuple):
-    """How far the data gets from its level, in spots that fall between a body's samples."""
-
-    source: float
-    initial: float
-
-
 @dataclass(frozen=True)
 class Body:
-    """Samples of the data in a body. Sources and times are in the kernels' units, with D = 1."""
+    """Samples of the data in a body. Sources and times are in the kernels' units, with D = 1.
+
+    Spots count as if they were spread over the whole domain and the time.
+    """
 
     number: int
     nodes: Nodes
@@ -97,9 +93,7 @@ class Body:
         """For each point, the share of `largest_score` that its walkers can get."""
         return np.ones(len(points))
 
-    def largest_score(
-        self, control: Polynomial, origin: Floats, end_time: float, peaks: Peaks
-    ) -> float:
+    def largest_score(self, control: Polynomial, origin: Floats, end_time: float) -> float:
         """About the most that one visit to any one place can add to a walker's score."""
         nodes = self.nodes
         on_wall, inside = nodes.points - origin, self.interior - origin
@@ -115,8 +109,7 @@ class Body:
         source = self.source - self.decay * value + control.laplacian_at(inside)
         if not self._walls_drain():
             source = source - source.mean()  # all walkers live as long, and score this alike
-        stays = self.stays(end_time)
-        scores += [(np.abs(source) * stays).max(), peaks.source * np.min(stays), peaks.initial]
+        scores.append((np.abs(source) * self.stays(end_time)).max())
         if self.initial is not None:
             scores.append(np.abs(self.initial - value).max())
         return float(max(scores))
@@ -159,16 +152,25 @@ def sample_body(
 ) -> Body:
     """The data of a body at its nodes and at some points inside."""
     centre = nodes.weights @ nodes.points / nodes.weights.sum()
-    moments = [time]
+    moments: list[float | None] = [time]
     if time and "t" in problem.source.names:
-        moments = [*scan(problem.source, time, interior).extremes, *even_moments(time)]
+        moments = [*moments_up_to(time)]
+
+    def smoothed(data: Data, moment: float | None) -> Floats:
+        spots, when = (
+            problem.spots_of(data),
+            None if moment is None else np.full(len(interior), moment),
+        )
+        values = spots.background(data.evaluate(interior, None, when), interior, moment)
+        return values + spots.spread(problem.region.volume, time)
+
     return Body(
         number=number,
         nodes=nodes,
         interior=interior,
         moments=moments,
-        source=np.array([problem.source_at(interior, moment) for moment in moments]),
-        initial=None if problem.initial is None else problem.initial.evaluate(interior),
+        source=np.array([smoothed(problem.source, each) for each in moments]) / problem.diffusivity,
+        initial=None if problem.initial is None else smoothed(problem.initial, None),
         decay=problem.decay / problem.diffusivity,
         volume=volume,
         centre=centre,

@@ -1,22 +1,24 @@
-"""Sample a problem's data once, to learn what the walks must be fitted to."""
+"""Sample a problem's data once, to learn what the walks must be fitted to.
 
-import warnings
+Spots have steps of their own, so here each counts as if it were spread over its wall and the time.
+"""
+
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from robinmc.arrays import Bools, Floats, Ints
-from robinmc.errors import AccuracyWarning
+from robinmc.data import Data
 from robinmc.geometry.needs import Needs
-from robinmc.geometry.variation import group_means, is_grazed, variation_lengths
+from robinmc.geometry.variation import group_means, variation_lengths
 from robinmc.pde.conditions import Wall
 from robinmc.pde.problem import CheckedProblem
-from robinmc.pde.survey.history import EVEN_MOMENTS, even_moments, scan
+from robinmc.pde.spots.importance import Targets, targets_of
+from robinmc.pde.survey.history import MOMENTS, moments_up_to, time_scale
 
 _NODES = {2: 4096}
 _DEFAULT_NODES = 16384
-_MOMENTS = 4 + EVEN_MOMENTS  # with the extremes of q and g
 _FEW_VALUES = 16
 
 
@@ -31,10 +33,10 @@ class Nodes(NamedTuple):
     """The number of the problem's wall, or -1 where none is given."""
     dirichlet: Bools
     time_scales: Floats
-    """(node, 2): those of the history of the node's wall."""
+    """How quickly the data of the node's wall changes at the end."""
     q: Floats
     g: Floats
-    """(moment, node), like q. The last moment is the end; the others differ from wall to wall."""
+    """(moment, node), like q. The last moment is the end."""
 
     def take(self, chosen: Bools) -> "Nodes":
         by_node = [field[chosen] for field in self[:-2]]
@@ -52,37 +54,9 @@ class Faces:
     plain: Bools
     """q is 0 and g is constant."""
     insulated: Bools
-    time_scales: tuple[float, float]
+    time_scale: float
     """The shortest of the walls that have a layer, in the kernels' units."""
-
-
-def resolve_boundary(problem: CheckedProblem, time: float | None) -> Nodes:
-    """`sample_boundary`, more densely if a narrow peak of the data falls between the nodes."""
-    for density in (1, 16):
-        nodes = sample_boundary(problem, time, density)
-        grazed = _grazed_data(problem, nodes)
-        if not grazed:
-            return nodes
-    warnings.warn(
-        f"{grazed[0]} has a peak that is too narrow to measure, so the error may be larger than"
-        " stated. Spread it wider, or make its place a part of its own",
-        AccuracyWarning,
-        stacklevel=4,
-    )
-    return nodes
-
-
-def _grazed_data(problem: CheckedProblem, nodes: Nodes) -> list[str]:
-    labels = []
-    for number, wall in enumerate(problem.walls):
-        for data, values in ((wall.q, nodes.q), (wall.g, nodes.g)):
-            # Values on a mesh have no peaks within a face.
-            if data.constant is None and "face" not in data.names:
-                own = values[:, nodes.wall == number]
-                heights = np.abs(own - np.median(own, axis=1, keepdims=True)).max(axis=0)
-                if heights.max() > 1e-12 * np.abs(own).max() and is_grazed(heights):
-                    labels.append(data.label)
-    return labels
+    targets: Targets
 
 
 def sample_boundary(problem: CheckedProblem, time: float | None, density: float = 1.0) -> Nodes:
@@ -97,33 +71,43 @@ def sample_boundary(problem: CheckedProblem, time: float | None, density: float 
     timed = any(wall.is_timed for wall in problem.walls)
     owners = wall_of_face[faces]
     dirichlet = np.array([*(wall.dirichlet for wall in problem.walls), False])[owners]
-    q, g = np.zeros((2, _MOMENTS if timed and time else 1, len(points)))
-    time_scales = np.full((len(points), 2), np.inf)
+    q, g = np.zeros((2, MOMENTS if timed and time else 1, len(points)))
+    time_scales = np.full(len(points), np.inf)
     for number, wall in enumerate(problem.walls):
         own = np.flatnonzero(owners == number)
         q[:, own], g[:, own], time_scales[own] = _sample_wall(
-            wall, time, points[own], normals[own], faces[own]
+            problem, wall, time, points[own], normals[own], faces[own]
         )
     return Nodes(points, normals, faces, weights, owners, dirichlet, time_scales, q, g)
 
 
 def _sample_wall(
-    wall: Wall, time: float | None, points: Floats, normals: Floats, faces: Ints
-) -> tuple[Floats, Floats, Floats]:
+    problem: CheckedProblem,
+    wall: Wall,
+    time: float | None,
+    points: Floats,
+    normals: Floats,
+    faces: Ints,
+) -> tuple[Floats, Floats, float]:
     """q and g, with a row for each moment, and the shorter of their time scales."""
-    moments, time_scales = [time], np.full(2, np.inf)
+    given, area = wall.ambient or wall.g, problem.region.face_areas[wall.faces].sum()
+    moments: list[float | None] = [time]
+    scale = np.inf
     if time and wall.is_timed:
-        of_q, of_g = (
-            scan(data, time, points, normals, faces) for data in (wall.q, wall.ambient or wall.g)
-        )
-        moments = [*of_q.extremes, *of_g.extremes, *even_moments(time)]
-        time_scales = np.minimum(of_q.time_scales, of_g.time_scales)
-    whens = [None if moment is None else np.full(len(points), moment) for moment in moments]
-    q, g = (
-        np.array([data.evaluate(points, normals, when, faces) for when in whens])
-        for data in (wall.q, wall.g)
-    )
-    return q, g, time_scales
+        moments = [*moments_up_to(time)]
+        scale = min(time_scale(data, time, points, normals, faces) for data in (wall.q, given))
+
+    def smoothed(data: Data, is_q: bool = False) -> Floats:
+        spots, rows = problem.spots_of(data), []
+        for moment in moments:
+            when = None if moment is None else np.full(len(points), moment)
+            rows.append(
+                spots.background(data.evaluate(points, normals, when, faces), points, moment)
+            )
+        return np.array(rows) + spots.spread(area, time, saturates=is_q)
+
+    q, values = smoothed(wall.q, is_q=True).clip(0), smoothed(given)
+    return q, values * (q if wall.ambient else 1), scale
 
 
 def describe_faces(
@@ -153,10 +137,9 @@ def describe_faces(
         plain=plain,
         data_lengths=lengths,
     )
-    shortest = nodes.time_scales[~nodes.dirichlet].min(axis=0, initial=np.inf)
-    early, late = (problem.diffusivity * shortest).tolist()
-    insulated = plain & (most_g == 0)
-    return Faces(needs, (least_q + most_q) / 2, q_varies, plain, insulated, (early, late))
+    shortest = problem.diffusivity * float(nodes.time_scales[~nodes.dirichlet].min(initial=np.inf))
+    q, insulated = (least_q + most_q) / 2, plain & (most_g == 0)
+    return Faces(needs, q, q_varies, plain, insulated, shortest, targets_of(problem, time, q))
 
 
 def _extremes(values: Floats, faces: Ints, count: int) -> tuple[Floats, Floats]:

@@ -14,6 +14,7 @@ from robinmc.pde.survey.census import Nodes
 
 # In units of the enclosure's radius: the space that is sampled evenly, and the rest.
 _NEAR, _REMOTE = 2.0, 100.0
+_DIFFUSION_LENGTHS = 8.0
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,9 @@ def survey_body(
     near = radius * sample_between(0, _NEAR, count, dim, generator)
     ways = sample_between(1, 1, count, dim, generator)
     remote = max(_REMOTE * radius, 2 * float(np.linalg.norm(points - center, axis=1).max()))
+    lasting = min(time or np.inf, 1 / problem.decay if problem.decay else np.inf)
+    if lasting < np.inf:
+        remote += _DIFFUSION_LENGTHS * np.sqrt(problem.diffusivity * lasting)
     rest = ways * np.geomspace(_NEAR * radius, remote, count)[:, None]
     # The first few serve as typical starts, so they are near.
     interior = center + np.concatenate([near, generator.permutation(rest)])

@@ -7,7 +7,7 @@ import numpy as np
 from robinmc.arrays import Bools, Floats, Ints, show_point
 from robinmc.errors import InputError
 from robinmc.pde.problem import CheckedProblem
-from robinmc.pde.totals.quadrature.wall_rule import with_data
+from robinmc.pde.quadrature.wall_rule import with_data
 from robinmc.pde.totals.quantities import Flux, Total, faces_under
 
 # As shares of the domain's size: how far from a seam its data is read.

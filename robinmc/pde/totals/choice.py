@@ -10,6 +10,7 @@ from robinmc.arrays import Bools, Floats
 from robinmc.errors import InputError
 from robinmc.estimation.bias import COARSE
 from robinmc.geometry.distances import Distance
+from robinmc.pde.quadrature.wall_rule import WallNodes
 from robinmc.pde.scoring.job import Job
 from robinmc.pde.survey.bodies import Body
 from robinmc.pde.totals.borders import Border, find_border
@@ -17,7 +18,6 @@ from robinmc.pde.totals.cover import Cover
 from robinmc.pde.totals.cutoff import SPILL, Cutoff, SoftBorders
 from robinmc.pde.totals.forms import Form, Shell
 from robinmc.pde.totals.pieces import in_body, rate_noise, wall_noise
-from robinmc.pde.totals.quadrature.wall_rule import WallNodes
 from robinmc.pde.totals.quantities import Mean, Total, faces_under
 
 # A Robin wall is treated like a Dirichlet one if q times its size is more than this.

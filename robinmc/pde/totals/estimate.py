@@ -14,13 +14,13 @@ from robinmc.estimation.bias import COARSE
 from robinmc.estimation.refinement import FEWEST_SAMPLES, Refinement
 from robinmc.estimation.tally import Tally
 from robinmc.pde.estimate import Request
+from robinmc.pde.quadrature.wall_rule import WallRule
 from robinmc.pde.scoring.job import Job
 from robinmc.pde.scoring.sampler import Sampler
 from robinmc.pde.survey.bodies import Body
 from robinmc.pde.totals.choice import choose_form
 from robinmc.pde.totals.forms import Form
 from robinmc.pde.totals.portion import Portion
-from robinmc.pde.totals.quadrature.wall_rule import WallRule
 from robinmc.pde.totals.quantities import Flux, Total, faces_under
 from robinmc.pde.totals.sampling import Plan, tally_total
 from robinmc.run import OutOfTime
@@ -101,6 +101,9 @@ class TotalEstimate:
         self._refinement: Refinement | None = None
         self.accuracy = Accuracy()
         """What was asked for, or the tolerance that was chosen."""
+        self._is_prepared = False
+        self.late: str | None = None
+        """What to say if its time has run out."""
 
     def run(self, request: Request) -> None:
         self.accuracy = accuracy = request.accuracy
@@ -119,6 +122,7 @@ class TotalEstimate:
                 else:
                     portion.prepare(of_u, request.control_variates)
         except OutOfTime:  # walks that end too soon would give a wrong number
+            self.late = account.late
             return
         finally:
             account.deadline = whole
@@ -129,15 +133,20 @@ class TotalEstimate:
         steps = sum(portion.walkers * portion.steps_per_walk for portion in self._portions)
         self._sampler.steps_per_walk = steps + _STEPS_TO_DRAW
         if accuracy.walkers is None:
-            self._reach_tolerance()
-        else:
-            wanted = self._samples_for(accuracy.walkers)
-            account.foresee(wanted * steps)
-            with self._sampler.reporting(lambda: self._report(wanted, self.stderr())):
-                self._draw(self._tally, np.arange(1), np.array([wanted]), 1.0)
+            self._start_refinement()
+        self._is_prepared = True
+        self.go_on()
+
+    def go_on(self) -> None:
+        """Walk until the accuracy is reached, or the time is up."""
+        if self._is_prepared:
+            walkers = self.accuracy.walkers
+            self._walk_as_many(walkers) if walkers else self._refine()
+            self.late = self._sampler.account.late
 
     def walkers(self) -> Ints:
-        return self._tally.counts * sum(portion.walkers for portion in self._portions)
+        samples = self._refinement.counts() if self._refinement else self._tally.counts
+        return samples * sum(portion.walkers for portion in self._portions)
 
     def value(self) -> Floats:
         if self._refinement:
@@ -154,22 +163,16 @@ class TotalEstimate:
         least = self._least_share * np.nan_to_num(self.accuracy.allowed(self.value()))
         return np.maximum(self._refinement.error()[:, 0], self._rounding() + least)
 
-    def shortfall(self, time_limit: float | None) -> str | None:
+    def cause(self) -> str | None:
         """Why the result is less than was asked for, if it is."""
-        late = f"the time limit of {time_limit} s ran out" if time_limit else None
-        if not self._has_enough():
-            return f"{late} before enough walks had ended: {self._total} is not known, and is NaN"
-        if (asked := self.accuracy.walkers) is not None:
-            if self._tally.counts[0] >= self._samples_for(asked):
-                return None
-            return f"{late}: {self._total} has {self.walkers()[0]} walkers, not {asked}"
-        assert self._refinement is not None
+        if self._refinement is None:
+            return self.late
         if self._doubt > self.accuracy.allowed(self.value())[0]:
-            late = (
+            return (
                 "data on a wall jumps or peaks within a face, and cannot be integrated more"
-                " finely. Make that patch a part of its own"
+                " finely unless that patch is a part of its own"
             )
-        return self._refinement.shortfall(self.accuracy, late)
+        return self._refinement.reached(self.accuracy, self.late).cause
 
     def _rounding(self) -> Floats:
         return 1e-12 * np.abs(self._tally.means[:, 0])
@@ -214,10 +217,16 @@ class TotalEstimate:
         allowed = self.accuracy.allowed(np.abs(rough.means[0]) + noise)[0]
         return Accuracy(tol=float(allowed) / (self._mass or 1.0) or None)
 
-    def _reach_tolerance(self) -> None:
+    def _walk_as_many(self, walkers: int) -> None:
+        wanted, sampler = self._samples_for(walkers), self._sampler
+        sampler.account.foresee((wanted - self._tally.counts[0]) * sampler.steps_per_walk)
+        with sampler.reporting(lambda: self._report(wanted, self.stderr())):
+            self._draw(self._tally, np.arange(1), np.array([wanted]), 1.0)
+
+    def _start_refinement(self) -> None:
         walked = [(p.preparation, p.mass) for p in self._portions if p.preparation]
         if self.accuracy.is_open:
-            self.accuracy = Accuracy(tol=max(each.accuracy.tol or 0.0 for each, _ in walked))
+            self.accuracy = max((each.accuracy for each, _ in walked), key=lambda a: a.tol or 0.0)
         self._doubt = sum(portion.doubt() for portion in self._portions)
         refinement = Refinement(
             np.zeros((1, 1)),
@@ -227,6 +236,10 @@ class TotalEstimate:
             least_order=min((each.least_order for each, _ in walked), default=1.0),
         )
         self._refinement, self._tally = refinement, refinement.fine
+
+    def _refine(self) -> None:
+        refinement = self._refinement
+        assert refinement is not None
         first = min(_FEWEST_GROUPS, int(_STEPS_IN_FIRST_ROUND / self._sampler.steps_per_walk))
         group = sum(portion.walkers for portion in self._portions) or _GROUP
         fewest = max(_FEWEST_GROUPS, _FEWEST_WALKERS // group)

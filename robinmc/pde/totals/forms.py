@@ -15,10 +15,10 @@ import numpy as np
 
 from robinmc.arrays import Bools, Floats
 from robinmc.pde.polynomials import Polynomial
+from robinmc.pde.quadrature.wall_rule import WallNodes
 from robinmc.pde.survey.bodies import Body
 from robinmc.pde.totals.cover import Cover
 from robinmc.pde.totals.cutoff import Cutoff
-from robinmc.pde.totals.quadrature.wall_rule import WallNodes
 
 
 class Shell(NamedTuple):

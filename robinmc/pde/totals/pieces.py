@@ -6,12 +6,14 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from robinmc.arrays import Bools, Floats, Ints
+from robinmc.data.spots import Spots
 from robinmc.geometry.region import Region
 from robinmc.pde.problem import CheckedProblem
+from robinmc.pde.quadrature.spot_rule import spot_rule
+from robinmc.pde.quadrature.wall_rule import WallNodes
 from robinmc.pde.survey.bodies import Body
 from robinmc.pde.totals.cover import evenly
-from robinmc.pde.totals.forms import Shell
-from robinmc.pde.totals.quadrature.wall_rule import WallNodes
+from robinmc.pde.totals.forms import Form, Shell
 
 TIME_STEP = 0.07
 """That of the difference for ∂u/∂t, as a share of the time, at scale 1."""
@@ -108,6 +110,30 @@ class InShell:
             weights[rows] = volumes * (laplacians - self.body.decay * values)
             pool = Weighted(rows // size, points[rows], volumes * values)
         return thin(points, weights.reshape(samples, size), count, generator), pool
+
+
+@dataclass(frozen=True)
+class InSpots:
+    """What the spots of a source add, or those of the initial value to a mean at time 0.
+
+    The weights are the values.
+    """
+
+    form: Form
+    spots: Spots
+    time: float | None
+
+    def draw(
+        self, problem: CheckedProblem, samples: int, count: int, generator: np.random.Generator
+    ) -> tuple[Weighted, None]:
+        form, spots, region = self.form, self.spots, problem.region
+        nodes = spot_rule(spots, self.time, region, (samples, count), generator)
+        nodes = nodes.take(in_body(region, form.body, nodes.points))
+        factors: Floats | float = form.in_volume
+        if spots.data is problem.source:
+            cut = form.shell.amplitude * form.shell.cutoff.at(nodes.points) if form.shell else 0.0
+            factors = (form.base + cut) / problem.diffusivity
+        return Weighted(nodes.rules, nodes.points, factors * nodes.amounts(spots, self.time)), None
 
 
 def in_body(region: Region, body: Body, points: Floats) -> Bools:

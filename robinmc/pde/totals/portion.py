@@ -7,18 +7,18 @@ from functools import partial
 import numpy as np
 
 from robinmc.arrays import Floats
+from robinmc.data.spots import Spots
 from robinmc.estimation.account import Account
 from robinmc.estimation.accuracy import Accuracy
 from robinmc.estimation.bias import COARSE
 from robinmc.pde.polynomials import Polynomial, monomials, polynomial
 from robinmc.pde.preparation import Preparation
+from robinmc.pde.quadrature.wall_rule import WallNodes, WallRule
 from robinmc.pde.scoring.job import Job
 from robinmc.pde.scoring.sampler import Sampler
-from robinmc.pde.survey.history import scan
-from robinmc.pde.survey.peaks import find_peaks
+from robinmc.pde.survey.history import time_scale
 from robinmc.pde.totals.forms import Form
-from robinmc.pde.totals.pieces import POOL, TIME_STEP, InBulk, InShell, Piece, rate_noise
-from robinmc.pde.totals.quadrature.wall_rule import WallNodes, WallRule
+from robinmc.pde.totals.pieces import POOL, TIME_STEP, InBulk, InShell, InSpots, Piece, rate_noise
 from robinmc.pde.totals.sampling import NOW, Plan, Stencil, Term, guess_table
 from robinmc.pde.totals.walls import WallIntegral
 from robinmc.pde.variance.polynomial_control import constant_control
@@ -88,15 +88,20 @@ class Portion:
     def largest_sample(self) -> float:
         """About the most that one rare start or event adds to a sample."""
         body, form, largest = self._body, self._form, 0.0
-        source_varies = self._job.problem.source.constant is None and (form.base or form.shell)
-        if source_varies or self._time == 0:
-            peaks = find_peaks(self._job.problem, body, self._job.plan()[1])
-        if source_varies:
+        problem = self._job.problem
+        if problem.source.constant is None and (form.base or form.shell):
             share = form.base * body.volume / _SOURCE_POINTS if form.base else 0.0
             share += form.shell.volume / (POOL * self.counts["shell"]) if form.shell else 0.0
-            largest = share * max(peaks.source, float(np.ptp(body.source)))
+            largest = share * float(np.ptp(body.source))
+        for spots in self._spots():
+            amounts = [spots.spots[n].size * spots.spots[n].measure for n in spots.at(self._time)]
+            largest += (form.in_volume or 1.0) * sum(amounts) / _SOURCE_POINTS
         if self.masses:
-            score = self.preparation.largest_score if self.preparation else peaks.initial
+            score = self.preparation.largest_score if self.preparation else 0.0
+            if self._time == 0 and problem.initial is not None and not form.in_volume:
+                score = max(
+                    (spot.peak for spot in problem.spots_of(problem.initial).spots), default=0
+                )
             weights = self.masses | {"walls": self._on_walls(1.0).heaviest}
             heaviest = max(weights[name] / count for name, count in self.counts.items())
             largest += max(score, self._swing) * heaviest
@@ -131,12 +136,22 @@ class Portion:
         mean_source = float(body.source[-1].mean())
         if form.base and self._job.problem.source.constant is None:
             terms.append(Term(InBulk(body, form.base * body.volume), _SOURCE_POINTS, ()))
+        terms += [
+            Term(InSpots(form, each, self._time), _SOURCE_POINTS, ()) for each in self._spots()
+        ]
         if piece := self._on_walls(scale).missed_by_nodes(guess, self._origin):
             terms.append(Term(piece, _WALL_POINTS, ()))
         known = self._known(guess, scale) + (form.base and form.base * body.volume * mean_source)
         setting = replace(self._setting, scale=scale)
         self._job.plan(setting)  # once, rather than in every thread
         return Plan(tuple(terms), setting, self._level, guess, known, mean_source, self._time)
+
+    def _spots(self) -> list[Spots]:
+        """Those whose excess is integrated by itself."""
+        problem, form = self._job.problem, self._form
+        read = [problem.source] if form.base or form.shell else []
+        read += [problem.initial] if problem.initial and self._time == 0 and form.in_volume else []
+        return [spots for spots in map(problem.spots_of, read) if spots.at(self._time)]
 
     def _masses(self) -> dict[str, float]:
         form, rate = self._form, rate_noise(self._job.problem, self._time)
@@ -186,10 +201,8 @@ class Portion:
             step = TIME_STEP * scale * time * problem.diffusivity
             return ((step, 0.5 / step), (-step, -0.5 / step))
         # What the data does after this time must not count.
-        scales = [
-            *body.nodes.time_scales[:, 1],
-            scan(problem.source, time, body.interior).time_scales[1],
-        ]
+        scales = [*body.nodes.time_scales, time_scale(problem.source, time, body.interior)]
+        scales.append(self._job.faces.targets.time_scale / problem.diffusivity)
         step = TIME_STEP * scale * min(time, *scales) * problem.diffusivity
         return ((0.0, 1.5 / step), (-step, -2 / step), (-2 * step, 0.5 / step))
 

@@ -15,7 +15,7 @@ from robinmc.estimation.account import Outcome
 from robinmc.estimation.tally import Tally
 from robinmc.pde.polynomials import Monomials, Polynomial
 from robinmc.pde.scoring.job import Chunk, Job, Setting, fresh_walkers, outcome
-from robinmc.pde.totals.pieces import Piece, Weighted
+from robinmc.pde.totals.pieces import InBulk, InSpots, Piece, Weighted
 from robinmc.pde.totals.scatter import KnownOnWalls
 
 Stencil = tuple[tuple[float, float], ...]
@@ -107,17 +107,19 @@ def _find(
     for index, (piece, count, stencil) in enumerate(plan.terms):
         starts, pool = piece.draw(problem, samples, count, generator)
         if pool and len(pool.points):
-            yield _Found(pool, problem.source_at(pool.points, plan.time), 2)
+            yield _Found(pool, problem.background_source(pool.points, plan.time), 2)
         if not len(starts.points):
             continue
-        if isinstance(piece, KnownOnWalls):
+        if isinstance(piece, KnownOnWalls | InSpots):
             yield _Found(starts, np.ones(len(starts.points)), None)
         elif not stencil:
-            yield _Found(
-                starts, problem.source_at(starts.points, plan.time) - plan.mean_source, None
-            )
+            source = problem.background_source(starts.points, plan.time)
+            yield _Found(starts, source - plan.mean_source, None)
         elif plan.time == 0 and problem.initial is not None:
-            yield _Found(starts, problem.initial.evaluate(starts.points), 0)
+            values = problem.initial.evaluate(starts.points)
+            if isinstance(piece, InBulk):
+                values = problem.spots_of(problem.initial).background(values, starts.points, None)
+            yield _Found(starts, values, 0)
         else:
             numbers = chunk.firsts[0] * count + np.arange(len(starts.points))
             labels = np.full(len(numbers), 8 * label + index)

@@ -13,9 +13,9 @@ from robinmc.arrays import Floats, Ints
 from robinmc.geometry.region import Region
 from robinmc.pde.polynomials import Polynomial
 from robinmc.pde.problem import CheckedProblem
+from robinmc.pde.quadrature.wall_rule import WallNodes, with_data
 from robinmc.pde.totals.forms import Form, WallTerms
 from robinmc.pde.totals.pieces import POOL, Weighted, thin
-from robinmc.pde.totals.quadrature.wall_rule import WallNodes, with_data
 
 _MOST_DRAWS = 32
 # A rule may scale its weights to the known area, which biases it if its nodes are few.

@@ -7,9 +7,9 @@ import numpy as np
 from robinmc.arrays import Floats, Ints
 from robinmc.geometry.region import Region
 from robinmc.pde.polynomials import Polynomial
+from robinmc.pde.quadrature.wall_rule import WallNodes
 from robinmc.pde.totals.forms import Form, WallTerms
 from robinmc.pde.totals.pieces import OnWalls, Piece, wall_noise
-from robinmc.pde.totals.quadrature.wall_rule import WallNodes
 from robinmc.pde.totals.scatter import AllOverWalls, KnownOnWalls, Scatter
 
 

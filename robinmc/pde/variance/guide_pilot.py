@@ -71,6 +71,7 @@ class _Trial(NamedTuple):
 def can_guide(job: Job) -> bool:
     problem, region = job.problem, job.problem.region
     is_timed = "t" in problem.source.names or any(wall.is_timed for wall in problem.walls)
+    is_timed |= bool(problem.initial and problem.spots_of(problem.initial))  # a pulse at time 0
     is_closed = region.has_finite_volume and not region.is_periodic
     return job.may_mirror and region.dim <= 3 and is_closed and not is_timed
 
@@ -181,6 +182,9 @@ class _Pilot:
         shares = shares / shares.sum() + nodes.weights / nodes.weights.sum()
         chosen = generator.choice(len(shares), bursts, p=shares / shares.sum())
         points = np.concatenate([spaced(self._body.interior, bursts), nodes.points[chosen]])
+        if job.faces.targets.targets:
+            around = job.faces.targets.around(2 * bursts, generator)
+            points = np.concatenate([points, around[job.problem.region.contains(around)]])
         spread = job.problem.region.starts(points, job.plan()[1].origin)
         self._log(spaced(self._starts, walks), _LONGEST_FIRST_WALK)
         self._log(spread, _BURST)
@@ -190,6 +194,10 @@ class _Pilot:
         visits = fit.system.visits(locate(fit.guide.cells, self._starts))
         sizes = np.bincount(fit.homes)
         noise = visits * fit.squares / sizes + 1e-300
+        if (targets := self._sampler.job.faces.targets).targets:  # copies share the noise there
+            places = self._book.log().steps.starts + self._sampler.job.plan()[1].origin
+            worths = np.bincount(fit.homes, targets.worth_at(places)) / sizes
+            noise /= np.maximum(worths / self._setting.usual_score, 1)
         shares = 0.85 * noise / noise.sum() + 0.1 * visits / visits.sum() + 0.05 / len(sizes)
         return picked_by_weight((shares / sizes)[fit.homes], count)
 

@@ -7,7 +7,7 @@ for each patch of the field. Where the patches disagree, points keep their whole
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -140,16 +140,19 @@ def tally_short_walks(job: Job, chunk: Chunk) -> Outcome:
     walkers, rows = chunk.walkers()
     positions, guide = rows[:, :-1].copy(), chunk.setting.guide
     assert guide is not None
-    scores = job.score(chunk.setting, walkers, positions)
-    left = np.flatnonzero(walkers["status"] == EXPIRED)
-    scores[left] += walkers["weight"][left] * (guess(guide, positions[left]) + rows[left, -1])
+
+    def rest(stopped: Any, places: Floats, originals: Ints) -> Floats:
+        weights = stopped["weight"] * (stopped["status"] == EXPIRED)
+        return np.asarray(weights * (guess(guide, places) + rows[originals, -1]))
+
+    scores = job.score(chunk.setting, walkers, positions, at_stops=rest)
     return outcome(Tally.of(scores[:, None], chunk.counts), walkers)
 
 
 def _each_stop(job: Job, chunk: Chunk) -> Outcome:
     walkers, positions = chunk.walkers()
     job.score(chunk.setting, walkers, positions)
-    weights = walkers["weight"] * (walkers["status"] == EXPIRED)
+    weights = walkers["weight"] * walkers["copies"] * (walkers["status"] == EXPIRED)
     return outcome(np.column_stack([positions, weights]), walkers)
 
 

@@ -6,9 +6,10 @@ import pytest
 import robinmc as rmc
 from benchmarks.generated.cases import draw
 from robinmc.pde.problem import checked
+from robinmc.pde.spots.finding import Finder
 from robinmc.pde.survey.balance import find_balance
 from robinmc.pde.survey.bodies import describe_body
-from robinmc.pde.survey.census import resolve_boundary, sample_boundary
+from robinmc.pde.survey.census import sample_boundary
 from tests.helpers import known
 from tests.helpers.known import assert_close
 
@@ -79,23 +80,20 @@ def test_a_port_that_a_formula_draws_on_a_coarse_face_is_weighed_rightly(dim):
             rmc.Problem(box, {"xmin": rmc.Neumann(port), "xmax": rmc.Neumann(-outflow)})
             for outflow in (1, 1.05)
         )
-        body = describe_body(checked(balanced), sample_boundary(checked(balanced), None), 0, None)
-        assert abs(find_balance(checked(balanced), body).source) < 1e-3
+        assert abs(balance_of(balanced).source) < 1e-3
         with pytest.raises(rmc.InputError, match="does not balance"):
             rmc.solve(leaking, [0.5] * dim)
 
 
-@pytest.mark.filterwarnings("ignore:.*has a peak")
 def test_a_narrow_peak_that_balances_is_accepted():
     peak = "exp(-(hypot(x - 0.37, y - 0.61) / 0.003)^2) / (pi * 0.003^2)"
     walls = {"zmin": rmc.Neumann(peak), "zmax": rmc.Neumann(-1)}
     problem = rmc.Problem(rmc.Box((0, 0, 0), (1, 1, 1)), walls)
-    body = describe_body(checked(problem), resolve_boundary(checked(problem), None), 0, None)
-    assert abs(find_balance(checked(problem), body).source) < 1e-3
+    assert abs(balance_of(problem).source) < 1e-3
 
 
 def balance_of(problem):
-    problem = checked(problem)
+    problem = Finder(checked(problem), None).up_to(None)
     return find_balance(problem, describe_body(problem, sample_boundary(problem, None), 0, None))
 
 

@@ -15,17 +15,21 @@ from typing import TypeAlias
 import numpy as np
 
 from robinmc.arrays import Bools, Floats, Ints
+from robinmc.errors import InputError
 from robinmc.estimation.bias import COARSE
 from robinmc.geometry.atlas import Atlas
 from robinmc.geometry.quadrature import BoundaryRule, join_rules, simplex_rule, take_nodes
+from robinmc.pde.conditions import Wall
 from robinmc.pde.problem import CheckedProblem
-from robinmc.pde.totals.quadrature.cell_measures import ORDER, probes
-from robinmc.pde.totals.quadrature.data_search import DataSearch, MeasuredCells, join_measured
+from robinmc.pde.quadrature.cell_measures import ORDER, probes
+from robinmc.pde.quadrature.data_search import DataSearch, MeasuredCells, join_measured
 
 # What an even rule may miss on a face, as a share of the variation of q or g over its wall.
 _RESOLVED = 1e-6
 # The random nodes are the same in every run, so their error is bounded more surely than noise is.
 _DEVIATIONS = 3
+# The least share of a wall that a spot may have, where there are no cells to follow it.
+_LEAST_SAMPLED = 2e-4
 
 _EvenRule: TypeAlias = Callable[[float], BoundaryRule]
 """Of a scale."""
@@ -79,6 +83,8 @@ def find_rough_data(
         if areas[own := np.intersect1d(wall.faces, faces)].any()
     ]
     if not walls or (atlas := problem.region.atlas()) is None:
+        for wall, _ in walls:
+            _refuse_small_spots(problem, wall, time)
         return None
     evens, found = [even_rule(COARSE), even_rule(1.0)], []
     for wall, own in walls:
@@ -90,6 +96,21 @@ def find_rough_data(
         found.append(leaves.take(is_rough))
     rough = join_measured(found)
     return RoughData(atlas, rough, areas) if len(rough.cells.areas) else None
+
+
+def _refuse_small_spots(problem: CheckedProblem, wall: Wall, time: float | None) -> None:
+    """Random nodes all over a wall would hardly ever meet them."""
+    area = problem.region.face_areas[wall.faces].sum()
+    for found in map(problem.spots_of, (wall.q, wall.ambient or wall.g)):
+        spots = [found.spots[number] for number in found.at(time)]
+        amounts = np.array([spot.size * spot.measure for spot in spots])
+        is_small = amounts < _LEAST_SAMPLED * area * np.array([spot.peak for spot in spots])
+        if amounts[is_small].sum() > _LEAST_SAMPLED * (amounts.sum() + np.ptp(found.band) * area):
+            raise InputError(
+                f"{found.data.label} has a spot that is too small to integrate on the wall of a"
+                f" {problem.region.kind}, which this total or a pure Neumann problem needs."
+                f" Spread it over at least {_LEAST_SAMPLED:.2%} of the wall, or use a mesh"
+            )
 
 
 def _is_unresolved(search: DataSearch, leaves: MeasuredCells, even: BoundaryRule) -> Bools:

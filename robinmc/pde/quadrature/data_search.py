@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from robinmc.arrays import Bools, Floats, Ints, blocks
+from robinmc.data.boxes import gaps
 from robinmc.geometry.atlas import Atlas, Cells, join_cells
 from robinmc.geometry.quadrature import BoundaryRule, take_nodes
 from robinmc.pde.conditions import Wall
 from robinmc.pde.problem import CheckedProblem
-from robinmc.pde.totals.quadrature.cell_measures import Measures, measure, probes
+from robinmc.pde.quadrature.cell_measures import Measures, measure, probes
+from robinmc.pde.quadrature.spot_rule import BULGE
 
 # A wall is searched in at least so many cells, and no level of cells has more than these.
 _FEWEST_CELLS, _MOST_CELLS, _MOST_LEVELS = 4096, 2**16, 32
@@ -18,6 +20,8 @@ _FEWEST_CELLS, _MOST_CELLS, _MOST_LEVELS = 4096, 2**16, 32
 _SETTLED, _NIL = 1e-6, 1e-9
 # Cells are neighbours if their centres are within this share of the sum of their radii.
 _NEAR = 0.6
+# The largest radius of a cell on a spot, as a share of its width.
+_OF_SPOT = 0.5
 
 
 class MeasuredCells(NamedTuple):
@@ -62,7 +66,13 @@ class DataSearch:
         cells, done = self.atlas.cells(faces), np.zeros(2)
         largest = cells.areas.sum() / _FEWEST_CELLS
         while len(cells.areas):
-            (level, corners), is_split = self._measured(cells), cells.areas > largest
+            level, corners = self._measured(cells)
+            is_split = cells.areas > largest
+            if (
+                len(levels) < _MOST_LEVELS
+                and 4 * (near := self._on_spots(corners)).sum() <= _MOST_CELLS
+            ):
+                is_split |= near
             sizes, misses = level.measures.sizes, level.measures.misses
             is_rough = (np.abs(misses) > _SETTLED * (done + sizes.sum(axis=0))).any(axis=1)
             wanted = is_split | _with_neighbours(is_rough & ~is_split, corners)
@@ -71,6 +81,17 @@ class DataSearch:
             levels.append((level, is_split))
             cells, done = cells.take(is_split).split(), done + sizes[~is_split].sum(axis=0)
         return _merged(levels, _NIL * done)
+
+    def _on_spots(self, corners: Floats) -> Bools:
+        """The cells that may hide a spot between their probes."""
+        centres, wall = corners.mean(axis=1), self.wall
+        radii = np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1)
+        hides = np.zeros(len(corners), bool)
+        for found in map(self.problem.spots_of, (wall.q, wall.ambient or wall.g)):
+            for spot in (found.spots[number] for number in found.at(self.time)):
+                is_large = radii > _OF_SPOT * spot.lengths[1] * spot.size / spot.peak
+                hides[is_large] |= gaps(spot.box, centres[is_large]) < BULGE * radii[is_large]
+        return hides
 
     def _measured(self, cells: Cells) -> tuple[MeasuredCells, Floats]:
         """And their corners in space."""
@@ -94,10 +115,10 @@ def _with_neighbours(is_rough: Bools, corners: Floats) -> Bools:
         return is_rough
     centres = corners.mean(axis=1)
     reaches = _NEAR * np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1)
-    gaps, nearest = cKDTree(centres[is_rough]).query(
+    distances, nearest = cKDTree(centres[is_rough]).query(
         centres, distance_upper_bound=2 * reaches.max()
     )
-    return np.asarray(is_rough | (gaps < reaches + np.append(reaches[is_rough], 0.0)[nearest]))
+    return np.asarray(is_rough | (distances < reaches + np.append(reaches[is_rough], 0.0)[nearest]))
 
 
 def _merged(levels: list[tuple[MeasuredCells, Bools]], nil: Floats) -> MeasuredCells:

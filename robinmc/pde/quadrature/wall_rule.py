@@ -9,7 +9,7 @@ from robinmc.arrays import Bools, Floats, Ints
 from robinmc.geometry.quadrature import BoundaryRule, join_rules, take_nodes
 from robinmc.geometry.region import Region
 from robinmc.pde.problem import CheckedProblem
-from robinmc.pde.totals.quadrature.rough_data import find_rough_data
+from robinmc.pde.quadrature.rough_data import find_rough_data
 
 _MOST_NODES = 2**19
 # A small set of faces that matters gets about this share of the nodes.

@@ -1,0 +1,146 @@
+"""The spots of a problem's data in fem_reference's terms."""
+
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+
+from fem_reference.spots import RULES, Focus, Lumps
+from fem_reference.spots import Spots as FemSpots
+from robinmc.arrays import Floats, Ints
+from robinmc.data import Data
+from robinmc.data.boxes import gaps, grid, sides
+from robinmc.data.spots import Spots
+from robinmc.geometry.region import Region
+from robinmc.pde.conditions import Wall
+from robinmc.pde.problem import CheckedProblem
+from robinmc.pde.quadrature.spot_rule import spot_rule, wall_spot_rule
+from robinmc.pde.spots.importance import Target, targets_of
+
+# Of each rule. A tight tolerance takes the later ones, and data that depends on time a quarter.
+_NODES = (2**13, 2**15, 2**17)
+# A mesh is not to resolve spots that are this many of a walker's steps in all or, in a transient,
+# whose share of the domain's size is under this.
+_MOST_CUBES, _LEAST_IN_TRANSIENT = 4000, 0.2
+# The cells on a spot: in a walker's steps, in its width on a wall, and in the way to a point.
+_OF_STEP, _OF_WIDTH, _OF_GAP = 2.0, 0.25, 0.5
+_NEAREST_POINTS = 8
+_NEGLIGIBLE = 1e-5
+
+
+class SpotPlan:
+    """A mesh resolves a smooth peak to any accuracy. Other spots become lumps where they can."""
+
+    def __init__(
+        self, problem: CheckedProblem, time: float | None, points: Floats | None, reach: float
+    ) -> None:
+        """`points` are those asked for, and `reach` is how far out an exterior is meshed."""
+        self._problem, self._points, self._reach = problem, points, reach
+        faces = np.zeros(len(problem.region.face_areas))
+        self._targets = targets_of(problem, time, faces).targets
+        loads: dict[Data, Wall | None] = {d: None for d in (problem.source, problem.initial) if d}
+        if problem.region.has_exact_moments:
+            loads |= {wall.ambient or wall.g: wall for wall in problem.walls if not wall.dirichlet}
+        self.lumped = {data: wall for data, wall in loads.items() if self._is_lumped(data, wall)}
+        """Their spots are left out of these data. Each has its wall, if it is on one."""
+
+    def for_elements(self, parts: Mapping[str, Ints], nodes: tuple[int, ...] = _NODES) -> FemSpots:
+        """`parts` are the faces of those that fluxes are taken over."""
+        problem = self._problem
+        lumps = {data: self._lumps(data, parts, nodes[0]) for data in self.lumped}
+        initial = lumps.pop(problem.initial) if problem.initial in lumps else None
+        pulses = [spot.box[:, -1] for each in problem.spots for spot in each.spots if spot.duration]
+        return FemSpots(
+            tuple(box for target in self._targets for box in self._focus(target)),
+            tuple(np.unique(pulses).tolist()),
+            tuple(lumps.values()),
+            initial,
+            partial(self.for_elements, parts, nodes[1:]) if nodes[1:] else None,
+        )
+
+    def _is_lumped(self, data: Data, wall: Wall | None) -> bool:
+        found, region = self._problem.spots_of(data), self._problem.region
+        size, within = np.ptp(region.bounds, axis=0).min(), None if wall else region
+        own = [target for target in self._targets if target.data is data]
+        cubes = sum(np.prod((sides(target.box)[:-1] / target.step).clip(1)) for target in own)
+        is_small = any(target.step < _LEAST_IN_TRANSIENT * size / 2 for target in own)
+        is_dear = cubes > _MOST_CUBES or (is_small and self._problem.initial is not None)
+        return is_dear or any(_jumps(found, n, within) for n in range(len(found.spots)))
+
+    def _focus(self, target: Target) -> list[Focus]:
+        lower, upper = target.box[:, :-1]
+        if target.data not in self.lumped:
+            size = target.step
+            if target.on_wall:
+                size = min(_OF_STEP * size, _OF_WIDTH * np.sort(upper - lower)[1])
+            return [Focus(lower, upper, size, target.on_wall, target.duration < np.inf)]
+        # Lumps need no mesh, but the solution at a point near them does.
+        points = np.empty((0, len(lower))) if self._points is None else self._points
+        distances = np.maximum(gaps(target.box, points), np.sqrt(max(target.box[0, -1], 0.0)))
+        rows = np.argsort(distances)[:_NEAREST_POINTS]
+        near = zip(np.clip(points[rows], lower, upper), distances[rows], strict=True)
+        return [Focus(place, place, max(target.step, _OF_GAP * gap)) for place, gap in near]
+
+    def _lumps(self, data: Data, parts: Mapping[str, Ints], count: int) -> Lumps:
+        wall = self.lumped[data]
+        problem, region, generator = self._problem, self._problem.region, np.random.default_rng(0)
+        found, atlas = problem.spots_of(data), wall and region.atlas()
+        shape = RULES, count // 4 if "t" in data.names else count
+        if wall and atlas:
+            nodes = wall_spot_rule(found, atlas, wall.faces, shape, generator)
+            nodes = nodes._replace(points=np.clip(nodes.points, *region.extent))
+        else:
+            nodes = spot_rule(found, None, region, shape, generator)
+        if region.enclosure is not None and not wall:
+            radii = np.linalg.norm(nodes.points - region.enclosure.center, axis=1)
+            nodes = nodes.take(radii < self._reach)
+        factor = wall.q if wall and wall.ambient else None
+        names = data.names | (factor.names if factor else set())
+        varies = "t" in names and problem.initial is not None
+
+        def amounts(time: float | None) -> Floats:
+            found_now = nodes.amounts(found, time) * (problem.diffusivity if wall else 1) / RULES
+            if factor is None or not found_now.any():
+                return found_now
+            times = None if time is None else np.full(len(found_now), time)
+            return found_now * factor.evaluate(nodes.points, nodes.normals, times, nodes.faces)
+
+        if not varies:
+            nodes = nodes.take(amounts(None) != 0)
+        on = {n: np.isin(nodes.faces, own) for n, own in parts.items() if nodes.faces is not None}
+        return Lumps(nodes.points, nodes.rules, amounts if varies else amounts(None), on)
+
+
+def source_reach(problem: CheckedProblem) -> float:
+    """How far from the centre of an exterior a steady source differs from its value far away."""
+    found, enclosure = problem.spots_of(problem.source), problem.region.enclosure
+    assert enclosure is not None
+    corners = [np.abs(spot.box[:, :-1] - enclosure.center).max(axis=0) for spot in found.spots]
+    radii = np.linalg.norm(np.reshape(corners, (-1, problem.region.dim)), axis=1)
+    amounts = np.array([spot.size * spot.measure for spot in found.spots])
+    effects = amounts / radii ** (problem.region.dim - 2)
+    largest = effects.max(initial=0.0)
+    reach = float(radii[effects > _NEGLIGIBLE * largest].max(initial=enclosure.radius))
+    is_level = np.ptp(found.band) <= _NEGLIGIBLE * (largest / reach**2 + abs(found.level))
+    return reach if is_level else np.inf
+
+
+def _jumps(found: Spots, number: int, within: Region | None) -> bool:
+    """Whether the bounds stay apart in space, however small a box is, but for smaller spots."""
+    spot, *smaller = found.spots[number:]
+    box, axes = spot.box + 0.05 * np.outer((-1, 1), sides(spot.box)), sides(spot.box) > 0
+    box[:, -1], axes[-1] = spot.box[:, -1].mean(), False
+    widths: list[float] = []
+    for _ in range(3):
+        pieces = grid(box, axes, 1024)
+        lower, upper = pieces.transpose(1, 0, 2)
+        times = lower[:, -1], upper[:, -1]
+        if (bounds := found.data.bounds((lower[:, :-1], upper[:, :-1]), None, times)) is None:
+            return True
+        apart = np.nan_to_num(bounds[1] - bounds[0], nan=np.inf, posinf=np.inf)
+        for core in (each.box[:, :-1] for each in smaller):
+            apart[((lower[:, :-1] <= core[1]) & (upper[:, :-1] >= core[0])).all(axis=1)] = 0.0
+        if within is not None:
+            apart[~within.contains(pieces.mean(axis=1)[:, :-1])] = 0.0
+        box, widths = pieces[apart.argmax()], [*widths, apart.max()]
+    return bool(widths[-1] == np.inf or widths[-1] > 0.2 * widths[0])
