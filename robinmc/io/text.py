@@ -11,8 +11,7 @@ from robinmc import limits
 from robinmc.errors import InputError
 from robinmc.files import as_path
 
-_NARROW = ("utf_8", "cp1252", "latin_1")
-_WIDE = ("utf_16", "utf_16_le", "utf_16_be", "utf_32", "utf_32_le", "utf_32_be")
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
 _BLOCK_BYTES = 1 << 20
 
 
@@ -59,14 +58,19 @@ def decode(data: bytes) -> str:
     """Decode UTF-8, UTF-16, UTF-32 or Windows-1252, and tidy the line ends."""
     from charset_normalizer import from_bytes
 
-    # The library rates a text by how much it looks like prose, which numbers and names do not. So
-    # it may reject none, and is not left to take a text with no zeros for UTF-16.
-    encodings = _WIDE if b"\0" in data[:100].rstrip(b"\0") else _NARROW
-    matches = from_bytes(data, cp_isolation=list(encodings), threshold=math.inf)
-    ranked = sorted(matches, key=lambda m: [e not in m.could_be_from_charset for e in _NARROW])
+    # Numbers and names do not look like prose, so the library rates one letter and rejects nothing.
+    found = from_bytes(
+        data,
+        steps=1,
+        chunk_size=1,
+        threshold=math.inf,
+        cp_isolation=_ENCODINGS,
+        preemptive_behaviour=False,
+    )
     # DOS tools end a file with Ctrl-Z, and some others pad it with zeros.
-    if not ranked or "\0" in (text := str(ranked[0]).rstrip("\x1a\0")):
+    if not found or "\0\0" in (text := str(found.best()).rstrip("\x1a\0")):
         raise InputError("the file holds binary data, not text")
+    text = text.replace("\0", "")  # All that is left of UTF-16 with no byte-order mark.
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
