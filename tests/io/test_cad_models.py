@@ -21,6 +21,13 @@ reader = STEPControl.STEPControl_Reader()
 reader.ReadFile(sys.argv[1]), reader.TransferRoots()
 BRepTools.BRepTools.Write_s(reader.OneShape(), sys.argv[2])
 """
+SPLINE_CONE = """
+import sys
+from OCP import BRepBuilderAPI, BRepPrimAPI, IGESControl
+cone, writer = BRepPrimAPI.BRepPrimAPI_MakeCone(1, 0, 1).Shape(), IGESControl.IGESControl_Writer()
+writer.AddShape(BRepBuilderAPI.BRepBuilderAPI_NurbsConvert(cone, True).Shape())
+writer.Write(sys.argv[1])
+"""
 
 
 def saved(folder, shape, name="model.step"):
@@ -159,6 +166,21 @@ def test_a_wavy_spline_is_within_the_aim_and_shows_progress(tmp_path, capsys):
     assert sorted(map(mesh.area, mesh.parts))[:4] == pytest.approx([4] * 4, rel=1e-3)
     assert len(mesh.faces) < 20_000
     assert "reading the model" in capsys.readouterr().err
+
+
+@pytest.mark.slow
+def test_a_spline_with_a_tip_is_within_the_aim(tmp_path):
+    subprocess.run([sys.executable, "-c", SPLINE_CONE, tmp_path / "a.igs"], check=True)
+    assert rmc.load(tmp_path / "a.igs").volume == pytest.approx(pi / 3, rel=1e-3)
+
+
+def test_without_libgl_only_cad_is_refused(tmp_path, monkeypatch):
+    path = saved(tmp_path, occ.Box((0, 0, 0), (1, 1, 1)))
+    (tmp_path / "OCP.py").write_text('raise ImportError("libGL.so.1: cannot open shared object")')
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(rmc.InputError, match="apt install libgl1"):
+        rmc.load(path)
+    assert "OCP" not in sys.modules
 
 
 def two_products(folder):

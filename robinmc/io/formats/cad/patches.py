@@ -17,6 +17,8 @@ _BASE = 1 << 31
 _PASSES = 200
 # Of a triangle's corners 0 to 2 and the middles 3 to 5 of its sides.
 _QUARTERS = np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]])
+# With the slivers along its sides, they close the space above the triangle.
+_LID = np.r_[_QUARTERS, [[0, 1, 3], [1, 2, 4], [2, 0, 5]]]
 
 
 def side_codes(starts: Ints, ends: Ints) -> Ints:
@@ -52,15 +54,26 @@ class Patch:
         """The area, and what the surface has more than the triangles, of area and of volume."""
         middle_uv, middles = self._middles()
         corners = self.points[self.triangles]
-        quarters = np.concatenate([corners, middles], axis=1)[:, _QUARTERS]
+        nodes = np.concatenate([corners, middles], axis=1)
+        quarters = nodes[:, _QUARTERS]
         signs = np.sign(
             _turn(np.concatenate([self.uv[self.triangles], middle_uv], 1)[:, _QUARTERS])
         )
         vectors = _area_vectors(corners)
-        area = np.linalg.norm(vectors, axis=-1).sum()
-        finer = (signs * np.linalg.norm(_area_vectors(quarters), axis=-1)).sum()
-        # Halving leaves a quarter of an error, and the middles integrate a quadratic exactly.
-        return area, 4 / 3 * (finer - area), (vectors * (middles - corners).mean(axis=1)).sum()
+        areas = np.linalg.norm(vectors, axis=-1)
+        finer = (signs * np.linalg.norm(_area_vectors(quarters), axis=-1)).sum(axis=1)
+        between = np.linalg.det((nodes - corners[:, :1])[:, _LID]).sum(axis=1) / 6
+        lost = 4 / 3 * np.array([finer - areas, between])  # Halving leaves a quarter of an error.
+        # A cone is no quadratic at its tip. There the sag grows in step with the distance.
+        fan, k = np.nonzero(self.slides[self.triangles].any(axis=2))
+        tip, a, b = (corners[fan, (k + step) % 3] for step in range(3))
+        middle = middles[fan, (k + 1) % 3]
+        halves = _area_vectors(np.array([[tip, a, middle], [tip, middle, b]]).swapaxes(1, 2))
+        gained = np.linalg.norm(halves, axis=-1).sum(axis=0) - areas[fan]
+        sags = (vectors[fan] * (middle - (a + b) / 2)).sum(axis=1)
+        of_cone = np.array([4 / 3 * gained, 4 / 9 * sags])
+        lost[:, fan] = np.where(abs(of_cone) > abs(lost[:, fan]), of_cone, lost[:, fan])
+        return areas.sum(), lost[0].sum(), lost[1].sum()
 
     def refine(self, stretch: Floats, angle: float, most: float, least: float, count: int) -> None:
         """Halve inner sides until none spans over `angle` or sags by over `most`.

@@ -116,7 +116,7 @@ def _transferred(reader: Any, path: str) -> tuple[list[Any], Any, set[Any]]:
 
 
 def _name(text: Any) -> str:
-    name = text.ToCString().strip() if text else ""
+    name = "".join(filter(str.isprintable, text.ToCString())).strip() if text else ""
     return "" if _NO_NAME.fullmatch(name) else name
 
 
