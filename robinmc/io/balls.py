@@ -61,6 +61,12 @@ def _table(sheet: Sheet, dim: int) -> Floats:
         if len(words) == width and (_size_columns(words) or axis_column(words, "x") is not None):
             sheet.header = words
     if not "".join(sheet.header).strip("0123456789"):
+        for words in (*sheet.titles, *sheet.remarks):
+            if re.search(r"\bdiam", " ".join(words), re.IGNORECASE):
+                raise InputError(
+                    f"{show(words)} speaks of diameters, but does not name each column. Put a"
+                    " header such as x,y,z,diameter or x,y,z,r above the numbers"
+                )
         return sheet.values(_unnamed_columns(sheet, dim))
     axes, sizes = sheet.axes(), _size_columns(sheet.header)
     if not axes or len(sizes) != 1:

@@ -75,12 +75,12 @@ class Sheet:
         self.separator = _separator(lines)
         self.remarks: list[list[str]] = []
         """The words of each comment above the numbers."""
-        self._titles, self.rows = _split(list(_rows(lines, self.separator, self.remarks)), what)
+        self.titles, self.rows = _split(list(_rows(lines, self.separator, self.remarks)), what)
         limits.check_count(len(self.rows), limits.MAX_POINTS, f"{what}s")
         if _SUMMARY.fullmatch(self.rows[-1][1][0]):
             raise InputError(f"line {self.rows[-1][0]} is a total, not a {what}: remove it")
         # A line of units may stand between the names and the numbers.
-        above = [cells for cells in self._titles if len(cells) >= 2]
+        above = [cells for cells in self.titles if len(cells) >= 2]
         named = [cells for cells in above if _names_axes(cells)]
         wide = [cells for cells in above if len(cells) >= len(self.rows[0][1])]
         self.header = (named or wide or [[]])[-1]
@@ -120,7 +120,7 @@ class Sheet:
         return np.column_stack([_values(self.rows, column, mark) for column in cells])
 
     def _check_units(self, columns: list[int]) -> None:
-        for cells in self._titles:
+        for cells in self.titles:
             if len(cells) == len(self.header) > max(columns):
                 last_words = (re.split(r"[\W_]", cells[k].rstrip(")] "))[-1] for k in columns)
                 if len(set(map(unit_length, last_words)) - {None}) > 1:

@@ -30,6 +30,9 @@ _COORDINATE = re.compile(r" *[-+]?\d*\.\d+ *")
 _OCCUPANCY_AND_B_FACTOR = re.compile(r"  [01]\.\d\d[ \d]{3}\.\d\d(?!\d)")
 _RESIDUE_NUMBER = re.compile(r"([A-Za-z]?)(-?\d+[A-Za-z]?)")
 _LARGEST_ATOM = 3.0
+# The names that force fields use. In the Protein Data Bank, some of those of water are of ligands.
+_WATERS, _SITES_OF_WATER = ("SOL", "TIP", "TP3", "T3P", "T4P", "T5P", "SPC"), 5
+_AMINO_ACIDS = ("HID", "HIE", "HIP", "HSD", "HSE", "HSP", "CYX", "CYM", "ASH", "GLH", "LYN", "MSE")
 
 
 def read_molecule(text: str, suffix: str, report: Report) -> tuple[Floats, np.ndarray]:
@@ -121,7 +124,7 @@ def _structure(
     first_places: dict[tuple[str, str], str] = {}
     for site in structure[0].all() if len(structure) else ():
         residue, atom, number = site.residue, site.atom, str(site.residue.seqid)
-        if residue.is_water():
+        if residue.is_water() or (residue.name in _WATERS and len(residue) <= _SITES_OF_WATER):
             waters += 1
         elif atom.has_altloc() and (
             first_places.setdefault((site.chain.name, number), atom.altloc) != atom.altloc
@@ -131,8 +134,8 @@ def _structure(
             element = _element(atom, residue)
             if not element.atomic_number or not math.isfinite(sum(atom.pos.tolist())):
                 raise InputError(
-                    f"atom {atom.serial}, {atom.name!r}, has no known element or no place. For"
-                    " other balls than atoms, give their radii in a PQR file"
+                    f"atom {atom.serial}, {atom.name!r}, has no known element or no place. Mend"
+                    " it, remove it, or give the radii in a PQR file"
                 )
             labels = site.chain.name, number, residue.name, atom.name, str(atom.serial)
             yield [*atom.pos.tolist(), round(element.vdw_r, 2)], labels
@@ -150,17 +153,24 @@ def _checked_pdb(text: str) -> str:
             raise InputError(
                 f"line {number} does not have x, y and z in columns 31 to 54: {line.strip()[:90]!r}"
             )
-    # Columns 73 to 80 have held other things than an element and a charge.
-    return "".join(
-        f"{line[:78] if line[76:78].strip().isalpha() else line[:66]}\n" for _, line in lines
-    )
+    return "".join(f"{line[:76]:<76}{_symbol(line):>2}\n" for _, line in lines)
+
+
+def _symbol(line: str) -> str:
+    """Without one, gemmi goes by where the name starts, and may take the ion NA for nitrogen."""
+    if line[76:78].strip().isalpha():  # Old files have numbers there.
+        return line[76:78]
+    name, residue = (word.strip(" 0123456789+-").upper() for word in (line[12:16], line[17:20]))
+    return "" if name != residue else name if len(name) <= 2 else "X"
 
 
 def _element(atom: Any, residue: Any) -> Any:
-    """With no column of elements, a misplaced CA would make an amino acid's carbon a calcium."""
+    """A misplaced CA makes an amino acid's carbon a calcium, also in files that are converted."""
     import gemmi
 
     known = gemmi.find_tabulated_residue(residue.name)
-    if known and known.is_standard() and atom.element.name not in ("D", "Se"):
-        return gemmi.Element(atom.name.lstrip("0123456789")[:1])
+    is_monomer = (known and known.is_standard()) or residue.name in _AMINO_ACIDS
+    if is_monomer and atom.element.name not in ("D", "Se"):
+        letter = atom.name.lstrip("0123456789")[:1]
+        return gemmi.Element(letter if letter in "HDCNOSP" else "X")
     return atom.element

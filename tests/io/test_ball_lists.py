@@ -69,6 +69,8 @@ def test_forms_of_one_list(tmp_path, name, text):
         ("a.csv", "x,y,z,radius_of_gyration\n0,0,0,1", "just one radius"),
         ("a.csv", "size,a,b,c\n1,0,0,2", "must name x, y and z"),
         ("a.csv", "x [um],y [um],z [um],r [nm]\n0,0,0,1", "different units"),
+        ("a.txt", "# centre, diameter\n0 0 0 1", "speaks of diameters"),
+        ("a.pdb", PDB.replace("CA   HIS", " BB  HIS"), "atom 2, 'BB', has no known element"),
         ("a.csv", "0,1,2,3\n0,0,0,1", "number the columns"),
         ("a.txt", "SPHERE 0 0 0 1\nCUBE 5 5 5 3", "line 2 may not be a ball"),
         ("a.csv", "shape,x,y,z,r\ncube,5,5,5,3", "line 2 may not be a ball"),
@@ -119,6 +121,29 @@ def test_a_structure_gets_standard_radii_and_its_sites_by_name(tmp_path, name):
     }.items():
         with pytest.raises(rmc.InputError, match=cause):
             molecule.with_parts(site=site)
+
+
+def test_a_structure_from_a_simulation_has_no_elements_and_other_names(tmp_path):
+    atoms = [
+        (" CA  HSD     1", "A"),
+        ("HG21 THR     2", "A"),
+        (" CA  HSD     1", "B"),
+        ("NE2  HIE     2", "B"),
+        (" OW  SOL     3", ""),
+        (" OH2 TIP3    4", ""),
+        (" NA   NA     5", ""),
+        (" CA   CA     6", ""),
+    ]
+    (tmp_path / "a.pdb").write_text(
+        "".join(
+            f"ATOM  {k:5} {atom}    {5.0 * k:8.3f}   0.000   0.000  1.00  0.00      {segment}\n"
+            for k, (atom, segment) in enumerate(atoms)
+        )
+    )
+    with pytest.warns(rmc.MeshWarning, match="2 atoms of water"):
+        molecule = rmc.load(tmp_path / "a.pdb")
+    assert molecule.centers[:, 0].tolist() == [0, 5, 10, 15, 30, 35]
+    assert molecule.radii.tolist() == [1.7, 1.2, 1.7, 1.55, 2.27, 2.31]
 
 
 def test_the_atoms_of_a_pqr_file_are_named_and_a_dummy_does_not_grow(tmp_path):

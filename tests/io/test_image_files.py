@@ -2,6 +2,7 @@
 
 import json
 
+import imagecodecs
 import numpy as np
 import pytest
 import tifffile
@@ -43,6 +44,7 @@ def with_pillow(**options):
         with_pillow(compression="packbits"),
         lambda path: tifffile.imwrite(path, STACK, compression="zstd"),
         lambda path: tifffile.imwrite(path, MASK),
+        lambda path: tifffile.imwrite(path, STACK[:, None]),
         lambda path: tifffile.imwrite(path, np.stack([STACK] * 3, axis=-1)),
     ],
 )
@@ -57,6 +59,11 @@ def test_forms_of_one_picture(tmp_path, name, mode):
     Image.fromarray(SLICE).convert(mode).save(tmp_path / name, dpi=(300, 300))
     assert np.array_equal(pores(tmp_path / name), MASK[0])
     assert rmc.Voxels(tmp_path / name).spacing.tolist() == [1, 1]
+
+
+def test_colours_of_16_bits_keep_their_labels(tmp_path):
+    (tmp_path / "a.png").write_bytes(imagecodecs.png_encode(np.uint16(np.dstack([MASK[0]] * 3))))
+    assert np.array_equal(pores(tmp_path / "a.png", pore=1), MASK[0])
 
 
 def test_slices_follow_their_numbers(tmp_path):
@@ -84,6 +91,7 @@ OME = {"PhysicalSizeX": 0.1, "PhysicalSizeY": 0.2, "PhysicalSizeZ": 500, "Physic
         IMAGEJ | {"metadata": {"axes": "ZYX", "spacing": 0.5, "unit": "micron"}},
         IMAGEJ | {"metadata": {"axes": "ZYX", "spacing": 500, "unit": "um", "zunit": "nm"}},
         {"ome": True, "metadata": {"axes": "ZYX", **OME}},
+        {"metadata": OME},
     ],
 )
 def test_the_stated_voxel_is_used(tmp_path, options):
@@ -102,6 +110,20 @@ def test_a_stack_that_states_only_its_pixels(tmp_path):
     tifffile.imwrite(path, STACK, resolution=(50, 25), resolutionunit=3)
     with pytest.raises(rmc.InputError, match="give spacing"):
         rmc.Voxels(path)
+
+
+def test_slices_that_state_their_distance(tmp_path):
+    for k, page in enumerate(STACK):
+        tifffile.imwrite(tmp_path / f"{k}.tif", page, **IMAGEJ, metadata={"spacing": 0.5})
+    assert rmc.Voxels(tmp_path).spacing.tolist() == pytest.approx([0.5, 0.2, 0.1])
+
+
+@pytest.mark.parametrize("notes", [{"spacing": [3, 1, 1]}, {"PhysicalSizeZ": 3}])
+def test_an_unclear_size_must_be_given(tmp_path, notes):
+    tifffile.imwrite(path := tmp_path / "a.tif", STACK, metadata=notes)
+    with pytest.raises(rmc.InputError, match=r"the file states .*: give spacing"):
+        rmc.Voxels(path)
+    assert rmc.Voxels(path, (3, 1, 1)).spacing.tolist() == [3, 1, 1]
 
 
 def cut_short(path):

@@ -65,13 +65,15 @@ def spacing_of(image: Image, given: Any) -> tuple[Floats, str | None]:
             report.warnings.append(
                 f"spacing is {given!r}, in other proportions than the file's {shown}"
             )
+    elif image.unclear_size:
+        raise InputError(f"the file states {image.unclear_size}: give spacing")
     elif is_stated.all():
         spacing = as_spacing(stated.tolist(), dim)
     elif np.ptp(stated[is_stated]) == 0:
         spacing = as_spacing(stated[is_stated][0], dim)
         report.warnings.append(
             f"the file states pixels of {shown}, but not how far apart its slices are. The voxels"
-            " are taken to be cubes: give spacing if they are not"
+            " are taken to be cubes: give spacing if they are not. ImageJ leaves out a depth of 1"
         )
     else:
         raise InputError(

@@ -38,6 +38,10 @@ class Image(NamedTuple):
     unit: str | None = None
     doubt: str = ""
     """Why it is open whether the solid is where the labels are 0."""
+    depth: float | None = None
+    """Of a slice that states how far it is from the next."""
+    unclear_size: str = ""
+    """Why the size of voxel that the file states cannot be used."""
 
 
 def check_shape(shape: tuple[int, ...]) -> None:
@@ -102,13 +106,13 @@ def _stack(paths: list[Path]) -> Image:
         for what, its, firsts in (
             ("shape", image.labels.shape, shape[1:]),
             ("type of value", image.labels.dtype, labels.dtype),
-            ("size of pixel", image[1:3], first[1:3]),
+            ("size of pixel", (*image[1:3], image.depth), (*first[1:3], first.depth)),
             ("colours", image.doubt, first.doubt),
         ):
             if its != firsts:
                 raise InputError(f"{path} differs from {paths[0].name} in its {what}")
         labels[rank] = image.labels
-    return Image(labels, first.sides and (None, *first.sides), first.unit, first.doubt)
+    return first._replace(labels=labels, sides=first.sides and (first.depth, *first.sides))
 
 
 def _read(path: Path) -> Image:
@@ -144,6 +148,10 @@ def _read_picture(path: Path) -> Image:
             if not _is_grey(colours):
                 doubt = "its values are places in a palette of colours"
                 return Image(np.asarray(picture), *_from_resolution(dpi, "inch"), doubt)
+        elif picture.format == "PNG" and len(picture.getbands()) > 1:
+            from imagecodecs import png_decode
+
+            colours = png_decode(path.read_bytes())  # Pillow keeps only 8 of their 16 bits.
         else:
             colours = np.asarray(picture)
     return Image(_grey(colours) if colours.ndim == 3 else colours, *_from_resolution(dpi, "inch"))
@@ -172,7 +180,10 @@ def _read_tiff(path: Path) -> Image:
         len(file.pages)  # follows their chain to its end
         found = [each for each in file.series if not each.keyframe.is_reduced] or file.series
         first, page = found[0], found[0].keyframe
-        axes = first.axes.replace("S", "")
+        sizes = [(a, n) for a, n in zip(first.axes, first.shape, strict=True) if a != "S"]
+        if len(sizes) > 3:
+            sizes = [(a, n) for a, n in sizes if n > 1]
+        axes, shape = "".join(a for a, _ in sizes), tuple(n for _, n in sizes)
         if len(axes) > 3 or not set(axes) <= set("XYZQI"):
             names = ", ".join(tifffile.TIFF.AXES_NAMES.get(axis, axis) for axis in first.axes)
             raise InputError(
@@ -187,7 +198,6 @@ def _read_tiff(path: Path) -> Image:
             raise InputError(
                 f"it holds {len(found)} separate images, with the axes {shown}: save one"
             )
-        shape = tuple(n for n, axis in zip(first.shape, first.axes, strict=True) if axis != "S")
         check_shape((len(found), *shape) if len(found) > 1 else shape)
         stacked = []
         for series in found:
@@ -195,13 +205,16 @@ def _read_tiff(path: Path) -> Image:
             if "S" in series.axes:
                 advice = _NOT_COLOURS if file.is_shaped else ""
                 values = _grey(np.moveaxis(values, series.axes.index("S"), -1), advice)
-            stacked.append(values)
+            stacked.append(values.reshape(shape))
         labels = np.stack(stacked) if len(found) > 1 else stacked[0]
-        stated, unit = _stated_sides(file, page)
+        image = Image(labels, doubt=_doubt(file, page))
+        try:
+            stated, unit = _stated_sides(file, page)
+        except InputError as error:
+            return image._replace(unclear_size=str(error))
         order = axes if set(axes) <= set("XYZ") and len(found) == 1 else "ZYX"[-labels.ndim :]
-        return Image(
-            labels, tuple(map(stated.get, order)) if stated else (), unit, _doubt(file, page)
-        )
+        sides = tuple(map(stated.get, order)) if stated else ()
+        return image._replace(sides=sides, unit=unit, depth=stated.get("Z"))
 
 
 @contextmanager
@@ -238,20 +251,23 @@ def _doubt(file: Any, page: Any) -> str:
 
 def _stated_sides(file: Any, page: Any) -> tuple[dict[str, float], str | None]:
     """By the letters of TIFF's axes, and their unit."""
+    notes = file.imagej_metadata or (file.shaped_metadata or [{}])[0]
     if file.is_ome:
-        pixels = ElementTree.fromstring(file.ome_metadata).find(".//{*}Pixels")
-        given = {} if pixels is None else pixels.attrib
-        sides = {a: float(given[f"PhysicalSize{a}"]) for a in "XYZ" if f"PhysicalSize{a}" in given}
-        return _in_one_unit(sides, {a: given.get(f"PhysicalSize{a}Unit", "um") for a in sides})
+        notes = getattr(
+            ElementTree.fromstring(file.ome_metadata).find(".//{*}Pixels"), "attrib", {}
+        )
+    if sides := {a: float(notes[key]) for a in "XYZ" if (key := f"PhysicalSize{a}") in notes}:
+        return _in_one_unit(sides, {a: notes.get(f"PhysicalSize{a}Unit", "um") for a in sides})
+    if not isinstance(notes.get("spacing", 1), int | float):
+        raise InputError(f"the spacing {notes['spacing']}, but not the order of its axes")
     tags = [page.tags.valueof(f"{axis}Resolution", (0, 1)) for axis in "YX"]
     resolution = [count / length if length else 0 for count, length in tags]
-    notes = file.imagej_metadata or (file.shaped_metadata or [{}])[0]
     tagged = _TIFF_UNITS.get(page.tags.valueof("ResolutionUnit", 2))
-    if isinstance(notes.get("spacing"), int | float) or "unit" in notes:
+    if "spacing" in notes or "unit" in notes:
         sides = {a: 1 / count if count else 1.0 for a, count in zip("YX", resolution, strict=True)}
         # ImageJ leaves out a spacing of 1, but so does a program that does not know it.
-        if "spacing" in notes or sides["X"] == 1:
-            sides["Z"] = abs(float(notes.get("spacing", 1)))
+        if notes.get("spacing") or sides["X"] == 1:
+            sides["Z"] = abs(float(notes.get("spacing") or 1))
         unit = notes.get("unit", tagged)
         return _in_one_unit(sides, {a: notes.get(f"{a.lower()}unit", unit) for a in sides})
     in_plane, unit = _from_resolution(resolution, tagged)
@@ -261,17 +277,18 @@ def _stated_sides(file: Any, page: Any) -> tuple[dict[str, float], str | None]:
 def _in_one_unit(
     sides: dict[str, float], units: dict[str, Any]
 ) -> tuple[dict[str, float], str | None]:
-    lengths = {axis: unit_length(str(unit)) for axis, unit in units.items()}
-    if not sides or not all(sides.values()):
+    sides = {axis: side for axis, side in sides.items() if side}
+    lengths = {axis: unit_length(str(units[axis])) for axis in sides}
+    if not sides:
         return {}, None
     if "X" not in sides or "Y" not in sides:
-        raise InputError(f"it states the size of its voxels only along {' and '.join(sides)}")
+        raise InputError(f"the size of its voxels only along {' and '.join(sides)}")
     if metres := lengths["X"] if all(lengths.values()) else None:
         return {a: side * ((lengths[a] or 0) / metres) for a, side in sides.items()}, unit_name(
             metres
         )
     if len(set(units.values())) > 1:
-        raise InputError(f"the units of its axes are not all known: {units}")
+        raise InputError(f"units for its axes that are not all known, {units}")
     return sides, None
 
 
