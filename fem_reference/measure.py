@@ -23,6 +23,7 @@ from fem_reference.discrete import adapt
 from fem_reference.discrete.probes import Probes
 from fem_reference.discrete.space import Projection, Space
 from fem_reference.equation import Equation, Problem, Steady
+from fem_reference.spots import Spots, focused
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +59,7 @@ def spread_harmonic_measure(
     axisymmetric: bool = False,
     project: Projection | None = None,
     outer: str | None = None,
+    spots: Spots | None = None,
 ) -> BoundaryMeasure:
     """Where a particle from `start` reacts, by one direct solve.
 
@@ -76,6 +78,7 @@ def spread_harmonic_measure(
     else:
         walls = resolve_walls(space.boundary, reactive(q))
     problem = Problem(walls, decay=decay, diffusivity=diffusivity)
+    space = focused(space, spots.focus, budget) if spots else space
     while True:
         equation, load = Equation(space, problem), point_load(space, points)
         inverse = Steady(equation)

@@ -1,4 +1,4 @@
-"""The small features of one datum, as the search of `pde.spots` has found them."""
+"""The small features of one datum, as the search of `robinmc.spots` has found them."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple

@@ -9,12 +9,14 @@ import numpy as np
 
 from robinmc.arrays import Bools, Floats, Ints, show_point
 from robinmc.data import Data, NonNegative, as_data, as_number
+from robinmc.data.spots import Spot
 from robinmc.encounters.laws import Law
 from robinmc.encounters.sweep import Sweep
 from robinmc.errors import InputError
 from robinmc.geometry.domain import Domain, region_of
 from robinmc.geometry.needs import Needs, if_few
 from robinmc.geometry.variation import variation_lengths
+from robinmc.spots.finding import report_sampled, spots_in
 
 # In units of the time to diffuse across the domain. One such walk would take hours at the least.
 _LONGEST_WALK = 1e9
@@ -62,7 +64,8 @@ class Stopping:
         self.swept = np.zeros(count, dtype=bool)
         """The faces whose q is the sweep. All else takes them to reflect: see `at`."""
         self.largest_q = np.zeros(count)
-        """q, or where it varies, the largest value found on the face."""
+        """q, or where it varies, the largest value found on the face, outside its `spots`."""
+        self.spots: list[Spot] = []
         self._mean_q = np.zeros(count)
         self._q_lengths: Floats | None = None
         self._starts: Floats | None = None
@@ -145,10 +148,16 @@ class Stopping:
     def _probe_varying(self) -> None:
         points, normals, owners, weights = self.region.boundary_rule(_PROBES)
         values, walls = np.zeros(len(points)), np.zeros(len(points), np.int64)
-        for number, (faces, q) in enumerate(self.varying, 1):
+        found = [spots_in(q, self.region, faces) for faces, q in self.varying]
+        for number, ((faces, q), spots) in enumerate(zip(self.varying, found, strict=True), 1):
             own = np.isin(owners, faces)
-            values[own] = q.evaluate(points[own], normals[own], None, owners[own])
-            walls[own] = number
+            given = q.evaluate(points[own], normals[own], None, owners[own])
+            values[own], walls[own] = spots.background(given, points[own], None), number
+            if spots:
+                self.spots += spots.spots
+                area = self.region.face_areas[faces].sum()
+                self._mean_q[faces] += spots.spread(area, None, saturates=True)
+        report_sampled(found, stacklevel=5)
         np.maximum.at(self.largest_q, owners, values)
         areas = np.maximum(self.region.face_areas, np.finfo(float).tiny)
         np.add.at(self._mean_q, owners, values * weights / areas[owners])
@@ -161,6 +170,11 @@ class Stopping:
         for faces, _ in (*self.thresholds, *self.varying):
             reactive[faces] = True
         return reactive
+
+    @property
+    def highest_q(self) -> float:
+        """Anywhere, but for the sweep's."""
+        return float(self.largest_q.max()) + max((spot.peak for spot in self.spots), default=0.0)
 
     @property
     def has_one_q(self) -> bool:
@@ -178,7 +192,7 @@ class Stopping:
     @property
     def earliest(self) -> float:
         """The time, with D = 1, from which the law of the reaction time is resolved."""
-        domain, quickest = self.domain, float(self.largest_q.max())
+        domain, quickest = self.domain, self.highest_q
         lengths = [
             domain.dim * domain.volume / domain.area(),
             region_of(domain).face_areas[self.reactive].sum() ** (1 / (domain.dim - 1)),

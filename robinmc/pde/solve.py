@@ -25,7 +25,7 @@ from robinmc.pde.fields import Layout, as_field
 from robinmc.pde.problem import CheckedProblem, Problem, checked
 from robinmc.pde.scoring.job import Job
 from robinmc.pde.solution import Solution
-from robinmc.pde.spots.finding import Finder, report_sampled
+from robinmc.pde.spots.finding import Finder
 from robinmc.pde.survey.bodies import Body
 from robinmc.pde.survey.census import Nodes, describe_faces, sample_boundary
 from robinmc.pde.survey.open_space import survey_body
@@ -33,6 +33,7 @@ from robinmc.pde.totals.borders import refuse_infinite_flux
 from robinmc.pde.totals.estimate import TotalEstimate, bodies_under
 from robinmc.pde.totals.quantities import Mean, Total, as_totals
 from robinmc.run import Interrupted, Runner, resolve_seed
+from robinmc.spots.finding import report_sampled
 from robinmc.walk.walker import report_lost
 
 _REMEDIES = (
@@ -110,7 +111,7 @@ def solve(
             # Every part is set up, and so checked, before any is run.
             finder = Finder(posed, None if totals else inside)
             cases = [(finder.up_to(moment), moment) for moment in times]
-            sampled += report_sampled(searched for searched, _ in cases)
+            sampled += report_sampled(spots for searched, _ in cases for spots in searched.spots)
             if totals:
                 parts += _set_up_totals(cases, totals, method, width, account)
             else:

@@ -14,6 +14,7 @@ from robinmc.encounters.reactions import ReactionMap, reaction_map, reactive_fac
 from robinmc.geometry.domain import Domain
 from robinmc.pde.conditions import Robin
 from robinmc.pde.problem import Problem, checked
+from robinmc.pde.spots.finding import Finder
 from robinmc.reference.local_time import one_start
 from robinmc.reference.table import LAYER_BIAS, TWO_SIGMA, Stopwatch, Table, counting_noise
 
@@ -114,11 +115,13 @@ def _measure(
 ) -> "fem.BoundaryMeasure":
     import fem_reference as fem
     from robinmc.reference.bridge import fem_data, per_area, wall_faces
+    from robinmc.reference.spots import SpotPlan
 
-    faces = wall_faces(checked(problem))
+    searched = Finder(checked(problem), start).up_to(None)
+    faces = wall_faces(searched)
     q = [
         np.inf if wall.dirichlet else per_area(fem_data(wall.q, meshed), meshed)
-        for wall in checked(problem).walls
+        for wall in searched.walls
     ]
     return fem.spread_harmonic_measure(
         meshed.named(faces),
@@ -127,6 +130,7 @@ def _measure(
         decay=problem.decay,
         diffusivity=problem.diffusivity,
         max_unknowns=budget,
+        spots=SpotPlan(searched, None, None, 0.0).for_elements({}),
         **meshed.options,
     )
 

@@ -15,9 +15,9 @@ from robinmc.pde.fields import Layout, as_field, lay_out
 from robinmc.pde.problem import Problem, checked
 from robinmc.pde.solution import Solution
 from robinmc.pde.solve import check_times
-from robinmc.pde.spots.finding import report_sampled
 from robinmc.pde.totals.borders import refuse_infinite_flux
 from robinmc.pde.totals.quantities import as_totals
+from robinmc.spots.finding import report_sampled
 
 _DEFAULT_SHARE = 1e-3
 """With no tolerance given, the share of the solution's range that is aimed at."""
@@ -104,7 +104,7 @@ def solve_fem(
         tol=float(allowed.max()) if accuracy.is_open and found.unknowns else accuracy.tol,
         steps=0,
         seed=0,
-        sampled=report_sampled([elements.problem]),
+        sampled=report_sampled(elements.problem.spots),
     )
     return replace(as_field(solution, lattice) if lattice else solution, unknowns=found.unknowns)
 

@@ -48,3 +48,14 @@ def test_tables():
     walks = rmc.simulate(RING, START, 500, time=0.1, absorbing="inner", **RUN)
     assert f"<td>{np.sum(walks.stopped_by == 'absorbed')}</td>" in walks._repr_html_()
     assert walks.to_pandas()["local_time[outer]"].tolist() == walks.local_time["outer"].tolist()
+
+
+def test_a_spot_of_q_that_no_sample_meets():
+    square, q = rmc.Box((0, 0), (1, 1)), "1e4 * (abs(x - 0.30013) < 2e-5)"
+    hits = rmc.reaction_map(square, (0.5, 0.5), {"ymin": q}, decay=1, tol=0.02, **RUN)
+    problem = rmc.Problem(square, {"ymin": rmc.Robin(q, ambient=1)}, decay=1)
+    exact = float(rmc.solve_fem(problem, (0.5, 0.5), tol=1e-3))
+    assert exact > 0.1
+    assert abs(hits.by_part["ymin"] - exact) <= 1.5 * hits.by_part_error["ymin"] <= 0.03
+    table = rmc.compare_reaction_map(square, (0.5, 0.5), {"ymin": q}, decay=1, walkers=2000, **RUN)
+    assert table.fem[0] == pytest.approx(exact, abs=0.002)

@@ -94,7 +94,7 @@ def _enclosure_of(domain: Any) -> Enclosure:
 
 def _largest_scores(stopping: Stopping, radius: float) -> Floats:
     """For each value of a sweep, about the most that one walker can add to the rate."""
-    q = np.maximum(stopping.swept_values, stopping.largest_q.max())
+    q = np.maximum(stopping.swept_values, stopping.highest_q)
     q = np.minimum(q, 1e100) + 1e100 * stopping.absorbing.any()
     local_time = max(radius, stopping.region.area() / (4 * math.pi * radius))
     loss = np.minimum(_MOST_LOCAL_TIME * q * local_time, 1.0)

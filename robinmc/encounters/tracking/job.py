@@ -19,6 +19,7 @@ from robinmc.errors import InputError
 from robinmc.geometry.walk_plan import plan_walk
 from robinmc.limits import check_memory
 from robinmc.run import check_cancelled
+from robinmc.spots.nearness import new_boxes
 from robinmc.walk.exit_times import exit_law
 from robinmc.walk.random import stream_key
 from robinmc.walk.walker import ABSORBED, ESCAPED, EXPIRED, REACTED, WALKING, new_walkers, walk
@@ -26,6 +27,8 @@ from robinmc.walk.walker import ABSORBED, ESCAPED, EXPIRED, REACTED, WALKING, ne
 # How deep a flight may cross a wall: in units of 1/q, and of the local time so far.
 _DEPTH = 0.5
 _LUMP = 0.5
+# The width at a spot of q: as a share of its own, and of the way to it.
+_OF_SPOT, _SPOT_SLOPE = 0.1, 0.25
 _WIDTH_BY_AGE = 0.5  # The widest layer, as a share of √time.
 # The same for layers over 1/q, and the power of the scale that it follows. Their bias goes with its
 # square, so its order is still over 1, and the coarse scale has far less of it to be judged by.
@@ -141,6 +144,10 @@ class Job:
         self._depth_share = _DEPTH * scale**0.5
         with np.errstate(divide="ignore", over="ignore"):
             self._depths = self._depth_share / (stopping.largest_q * ~stopping.swept)
+        self._spots = new_boxes([spot.box for spot in stopping.spots], region, self.origin)
+        self._spot_widths = scale * np.array(
+            [min(_OF_SPOT * spot.lengths[1], _DEPTH / spot.peak) for spot in stopping.spots]
+        )
         self._has_q = bool(stopping.largest_q.any()) or bool(stopping.varying)
         # A folded jump that only reflects takes its true time. An escape from a layer does not.
         timed = self._has_q or stopping.thresholds or (method != "mirror" and needs.absorbing.any())
@@ -287,6 +294,9 @@ class Job:
             chances=no_chances(),
             reactivity=stopping.reactivity,
             varying=self._varying.faces,
+            spots=self._spots,
+            spot_widths=self._spot_widths,
+            spot_slope=_SPOT_SLOPE * self._scale,
             depths=self._depths,
             least_depth=float(self._depths.min()),
             depth_share=self._depth_share,

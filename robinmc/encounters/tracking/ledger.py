@@ -21,6 +21,7 @@ from robinmc.encounters.tracking.moments import (
     set_back,
     survivor_lead,
 )
+from robinmc.spots.nearness import Boxes
 from robinmc.walk.protocols import Geometry, Trip
 from robinmc.walk.random import uniform
 from robinmc.walk.rules.far import return_time
@@ -67,6 +68,10 @@ class EncounterLedger(NamedTuple):
     """For each face, a constant q that is paid from the budget, and not from the chances."""
     varying: Bools
     """The faces whose q varies. Their contacts are logged, and Python decides who reacted."""
+    spots: Boxes
+    """Those of q. A width is at most `spot_slope` of the way to one, or else its `spot_widths`."""
+    spot_widths: Floats
+    spot_slope: float
     depths: Floats
     """For each face, how deep a flight may cross it for the sake of its q, unless that is swept."""
     least_depth: float
@@ -97,7 +102,11 @@ class EncounterLedger(NamedTuple):
         return (walker.number < self.recorded or walker.noted < ahead) and not is_full(self.log)
 
     def width_cap(self, walker: Any, position: Vector) -> float:
-        return min(self.widest, _longest_step(self, walker), _age_cap(self, walker))
+        cap = min(self.widest, _longest_step(self, walker), _age_cap(self, walker))
+        for index in range(len(self.spot_widths)):
+            gap = np.sqrt(self.spots.squared_gap(index, position))
+            cap = min(cap, max(self.spot_widths[index], self.spot_slope * gap))
+        return cap
 
     def jump(
         self, geometry: Geometry, walker: Any, position: Vector, radius: float, clearance: float

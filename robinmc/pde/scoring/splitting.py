@@ -12,11 +12,12 @@ import numpy as np
 
 from robinmc.arrays import Floats, Ints
 from robinmc.compiled.jit import compiled_methods, inline
-from robinmc.compiled.vector import Vector, dot, floor, load, maximum, vector, zero
+from robinmc.compiled.vector import Vector, zero
 from robinmc.geometry.region import Region
 from robinmc.pde.events import LANDING, SPLIT, Events
 from robinmc.pde.scoring.trail import Trail
 from robinmc.pde.spots.importance import OCTAVES, Targets
+from robinmc.spots.nearness import Boxes, new_boxes
 from robinmc.walk.protocols import Geometry
 from robinmc.walk.random import MANTISSA_BITS, uniform
 from robinmc.walk.walker import new_walkers
@@ -52,13 +53,10 @@ _TARGET = np.dtype(
 
 @compiled_methods
 class Splitting(NamedTuple):
-    centres: Floats
-    half_sides: Floats
+    boxes: Boxes
     targets: Any
     worths: Floats
     first_octave: int
-    periods: tuple[float, ...]
-    """1e300 along an axis that does not repeat."""
     unit: float
     """The worth at which a walker from afar is first split, or infinity."""
     needs_depth: bool
@@ -68,13 +66,10 @@ class Splitting(NamedTuple):
 
     def survey(self, time: float, position: Vector, depth: float) -> tuple[float, float, float]:
         """A walker's worth, and the radius and the time of its step. `depth` is from the walls."""
-        worth, radius, longest, periods = 0.0, np.inf, np.inf, vector(self.periods)
+        worth, radius, longest = 0.0, np.inf, np.inf
         for index in range(len(self.targets)):
             target = self.targets[index]
-            offset = position - load(self.centres, index, position)
-            offset = offset - periods * floor(offset / periods + 0.5)
-            gap = maximum(maximum(offset, -offset) - load(self.half_sides, index, position), 0.0)
-            square = max(dot(gap, gap), depth**2 * target.on_wall)
+            square = max(self.boxes.squared_gap(index, position), depth**2 * target.on_wall)
             ahead, left = target.opens - time, target.closes - time
             if left <= 0:
                 continue
@@ -157,14 +152,11 @@ def new_splitting(
     targets["step"] = np.where(targets["on_wall"], scale, 1.0) * steps
     levelled = found.distances[np.argmax(2 * worths >= worths[:, -1:], axis=1)]
     targets["approach"] = levelled**2 / (2 * region.dim)
-    periods = np.ptp(region.bounds, axis=0) if region.is_periodic else np.full(region.dim, 1e300)
     return Splitting(
-        boxes[:, :, :-1].mean(axis=1) - origin,
-        np.ptp(boxes[:, :, :-1], axis=1) / 2,
+        new_boxes(boxes, region, origin),
         targets,
         worths,
         _exponent(1.01 * found.farthest**2),
-        tuple(periods.tolist()),
         float(unit),
         any(
             t.on_wall and t.duration < np.inf and np.ptp(t.box, axis=0)[:-1].all()

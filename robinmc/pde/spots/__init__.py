@@ -1,1 +1,1 @@
-"""Small features of the data, such as a chip, a laser spot or a pulse, and the search for them."""
+"""The spots of a problem's data, and what they are worth to a walker."""

@@ -22,7 +22,7 @@ from robinmc.data.boxes import apart, grid, halves, holds, hull, sides
 from robinmc.data.intervals import Bounds
 from robinmc.data.spots import Spot, Spots
 from robinmc.errors import InputError
-from robinmc.pde.spots.supports import Probes, Support
+from robinmc.spots.supports import Probes, Support
 
 Band: TypeAlias = tuple[float, float]
 
