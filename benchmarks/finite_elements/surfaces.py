@@ -26,7 +26,8 @@ class CpuWatch(Stopwatch):
 
 
 def hot_foot(domain, axis):
-    domain = domain.with_parts(foot=f"{axis} < -0.8", rest=f"{axis} >= -0.8")
+    low = domain.vertices[domain.faces, "xyz".index(axis)].mean(axis=1) < -0.8
+    domain = domain.with_parts(foot=low, rest=~low)
     return rmc.Problem(domain, {"foot": rmc.Dirichlet(1), "rest": rmc.Robin(1)})
 
 

@@ -30,6 +30,9 @@ class _Faceted(Place, Protocol):
     face_origin: Ints
     given_counts: tuple[int, int]
     blends: Any
+    parents: Any
+    uncut: Any
+    """The region before its faces were cut, or None."""
 
 
 class _Values:
@@ -45,6 +48,15 @@ class _Values:
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(<{len(self._values)} values>)"
+
+    def _follow_uncut(self, mesh: _Faceted) -> bool:
+        """Whether the values are for the mesh as it was before its faces were cut."""
+        if mesh.uncut is None:
+            return False
+        own, count = len(_origins(mesh)[self._items][0]), len(self._values)
+        return self._numbering == "given" or (
+            count != own and count in _counts_taken(mesh, self._items)
+        )
 
     def _follow_mesh(self, mesh: _Faceted, label: str) -> bool:
         """Whether the values follow the mesh's own faces or vertices, or else those given."""
@@ -135,6 +147,18 @@ class _OnVertices(Data):
         return np.clip(values, self._lowest[faces], self._highest[faces])
 
 
+class _OnPieces(Data):
+    """Data of a mesh, on the pieces that its faces were cut into."""
+
+    def __init__(self, data: Data, parents: Ints) -> None:
+        self._data, self._parents = data, parents
+        self.label, self.names = data.label, data.names
+
+    def _values(self, places: Places) -> Floats:
+        assert places.faces is not None
+        return self._data._values(places._replace(faces=self._parents[places.faces]))
+
+
 def _slopes(edges: Floats, rises: Floats) -> Floats:
     """On each face, the gradient of the linear function that rises so along its edges."""
     if edges.shape[1] == 1:
@@ -155,17 +179,18 @@ def tabulate(values: Any, label: str, mesh: Place) -> Data:
         )
     if not isinstance(values, FaceValues | VertexValues):
         values = _guess_kind(_as_column(values, label), label, mesh)
+    if values._follow_uncut(mesh):
+        return _OnPieces(tabulate(values, label, mesh.uncut), mesh.parents)
     if isinstance(values, FaceValues):
         return _OnFaces(values._on_faces(mesh, label), label)
     return _OnVertices(values._at_corners(mesh, label), mesh, label)
 
 
 def _guess_kind(values: Floats, label: str, mesh: _Faceted) -> FaceValues | VertexValues:
-    origins = _origins(mesh)
     kinds = [
         kind
         for kind in (FaceValues, VertexValues)
-        if len(values) in (len(origins[kind._items][0]), origins[kind._items][1])
+        if len(values) in _counts_taken(mesh, kind._items)
     ]
     if not kinds:
         raise InputError(
@@ -184,6 +209,11 @@ def _origins(mesh: _Faceted) -> dict[str, tuple[Ints, int]]:
     """For faces and vertices: the number of each in what the user gave, and that total."""
     vertices, faces = mesh.given_counts
     return {"faces": (mesh.face_origin, faces), "vertices": (mesh.vertex_origin, vertices)}
+
+
+def _counts_taken(mesh: _Faceted, items: str) -> set[int]:
+    origin, given = _origins(mesh)[items]
+    return {len(origin), given} | (_counts_taken(mesh.uncut, items) if mesh.uncut else set())
 
 
 def _counts(mesh: _Faceted) -> str:

@@ -90,7 +90,7 @@ def test_a_bad_rtol_is_refused(options):
 
 def test_a_target_that_the_first_walkers_miss_does_not_end_the_run():
     mesh = known.polygon([(0, 0), (0.5, 0), (0.5002, 0), (1, 0), (1, 1), (0, 1)])
-    mesh = mesh.with_parts(spot="abs(x - 0.5001) < 1e-6 and y == 0")
+    mesh = mesh.with_parts(spot="abs(x - 0.5001) < 1e-4 and y == 0")
     problem = rmc.Problem(mesh, {"spot": rmc.Dirichlet(1), "untagged": rmc.Dirichlet(0)})
     odd = np.arange(1, 40, 2)
     exact = 2e-4 * np.sum(1 / np.cosh(odd * np.pi / 2))
@@ -102,7 +102,7 @@ def test_a_target_that_the_first_walkers_miss_does_not_end_the_run():
 def test_a_hot_fin_that_few_walkers_climb_is_within_the_error():
     """Its tip is a hundred times as hot as the data and the size of the body suggest."""
     corners = [(0, 0), (0.4, 0), (0.4, 0.06), (0.21, 0.06), (0.21, 1), (0.19, 1), (0.19, 0.06)]
-    mesh = known.polygon([*corners, (0, 0.06)]).with_parts(cold="y < 0.01", hot="y > 0.1")
+    mesh = known.polygon([*corners, (0, 0.06)]).with_parts(cold="y < 0.01", hot=[3, 4, 5])
     problem = rmc.Problem(mesh, {"cold": rmc.Dirichlet(0), "hot": rmc.Neumann(1)})
     point = (0.15, 0.01)
     exact = rmc.solve_fem(problem, point, rtol=0.01).value

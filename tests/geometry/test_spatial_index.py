@@ -124,7 +124,7 @@ def test_a_mesh_is_indexed_once_for_all_its_problems():
     mesh = bumpy_sphere()
     first, count = plain_geometry(mesh), len(mesh.faces)
     needs = Needs(np.zeros(count, bool), np.ones(count), np.zeros(count, int), scale=2.0)
-    other = region_of(mesh.with_parts(top="z > 0")).geometry(needs)
+    other = region_of(mesh.with_parts(top="nz > 0")).geometry(needs)
     assert plain_geometry(mesh) is first
     assert other is not first
     assert other.facets is first.facets

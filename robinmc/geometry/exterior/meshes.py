@@ -65,6 +65,8 @@ class OpenMesh(NamedTuple):
 class MeshOutside(MeshRegion):
     margin = 0.1
     enclosure: Enclosure
+    _numbers: Ints
+    """For each of the body's faces that is kept, its number here."""
 
     def __init__(self, body: MeshRegion) -> None:
         self.__dict__.update(body.__getstate__())
@@ -72,7 +74,12 @@ class MeshOutside(MeshRegion):
         kept, neighbours, shells = _outermost(body, self.enclosure)
         numbers = np.cumsum(kept) - 1
         self.faces = np.ascontiguousarray(body.faces[kept, ::-1])
-        self.blends = body.blends.for_reversed(kept)
+        self._numbers = numbers
+        if body.uncut is None:
+            self.blends = body.blends.for_reversed(kept)
+        else:
+            self.uncut = uncut = MeshOutside(body.uncut)
+            self.parents = uncut._numbers[body.parents[kept]]
         self.normals, self.face_areas = -body.normals[kept], body.face_areas[kept]
         self.neighbours, self.face_origin = numbers[neighbours[kept]], body.face_origin[kept]
         self.face_shells = np.unique(shells[kept], return_inverse=True)[1]

@@ -66,6 +66,12 @@ def as_members(name: str, members: ArrayLike, count: int) -> Ints:
     return np.unique(_as_numbers(given, count, f"part {name!r}", "face"))
 
 
+def is_mask_under(members: ArrayLike, count: int) -> bool:
+    """Whether it is a mask over fewer than `count` faces."""
+    given = _as_array(members, "the faces of a part")
+    return given.dtype == bool and given.size < count
+
+
 def _as_array(values: ArrayLike, label: str) -> np.ndarray:
     try:
         return np.asarray(values)

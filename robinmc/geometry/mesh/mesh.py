@@ -11,7 +11,8 @@ from robinmc.arrays import Floats, Ints
 from robinmc.data import as_data
 from robinmc.errors import InputError
 from robinmc.geometry.domain import Domain
-from robinmc.geometry.mesh.arguments import as_faces, as_members, as_vertices
+from robinmc.geometry.mesh.arguments import as_faces, as_members, as_vertices, is_mask_under
+from robinmc.geometry.mesh.parts.naming import name_parts
 from robinmc.geometry.mesh.region import UNTAGGED, MeshRegion
 from robinmc.geometry.repair.draft import Report
 from robinmc.geometry.repair.surface import repair
@@ -72,36 +73,31 @@ class Mesh(Domain):
     def with_parts(self, /, **selections: Callable[..., Any] | str | ArrayLike) -> Self:
         """A copy with more parts; a name that exists is replaced.
 
-        Each is chosen by a callable or formula that is true at its faces' centroids, and may use
-        the normal (`"nz > 0.9"`), or by face numbers or a mask. Its faces leave "untagged".
+        Each is where a formula or callable is true, which may use the normal (`"nz > 0.9"`), or
+        is given by face numbers or a mask. Faces are cut along the border of a formula, unless that
+        is only a tolerance on a plane (`"z > 13.99"`). A part's faces leave "untagged".
         """
         if UNTAGGED in selections:
             raise InputError(f"{UNTAGGED!r} is the name of the faces in no part: choose another")
-        parts = {name: self._select(name, choice) for name, choice in selections.items()}
+        choices = {
+            name: as_data(choice, f"part {name!r}", self._region, ("normals",))
+            if callable(choice) or isinstance(choice, str)
+            else _members(name, choice, self._region)
+            for name, choice in selections.items()
+        }
         named = copy.copy(self)
-        named._region = self._region.with_parts(parts)
+        named._region = name_parts(self._region, choices)
         return named
-
-    def _select(self, name: str, choice: Callable[..., Any] | str | ArrayLike) -> Ints:
-        if not (callable(choice) or isinstance(choice, str)):
-            return as_members(name, choice, len(self.faces))
-        corners = self.vertices[self.faces]
-        # In this form, a face in the plane x = 0.1 has its centroid at exactly x = 0.1.
-        centroids = corners[:, 0] + (corners - corners[:, :1]).mean(axis=1)
-        data = as_data(choice, f"part {name!r}", self._region, ("normals",))
-        chosen = data.evaluate(centroids, self.normals, faces=np.arange(len(centroids)))
-        if not np.isin(chosen, (0, 1)).all():
-            raise InputError(f"part {name!r} must be chosen by a condition, such as x < 0.5")
-        if not chosen.any():
-            spans = zip("xyz", centroids.min(axis=0), centroids.max(axis=0), strict=False)
-            raise InputError(
-                f"part {name!r} matches no face. The centroids of the faces have "
-                + ", ".join(f"{axis} from {low:.10g} to {high:.10g}" for axis, low, high in spans)
-            )
-        return np.flatnonzero(chosen)
 
     def __repr__(self) -> str:
         return f"<Mesh in {self.dim}D: {len(self.faces):,} faces, {len(self.parts):,} parts>"
+
+
+def _members(name: str, choice: ArrayLike, region: MeshRegion) -> Ints:
+    """The faces of a part. A mask may also be for the mesh as it was before its faces were cut."""
+    if region.uncut is not None and is_mask_under(choice, len(region.faces)):
+        return np.flatnonzero(np.isin(region.parents, _members(name, choice, region.uncut)))
+    return as_members(name, choice, len(region.faces))
 
 
 def mesh_of(region: MeshRegion, repairs: tuple[str, ...]) -> Mesh:

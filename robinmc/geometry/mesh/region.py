@@ -17,6 +17,7 @@ from robinmc.geometry.charts import Flat
 from robinmc.geometry.index.facets import Facets, build_facets
 from robinmc.geometry.index.locating import locate
 from robinmc.geometry.mesh.compiled import MeshGeometry, build_geometry
+from robinmc.geometry.mesh.cut_cells import cut_cells
 from robinmc.geometry.mesh.edges import edge_seams
 from robinmc.geometry.mesh.grid import build_grid
 from robinmc.geometry.mesh.inner_point import inner_point
@@ -60,6 +61,10 @@ class MeshRegion(Region):
     _inner_parts: tuple[str, ...]
     """Names that the user gave to faces of which none is on the boundary."""
     volume_mesh: VolumeMesh | None
+    uncut: "MeshRegion | None" = None
+    """The region before its faces were cut along the borders of parts."""
+    parents: Ints = np.zeros(0, np.int64)
+    """If there is one, the face of it that each face is a piece of."""
     _cache: dict[Any, Any]
     """What is derived from the vertices and faces alone. It is not pickled."""
 
@@ -159,6 +164,8 @@ class MeshRegion(Region):
         """The user's volume mesh as simplices, if there is one and it fills the boundary."""
         if self.volume_mesh is None:
             return None
+        if self.uncut is not None:
+            return self.uncut.cells and cut_cells(self.uncut.cells, self.uncut, self)
         return self.volume_mesh.as_simplices(self.vertex_origin, self.faces, self.volume)
 
     def point_inside(self) -> Floats:
