@@ -98,7 +98,10 @@ def response(axes, coefficients, pulse, time, finest):
     halves = np.diff(edges)[:, None] / 2
     lags, weights = (edges[:-1, None] + halves * (1 + nodes)).ravel(), (halves * weights).ravel()
     heights = pulse.at((time or 0) - np.append(lags, 0))
-    # Below the first lag the kernel is a power of the lag: 0, or −1/2 on the wall that is read.
-    near, farther = kernel(first * np.array([1.0, 4.0]))
-    rest = near * first * (2 if abs(near) > 1.5 * abs(farther) else 1)
+    # Below the first lag the kernel is linear in the lag or, on the wall that is read, that over
+    # its root.
+    near, farther = kernel(first * np.array([1.0, 1.1]))
+    power = 0.5 * (abs(near) > 1.1**0.4 * abs(farther))
+    slope = (farther * 1.1**power - near) / 0.1
+    rest = first * (near - slope / (2 - power)) / (1 - power)
     return weights @ (kernel(lags) * heights[:-1]) + rest * heights[-1]
