@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from robinmc.arrays import Bools, Floats, Ints
 from robinmc.data import as_number
+from robinmc.encounters.by_bin import Coarser
 from robinmc.encounters.by_part import PartRefinement, PartShares, counted_shares
 from robinmc.encounters.results import ByPart, coordinate_columns
 from robinmc.encounters.starts import check_map_starts
@@ -61,7 +62,8 @@ def reaction_map(
     Reactions are counted on the faces of a mesh, and in small bins on a built-in shape.
     `bin_size` cuts either into bins with sides of at most about that length.
 
-    In the place of `walkers`, `tol` and `rtol` bound the error of `by_part`, bias included.
+    In the place of `walkers`, `tol` and `rtol` bound the errors of `by_part` and of the bins, bias
+    included. For a bin, `rtol` is a share of `reacted`.
     """
     deadline = start_clock(time_limit)
     is_counted = tol is None and rtol is None
@@ -97,11 +99,18 @@ def reaction_map(
         return run_walkers(job_at(1.0), starts, count, runner, counted, deadline)
     stopping.set_starts(starts)
     account = Account(runner, seed, deadline)
-    parts = PartRefinement(job_at, starts, account)
+    parts = PartRefinement(job_at, starts, bins, account)
 
     def refined() -> ReactionMap:
         return ReactionMap(
-            stopping, starts, bins, parts.ends(), parts.shares(), account.steps, seed
+            stopping,
+            starts,
+            bins,
+            parts.ends(),
+            parts.shares(),
+            account.steps,
+            seed,
+            parts.coarser(),
         )
 
     try:
@@ -136,6 +145,8 @@ class ReactionMap(Tabular):
     """For each bin, as are `stderr` and `density`."""
     stderr: Floats
     """That of `probability`."""
+    error: Floats | None
+    """The 95% bound on its noise and bias together, if a tolerance was given."""
     density: Floats
     """Probability per unit area, or in 2D per unit length."""
     steps: int
@@ -151,9 +162,10 @@ class ReactionMap(Tabular):
         shares: PartShares,
         steps: int,
         seed: int,
+        coarser: Coarser | None = None,
     ) -> None:
         domain, hit = stopping.domain, ends.face >= 0
-        self._domain, self._reactive = domain, stopping.reactive
+        self._domain, self._reactive, self._coarser = domain, stopping.reactive, coarser
         self._start = starts[0] if isinstance(starts, np.ndarray) and len(starts) == 1 else None
         self.positions, self.times, self.faces = ends.position[hit], ends.time[hit], ends.face[hit]
         self.walkers, self.steps, self.seed = len(hit), steps, seed
@@ -221,7 +233,8 @@ class ReactionMap(Tabular):
 
     def _by_bin(self) -> dict[str, Any]:
         values = {"probability": self.probability, "stderr": self.stderr, "density": self.density}
-        return {**values, "area": self.bins.areas, "face": self.bins.faces}
+        error = {} if self.error is None else {"error": self.error}
+        return {**values, "area": self.bins.areas, "face": self.bins.faces, **error}
 
     def _columns(self) -> dict[str, Any]:
         return {**coordinate_columns(self.bins.centers), **self._by_bin()}
@@ -245,6 +258,9 @@ class ReactionMap(Tabular):
         self.probability = counts / self.walkers
         self.stderr = self._stderr_of(self.probability)
         self.density = self.probability / bins.areas
+        self.error = None
+        if self._coarser is not None:
+            self.error = self._coarser.bin_errors(bins, counts, self.walkers, self._reactive)
 
     def _stderr_of(self, probability: Floats) -> Floats:
         return np.sqrt(probability * (1 - probability) / self.walkers)

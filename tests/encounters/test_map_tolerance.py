@@ -21,9 +21,24 @@ def test_the_parts_meet_the_tolerance(asked):
     assert len(hits.times) == hits.walkers
 
 
+@pytest.mark.parametrize("width", [None, 0.15])
+def test_the_bins_meet_the_tolerance_though_the_part_is_certain(width):
+    disk, start = rmc.Disk(), (0.8, 0)
+    hits = rmc.reaction_map(disk, start, 10, bin_size=0.6, tol=0.004, width=width, **RUN)
+    assert 0.002 < hits.error.max() <= 0.004
+    for own in (hits, hits.rebinned(0.1)):
+        truth = own.bins.integrate(lambda x: rmc.exact.spread_harmonic_measure(disk, start, 10, x))
+        misses = np.abs(own.probability - truth) / own.error
+        assert np.mean(misses < 1) > 0.8 and misses.max() < 2
+        assert own.error.max() <= 0.004
+    assert hits.to_pandas()["error"].tolist() == hits.error.tolist()
+
+
 def test_a_part_that_cannot_react_is_no_obstacle_to_rtol():
     hits = rmc.reaction_map(RING, [START, (0, 1.2)], {"inner": 2}, decay=1, rtol=0.05, **RUN)
     assert hits.by_part["outer"] == hits.by_part_error["outer"] == 0
+    assert np.array_equal(hits.error > 0, np.isin(hits.bins.faces, RING.faces_of("inner")))
+    assert hits.error.max() <= 0.05 * hits.reacted
 
 
 @pytest.mark.parametrize("asked", [{"tol": 3e-4}, {"walkers": 5e6}])
@@ -42,7 +57,7 @@ def test_tol_and_walkers_are_refused_together():
 def test_tables():
     pytest.importorskip("pandas")
     hits = rmc.reaction_map(RING, START, Q, 500, **RUN)
-    assert hits.by_part_error is None
+    assert hits.by_part_error is hits.error is None
     assert [line.split()[0] for line in repr(hits).splitlines()[:3]] == ["part", "outer", "inner"]
     assert hits.to_pandas()["probability"].tolist() == hits.probability.tolist()
     walks = rmc.simulate(RING, START, 500, time=0.1, absorbing="inner", **RUN)
