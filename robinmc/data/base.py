@@ -168,6 +168,35 @@ class Repeated(Data):
         return self._data._enclose(ranges)
 
 
+class OnSmoothWall(Data):
+    """Data that reads the normal of a smooth surface, and is asked for on its staircase."""
+
+    def __init__(self, data: Data, shape_normals: Callable[[Floats, Floats], Floats]) -> None:
+        self._data, self._shape_normals = data, shape_normals
+        self.label, self.constant, self.names = data.label, data.constant, data.names
+
+    @property
+    def needs_time(self) -> bool:
+        return self._data.needs_time
+
+    def _values(self, places: Places) -> Floats:
+        assert places.normals is not None
+        normals = self._shape_normals(places.points, places.normals)
+        return self._data._values(places._replace(normals=normals))
+
+    def _enclose(self, ranges: Mapping[str, Interval]) -> Interval | None:
+        """At a point the normal is known. Within a box it may be any."""
+        dim = 2 + ("z" in ranges)
+        given = [ranges[name] for name in (*COORDINATES[:dim], *NORMALS[:dim])]
+        ends = np.broadcast_arrays(*(end for each in given for end in (each.low, each.high)))
+        low, high = np.column_stack(ends[::2]), np.column_stack(ends[1::2])
+        exact = (low == high).all(axis=1)
+        least, most = np.full((len(low), dim), -1.0), np.ones((len(low), dim))
+        least[exact] = most[exact] = self._shape_normals(low[exact, :dim], low[exact, dim:])
+        normals = dict(zip(NORMALS, map(Interval, least.T, most.T), strict=False))
+        return self._data._enclose({**ranges, **normals})
+
+
 class Product(Data):
     """One datum times another."""
 

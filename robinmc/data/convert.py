@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from robinmc.data.base import Constant, Data, Repeated
+from robinmc.data.base import NORMALS, Constant, Data, OnSmoothWall, Repeated
 from robinmc.data.callables import Function
 from robinmc.data.formulas import Formula
 from robinmc.data.tables import FaceValues, Place, VertexValues, tabulate
@@ -32,11 +32,11 @@ def as_data(
     which also admits values on faces and vertices. `infinite` admits the constant +inf.
     """
     if callable(value):
-        return _repeated(Function(value, label, region.dim, allowed), region)
+        return _placed(Function(value, label, region.dim, allowed), region)
     if isinstance(value, str):
         formula = Formula(value, label, region.dim, allowed)
         if formula.constant is None:
-            return _repeated(formula, region)
+            return _placed(formula, region)
         value = formula.constant
     if _is_number(value):
         return Constant(as_number(value, label, infinite=infinite), label)
@@ -54,7 +54,9 @@ def as_data(
     return tabulate(value, label, region)
 
 
-def _repeated(data: Data, region: Place) -> Data:
+def _placed(data: Data, region: Place) -> Data:
+    if region.smooth and not data.names.isdisjoint(NORMALS):
+        data = OnSmoothWall(data, region.shape_normals)
     return Repeated(data, region.wrapped) if region.is_periodic else data
 
 

@@ -16,8 +16,11 @@ class Place(Protocol):
     kind: str
     dim: int
     is_periodic: bool
+    smooth: bool
 
     def wrapped(self, points: Floats) -> Floats: ...
+
+    def shape_normals(self, points: Floats, normals: Floats) -> Floats: ...
 
 
 @runtime_checkable

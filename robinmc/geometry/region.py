@@ -71,6 +71,8 @@ class Region(ABC):
     part_faces: dict[str, Ints]
     methods: tuple[str, ...] = ("mirror",)
     """The layer rules that can walk here. The first is the default."""
+    smooth = False
+    """Whether its walls are a staircase that stands for a smooth surface."""
     is_periodic: bool = False
     """Whether it repeats along every axis, with the sides of `bounds` as its periods."""
     enclosure: Enclosure | None = None
@@ -251,6 +253,10 @@ class Region(ABC):
         """At nodes of a rule, what the area counts for, over the area that walkers meet."""
         return np.ones(len(points))
 
+    def shape_normals(self, points: Floats, normals: Floats) -> Floats:
+        """If it is `smooth`, those of the surface that it stands for, from those of its walls."""
+        return normals
+
     def face_middles(self, faces: Ints) -> tuple[Floats, Floats] | None:
         """The middles of these faces and their normals, if the faces are flat."""
         return None
@@ -258,6 +264,10 @@ class Region(ABC):
     def seams(self) -> Seams | None:
         """Where two faces meet, so that gradients may be singular. None if no two do."""
         return None
+
+    def joints(self) -> Seams | None:
+        """Where parts may meet: the seams, or else a list that cannot tell what is `nearest`."""
+        return self.seams()
 
     def distance_to(self, faces: Ints) -> Distance:
         """A continuous function of points that is 0 on these faces, and about the way to them."""

@@ -11,6 +11,9 @@ import robinmc as rmc
 from robinmc import Dirichlet, Flux, Mean, Neumann, Problem, Robin
 from robinmc.estimation.account import Account
 from robinmc.estimation.refinement import Refinement
+from robinmc.pde.problem import checked
+from robinmc.pde.totals.borders import find_border
+from tests.helpers.images import blobs
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
@@ -245,6 +248,8 @@ def test_totals_are_named_in_tables_and_files(tmp_path):
 HOT_LID = Problem(SQUARE, {"ymax": Dirichlet(100), ("xmin", "xmax", "ymin"): Dirichlet(0)})
 CHANNEL = rmc.Voxels(np.pad(np.ones((8, 4)), ((0, 0), (2, 2))), smooth=False)
 PAIR = rmc.BallUnion([(0, 0), (1, 0)], [1, 1], parts={"left": [0], "right": [1]})
+# They touch only across the side of the cell.
+ROW = rmc.Pack((0, 0), (6, 4), [(1, 2), (5.5, 2)], [1, 1]).with_parts(left=[0], right=[1])
 
 
 @pytest.mark.parametrize(
@@ -252,6 +257,20 @@ PAIR = rmc.BallUnion([(0, 0), (1, 0)], [1, 1], parts={"left": [0], "right": [1]}
     [
         (HOT_LID, Flux("ymax"), {}, r"Flux\(ymax\) is infinite.*'ymax'.*meet at \([01], 1\)"),
         (Problem(CHANNEL, {"xmin": Dirichlet(1), "wall": Dirichlet(0)}), Flux("xmin"), {}, "meet"),
+        (
+            Problem(CHANNEL, {"xmin": Dirichlet(0.01), "wall": Dirichlet("x")}),
+            Flux("xmin"),
+            {},
+            r"meet at \(0, [26]\)",
+        ),
+        (Problem(CHANNEL, {"xmax": Dirichlet(1), "wall": Robin(1e6)}), Flux("xmax"), {}, "all but"),
+        (
+            Problem(ROW, {"left": Dirichlet("y"), "right": Dirichlet("y + 1e-3 * (x < 1)")}),
+            Flux("left"),
+            {},
+            "meet",
+        ),
+        (Problem(ROW, {"left": Dirichlet(1), "right": Robin(1e6)}), Flux("left"), {}, "all but"),
         (Problem(PAIR, {"left": Dirichlet(1), "right": Dirichlet(0)}), Flux("left"), {}, "meet"),
         (Problem(PAIR, {"left": Dirichlet(1), "right": Robin(1e6)}), Flux("left"), {}, "all but"),
         (Problem(SQUARE, Dirichlet("nx")), Flux("xmax"), {}, "infinite"),
@@ -267,6 +286,23 @@ PAIR = rmc.BallUnion([(0, 0), (1, 0)], [1, 1], parts={"left": [0], "right": [1]}
 def test_what_has_no_answer_is_refused(problem, totals, options, message):
     with pytest.raises(rmc.InputError, match=message):
         rmc.solve(problem, totals, **options)
+
+
+@pytest.mark.parametrize(
+    ("domain", "parts"),
+    [
+        (
+            rmc.Voxels(blobs((9, 8, 7), 0.6, 1, 1), (1, 2, 3), smooth=False),
+            ("xmax", "wall", "zmin"),
+        ),
+        (ROW, ("left", "right")),
+    ],
+)
+def test_values_that_agree_on_a_border_are_no_jump(domain, parts):
+    walls = {part: Dirichlet("sin(x) + y*y") for part in parts}
+    problem = checked(Problem(domain, walls))
+    border = find_border(problem, domain.faces_of(parts[0]), None)
+    assert len(border.places) > 1 and not border.jumps.any()
 
 
 @pytest.mark.parametrize("part", [(), 1.5, ("xmin", None)])

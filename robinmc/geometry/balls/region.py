@@ -90,12 +90,15 @@ class BallsRegion(Region):
         return shifted_rule(self.surface, faces, count, generator)
 
     def seams(self) -> Seams | None:
+        return None if self.is_periodic else self._seams
+
+    def joints(self) -> Seams | None:
         return self._seams
 
     @cached_property
     def _seams(self) -> Seams | None:
         size = float(np.linalg.norm(self.bounds[1] - self.bounds[0]))
-        return None if self.is_periodic else crease_seams(self.surface, size)
+        return crease_seams(self.surface, size)
 
     def distance_to(self, faces: Ints) -> Distance:
         walls, own = self.surface.walls, np.zeros(len(self.surface.radii), bool)

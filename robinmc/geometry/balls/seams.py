@@ -37,21 +37,24 @@ class _CreaseSeams(Seams):
 
 
 def crease_seams(surface: Surface, size: float) -> Seams | None:
-    """Of balls that are not periodic. Each crease is there twice, once for each of its balls."""
+    """Each crease is there twice, once for each of its balls."""
     cuts, dim, side = surface.cuts, surface.dim, surface.walls.side
     # From outside, those of sealed pockets are no part of the region.
-    rows = np.flatnonzero((surface.node_bodies[: len(cuts.creases)] == 0) | (side == INSIDE))
+    bodies, index = surface.node_bodies[: len(cuts.creases)], surface.walls.index
+    rows = np.flatnonzero((bodies >= 0 if any(index.periods) else bodies == 0) | (side == INSIDE))
     if not len(rows):
         return None
     faces = np.column_stack([cuts.crease_balls[rows], surface.crease_neighbours[rows]])
-    centres, creases = surface.walls.index.spheres[faces, :dim], cuts.creases[rows]
+    # The other may be a periodic image of its ball.
+    spheres = np.column_stack([cuts.crease_balls[rows], cuts.crease_others[rows]])
+    centres, creases = index.spheres[spheres, :dim], cuts.creases[rows]
     creases[:, 0, :dim] += centres[:, 0]
     angles = ALONG * np.arctan2(creases[:, 2, 3:], creases[:, 1, 3:])
     ways = np.cos(angles) * creases[:, 1, :dim] + np.sin(angles) * creases[:, 2, :dim]
     places = creases[:, 0, :dim] + creases[:, 0, 3:] * ways
     outwards, away = unit(places[:, None] - centres), centres - centres[:, ::-1]
     return _CreaseSeams(
-        origin=np.array(surface.walls.index.origin),
+        origin=np.array(index.origin),
         size=size,
         places=places,
         faces=faces,

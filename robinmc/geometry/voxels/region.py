@@ -10,12 +10,16 @@ from robinmc.geometry.index.image import Image
 from robinmc.geometry.needs import Needs
 from robinmc.geometry.quadrature import BoundaryRule
 from robinmc.geometry.region import Layers, Outline, Region
+from robinmc.geometry.seams import Seams
+from robinmc.geometry.simplices.measures import unit
 from robinmc.geometry.voxels.bins import VoxelBins
 from robinmc.geometry.voxels.compiled import THINNEST_SHELL, VoxelGeometry, lattice
+from robinmc.geometry.voxels.joints import part_joints
 from robinmc.geometry.voxels.sides import Sides
-from robinmc.geometry.voxels.slopes import WHOLE
+from robinmc.geometry.voxels.slopes import RIGHT_ANGLE, WHOLE, area_factors
 from robinmc.geometry.voxels.smoothing import Smoothed
 from robinmc.geometry.voxels.vertices import DISTANCE_UNIT, edge_table, vertex_words
+from robinmc.limits import check_memory
 from robinmc.walk.protocols import Rule
 
 _PARTS = ("wall", "xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
@@ -161,6 +165,28 @@ class VoxelRegion(Region):
         corners = np.floor(points / self.image.spacing + np.abs(normals) / 2).astype(np.int64)
         words = self._words[tuple((corners % self._words.shape).T)]
         return np.maximum(words >> 8 * (1 + np.abs(normals).argmax(axis=1)) & WHOLE, 1) / WHOLE
+
+    def shape_normals(self, points: Floats, normals: Floats) -> Floats:
+        axes = np.abs(normals).argmax(axis=1)
+        own = np.eye(self.dim, dtype=bool)[axes]
+        corners = np.floor(points / self.image.spacing + own / 2).astype(np.int64)
+        if not self.is_periodic:
+            corners = np.where(own, corners, corners.clip(0, np.array(self.image.shape) - 1))
+        places = np.ravel_multi_index(tuple(corners.T), self.image.shape, mode="wrap")
+        tilted = np.sign(normals) * own
+        tilted[~own] = np.tan(np.pi / 2 / RIGHT_ANGLE * self._angles[axes, :, places]).ravel()
+        return unit(tilted)
+
+    @cached_property
+    def _angles(self) -> Ints:
+        pores, dim = self.image.labels != 0, self.dim
+        check_memory(dim * dim * pores.size, "the normals of this image", "use smooth=False")
+        angles = np.zeros((dim, dim - 1, pores.size), np.int8)
+        area_factors(pores, self.image.spacing, self.is_periodic, len(self.sides), angles)
+        return angles
+
+    def joints(self) -> Seams | None:
+        return None if self.is_periodic else part_joints(self.image, self.sides.face_numbers)
 
     def bins(self, size: float | None) -> Bins:
         return self._default_bins if size is None else VoxelBins(self, self.image, self.sides, size)

@@ -16,6 +16,8 @@ from robinmc.compiled.jit import compiled_methods, inline, kernel
 
 WHOLE = 255
 """Factors are kept in a byte, in which this is 1."""
+RIGHT_ANGLE = 127
+"""Likewise for angles, which have a sign."""
 
 # A closed contour is followed this many gates past both ends, so that its start leaves no trace.
 _OVERLAP = 256
@@ -27,11 +29,16 @@ _OF_GAP, _CORNER_ORDER = 0.8, 0.75
 Pair = tuple[int, int]
 
 
-def area_factors(pores: Bools, spacing: Floats, periodic: bool, count: int) -> Ints:
+def area_factors(
+    pores: Bools, spacing: Floats, periodic: bool, count: int, angles: Ints | None = None
+) -> Ints:
     """By axis and voxel: |n| along the axis on the voxel's lower side, if that is a wall.
 
-    `count` is at least the number of such sides.
+    `count` is at least the number of such sides. `angles`, of shape (axis, other axis, voxel) in
+    bytes, gets the angle by which n leans towards each of the other axes.
     """
+    if angles is None:
+        angles = np.zeros((pores.ndim, pores.ndim - 1, 0), np.int8)
     factors = np.full((pores.ndim, pores.size), WHOLE, np.uint8)
     shape, flat = (*pores.shape, 1)[:3], np.ascontiguousarray(pores).ravel()
     strides = (shape[1] * shape[2], shape[2], 1)
@@ -45,6 +52,8 @@ def area_factors(pores: Bools, spacing: Floats, periodic: bool, count: int) -> I
             float(spacing[b] / spacing[a]),
             factors[a],
             factors[b],
+            angles[a, b - 1],
+            angles[b, a],
             (strides[a], strides[b]),
         )
         _tilt_slices(plane, flat, shape[across], strides[across])
@@ -66,6 +75,9 @@ class _Slice(NamedTuple):
     aspect: float
     x_factors: Ints
     y_factors: Ints
+    x_angles: Ints
+    y_angles: Ints
+    """Empty, if they are not wanted."""
     strides: Pair
 
     def period(self, axis: int) -> int:
@@ -144,8 +156,8 @@ class _Slice(NamedTuple):
                 if own >= run_stop:
                     run_stop, is_flat = self.run_at(own, first - overlap, last)
                 way_in = before if own < beyond else after
-                cosine = 1.0 if is_flat else self.cosine(self.gates[own, 2], way_in, after)
-                self.tilt_side(own, cosine, origin)
+                tilt = (1.0, 0.0) if is_flat else self.tilt(self.gates[own, 2], way_in, after)
+                self.tilt_side(own, tilt[0], tilt[1], origin)
             gate, before = following, after
 
     def run_at(self, gate: int, first: int, stop: int) -> tuple[int, bool]:
@@ -164,15 +176,16 @@ class _Slice(NamedTuple):
             is_flat = is_flat and headings[end + away] == headings[end]
         return end, is_flat
 
-    def cosine(self, heading: int, before: Pair, after: Pair) -> float:
-        """Between a side and the polygon, whose edges before and after its gate are given."""
+    def tilt(self, heading: int, before: Pair, after: Pair) -> tuple[float, float]:
+        """The cosine that a side counts with, and its angle to the polygon's edges at its gate."""
         dx, dy = _step(heading)
         in_x, in_y = self.direction(before)
         out_x, out_y = self.direction(after)
         one, other = max(dx * in_x + dy * in_y, 0.0), max(dx * out_x + dy * out_y, 0.0)
         turn = in_x * out_x + in_y * out_y
+        first, second = (in_y, out_y) if dx else (-in_x, -out_x)
         if one + other == 0:
-            return 0.0 if turn > 0 else 1.0
+            return (0.0, math.atan2(first + second, 0.0)) if turn > 0 else (1.0, 0.0)
         # The polygon is inside the contour at a bend, and so too short. Leaning to the nearer edge
         # makes up for that: wholly at a corner, and elsewhere by the depth of the gap.
         lean = 1.0
@@ -180,7 +193,10 @@ class _Slice(NamedTuple):
             width = (abs(in_y + out_y) + self.aspect * abs(in_x + out_x)) / math.sqrt(2 + 2 * turn)
             gap = _OF_GAP * (self.gap(before) + self.gap(after)) / width
             lean = min(max(gap, max(1 - turn**2, 0.0) ** _CORNER_ORDER), 1.0)
-        return (one + other + lean * abs(one - other)) / 2
+        cosine = (one + other + lean * abs(one - other)) / 2
+        if turn > 0:
+            return cosine, math.atan2(first + second, one + other)
+        return cosine, math.atan2(first, one) if one > other else math.atan2(second, other)
 
     def gap(self, edge: Pair) -> float:
         """From an edge to halfway to the next line of voxels that is parallel to it."""
@@ -192,7 +208,7 @@ class _Slice(NamedTuple):
         length = max(math.sqrt(x * x + y * y), 1e-300)
         return x / length, y / length
 
-    def tilt_side(self, gate: int, cosine: float, origin: int) -> None:
+    def tilt_side(self, gate: int, cosine: float, angle: float, origin: int) -> None:
         """Add this slice's slope to the side's factor."""
         pore, solid = self.end(gate, False), self.end(gate, True)
         x, y = max(pore[0], solid[0]), max(pore[1], solid[1])
@@ -208,6 +224,10 @@ class _Slice(NamedTuple):
         place = origin + x * self.strides[0] + y * self.strides[1]
         secants = (WHOLE / factors[place]) ** 2 + 1 / max(cosine, 1e-9) ** 2 - 1
         factors[place] = max(int(WHOLE / math.sqrt(secants) + 0.5), 1)
+        angles = self.y_angles if axis else self.x_angles
+        if len(angles):
+            steps = round(RIGHT_ANGLE * angle / (math.pi / 2))
+            angles[place] = min(max(steps, 1 - RIGHT_ANGLE), RIGHT_ANGLE - 1)
 
 
 @kernel

@@ -7,14 +7,10 @@ import numpy as np
 from robinmc.arrays import Bools, Floats, Ints, show_point
 from robinmc.errors import InputError
 from robinmc.pde.problem import CheckedProblem
-from robinmc.pde.quadrature.wall_rule import with_data
 from robinmc.pde.totals.quantities import Flux, Total, faces_under
 
 # As shares of the domain's size: how far from a seam its data is read.
 _NEAR, _FAR = 1e-9, 1e-6
-_NODES = 4096
-# Of the range of the Dirichlet values: a lesser gap, read beside a border, may be none on it.
-_LEAST_JUMP = 0.05
 # Of q times the domain's size. Beside another level, the flux gathers down to the distance 1/q.
 _STIFFEST = 1e5
 
@@ -31,12 +27,14 @@ class Border(NamedTuple):
     """Infinite on a Dirichlet wall."""
     jumps: Bools
     """Whether the two levels differ."""
+    size: float
+    """Of the domain."""
 
 
 def find_border(problem: CheckedProblem, faces: Ints, time: float | None) -> Border | None:
-    """None if the region tells of no seams."""
+    """None if no two faces meet."""
     region = problem.region
-    if (seams := region.seams()) is None:
+    if (seams := region.joints()) is None:
         return None
     wall_of_face = np.full(len(region.face_areas), -1)
     for number, wall in enumerate(problem.walls):
@@ -60,7 +58,7 @@ def find_border(problem: CheckedProblem, faces: Ints, time: float | None) -> Bor
     # The gap of continuous data closes as the seam is neared, even that of a square root.
     far, near = np.abs(levels[..., 0] - levels[..., 1])
     jumps = (near > 0.5 * far) & (near > 1e-9 * np.abs(levels).max(initial=0.0))
-    return Border(rows, places, sides, q, jumps)
+    return Border(rows, places, sides, q, jumps, seams.size)
 
 
 def refuse_infinite_flux(problem: CheckedProblem, total: Total, time: float | None) -> None:
@@ -73,10 +71,9 @@ def refuse_infinite_flux(problem: CheckedProblem, total: Total, time: float | No
             f"{total} at time 0 is infinite, unless the initial value meets the Dirichlet value on"
             f" {held[0].name!r}: ask for a later time"
         )
-    if time == 0:
+    if time == 0 or (border := find_border(problem, faces, time)) is None:
         return
-    border = find_border(problem, faces, time)
-    if held and (jump := _held_jump(border) if border else _jump_on_outline(problem, faces, time)):
+    if held and (jump := _held_jump(border)):
         place, sides = jump
         names = [repr(wall.name) for wall in problem.walls if np.isin(wall.faces, sides).any()]
         raise InputError(
@@ -84,12 +81,11 @@ def refuse_infinite_flux(problem: CheckedProblem, total: Total, time: float | No
             f" meet at {_show_place(place)}. Leave an insulated gap between them, give one a finite"
             " q, or make the values agree there"
         )
-    if border and (seams := problem.region.seams()):
-        _refuse_stiff_jump(total, border, seams.size)
+    _refuse_stiff_jump(total, border)
 
 
-def _refuse_stiff_jump(total: Total, border: Border, size: float) -> None:
-    q = np.where(border.jumps, border.q.min(axis=1), 0.0)
+def _refuse_stiff_jump(total: Total, border: Border) -> None:
+    q, size = np.where(border.jumps, border.q.min(axis=1), 0.0), border.size
     if q.max(initial=0.0) * size > _STIFFEST:
         place = _show_place(border.places[q.argmax()])
         raise InputError(
@@ -107,32 +103,3 @@ def _held_jump(border: Border) -> tuple[Floats, Ints] | None:
     """A place on the border where two Dirichlet values meet, and a face of each."""
     seams = np.flatnonzero(border.jumps & np.isinf(border.q).all(axis=1))
     return (border.places[seams[0]], border.faces[seams[0]]) if len(seams) else None
-
-
-def _jump_on_outline(
-    problem: CheckedProblem, faces: Ints, time: float | None
-) -> tuple[Floats, Ints] | None:
-    """The same for images and periodic packings, whose faces touch though they list no seams."""
-    from scipy.spatial import cKDTree
-
-    region = problem.region
-    nodes = with_data(problem, time, region.boundary_rule(_NODES))
-    counted = np.isin(nodes.faces, faces)
-    sides = [nodes.take(nodes.dirichlet & side) for side in (counted, ~counted)]
-    if not all(len(side.faces) for side in sides):
-        return None
-    held = np.concatenate([wall.faces for wall in problem.walls if wall.dirichlet])
-    vertices, facets, owners = region.outline()
-    corners = vertices[np.unique(facets[np.isin(owners, np.intersect1d(held, faces))])]
-    gaps = region.distance_to_outline(np.setdiff1d(held, faces))(corners)
-    if not len(places := corners[gaps <= _FAR * np.ptp(vertices, axis=0).max()]):
-        return None
-    nearest = (side.take(cKDTree(side.points).query(places)[1]) for side in sides)
-    own, other = (with_data(problem, time, (places, n.normals, n.faces, n.areas)) for n in nearest)
-    values = nodes.g[nodes.dirichlet]
-    varies = any(wall.g.constant is None for wall in problem.walls if wall.dirichlet)
-    least = _LEAST_JUMP * np.ptp(values) * varies + 1e-9 * np.abs(values).max()
-    rows = np.flatnonzero(np.abs(own.g - other.g) > least)
-    if not len(rows):
-        return None
-    return places[rows[0]], np.array([own.faces[rows[0]], other.faces[rows[0]]])
