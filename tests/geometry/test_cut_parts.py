@@ -176,6 +176,8 @@ def test_a_border_just_short_of_a_wall_is_meant():
     assert stairs().with_parts(strip="z < 1e-6 and x < 39.7").area("strip") == pytest.approx(1191)
     patch = stairs().with_parts(patch="z < 1 and abs(x - 37.3) < 2.5 and abs(y - 9) < 2.5")
     assert patch.area("patch") == pytest.approx(25)
+    box = stairs().with_parts(box="abs(x - 42.3) < 2.5 and abs(y - 9) < 2.5 and abs(z) < 1")
+    assert box.area("box") == pytest.approx(5 + 5 * 0.2)
 
 
 def test_parts_that_share_a_border_neither_overlap_nor_leave_a_gap():

@@ -49,9 +49,22 @@ def find_slabs(rule: Rule, corners: Floats, faces: Ints) -> list[Slab]:
             # A patch may well end just short of a wall that it is not on.
             wall = abs(slab.depths_of(middles)) * depth < margin
             is_whole = area > (1 - _EVEN) * areas[wall & (normals @ slab.normal > _PARALLEL)].sum()
-            if (is_patch[first] or is_whole) and not _is_meant(rule, slab, corners, faces):
+            fits = is_whole or (
+                is_patch[first] and not _is_box(rule, slab, middles[first], faces[first])
+            )
+            if fits and not _is_meant(rule, slab, corners, faces):
                 slabs.append(slab)
     return slabs
+
+
+def _is_box(rule: Rule, slab: Slab, point: Floats, face: int) -> bool:
+    """Whether the rule also ends on the wall's other side, and far later than a tolerance would."""
+    ways = np.geomspace(3 * slab.depth, length(np.ptp(rule.mesh.bounds, axis=0)), 16)
+    points = point - np.r_[0, ways][:, None] * slab.normal
+    normal = rule.mesh.normals[[face]]
+    # By bounds, since a callable may have no value there.
+    bounds = rule.data.bounds((points, points), (normal, normal))
+    return bounds is not None and bounds[0][0] == bounds[0][1] and bool(np.ptp(bounds[0]))
 
 
 def _is_meant(rule: Rule, slab: Slab, corners: Floats, faces: Ints) -> bool:
