@@ -15,6 +15,7 @@ from fem_reference.discrete.linear import PRECISION
 from fem_reference.discrete.probes import Probes
 from fem_reference.discrete.space import Parts
 from fem_reference.equation import Equation
+from fem_reference.spots import CONTRASTS
 from fem_reference.wall_errors import WallErrors, at_nodes, harm
 
 Adjoint: TypeAlias = Callable[[Floats, Floats | None], Floats]
@@ -56,7 +57,7 @@ class Influence(NamedTuple):
 
 
 def _bound(contrasts: Floats | list[Floats]) -> Floats:
-    return np.asarray(_STUDENT * np.sqrt(np.mean(np.square(contrasts), axis=0)))
+    return np.asarray(_STUDENT * np.sqrt(np.sum(np.square(contrasts), axis=0) / len(CONTRASTS)))
 
 
 class Gauge(ABC):

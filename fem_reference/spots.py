@@ -16,6 +16,7 @@ CONTRASTS = 1 - 2 * (np.arange(RULES) >> np.arange(3)[:, None] & 1)
 """Three independent ways to take one half of the rules from the other."""
 # Data on a wall is read by the sides' quadrature, which misses it if they are this much too large.
 _TOO_COARSE = 4.0
+_CHEAP = 1.2
 
 
 class Focus(NamedTuple):
@@ -49,7 +50,12 @@ class Lumps(NamedTuple):
 
     def errors_on(self, part: str, time: float) -> Floats:
         """Numbers that scatter as the error of its sum over a boundary does."""
-        return np.asarray(CONTRASTS[:, self.rules] @ (self.at(time) * self.on_parts.get(part, 0)))
+        return self.scatter(self.at(time) * self.on_parts.get(part, 0)).sum(axis=1)
+
+    def scatter(self, amounts: Floats) -> Floats:
+        """Their contrasts, and one point's share of them: all sets can miss a jump alike."""
+        share = np.abs(amounts).max(initial=0.0) / max(np.abs(amounts).sum(), 1e-300)
+        return np.vstack([amounts * CONTRASTS[:, self.rules], share * np.abs(amounts)])
 
 
 @dataclass(frozen=True)
@@ -80,14 +86,20 @@ class LumpedLoad:
         if lumps.varies and len(ends) > 1:
             middles = [lumps.at(time) for time in (ends[:-1] + ends[1:]) / 2]
             amounts = np.average(middles, axis=0, weights=np.diff(ends))
-        return np.asarray(self._to_nodes @ (amounts[:, None] * CONTRASTS.T[lumps.rules])).T
+        return np.asarray(self._to_nodes @ lumps.scatter(amounts).T).T
 
 
 def focused(space: Space, focus: tuple[Focus, ...], budget: int, level: int = 0) -> Space:
     """The mesh of a level, refined towards each box for as long as the unknowns allow."""
-    if level:
-        pulses = (box for box in focus if box.is_pulse and box.on_wall)
-        focus = tuple(box._replace(size=box.size / 2**level) for box in pulses)
+    if not level:
+        return _refined(space, focus, budget, is_first=True)
+    # Meshes that share their cells on a spot share the error of its quadrature too.
+    finer = tuple(box._replace(size=box.size / 2**level) for box in focus)
+    space = _refined(space, tuple(box for box in finer if box.is_pulse and box.on_wall), budget)
+    return _refined(space, finer, min(budget, int(_CHEAP * space.unknowns)))
+
+
+def _refined(space: Space, focus: tuple[Focus, ...], budget: int, is_first: bool = False) -> Space:
     while focus:
         clock.check()
         sizes, corners = space.cells.longest_edges(), space.nodes[space.dofs]
@@ -99,7 +111,7 @@ def focused(space: Space, focus: tuple[Focus, ...], budget: int, level: int = 0)
             break
         times = np.ceil(np.log2(excess.clip(1))).clip(0, space.dim).astype(np.int64)
         if space.unknowns * np.mean(2**times) > budget:
-            if not level and _raise(excess, worst, sizes, lower, upper, at_wall) > _TOO_COARSE:
+            if is_first and _raise(excess, worst, sizes, lower, upper, at_wall) > _TOO_COARSE:
                 raise InputError(
                     f"the data on the wall at {show_point((worst.lower + worst.upper) / 2)} needs"
                     f" edges of {worst.size:.2g}, which takes over {budget:,} unknowns: raise"

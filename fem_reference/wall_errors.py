@@ -17,6 +17,7 @@ from fem_reference.jumps import misfit, probing_rule
 
 # A wall bends in two directions, and its nearest points give the gap only roughly.
 _AREA_PER_BEND = 3.0
+_SIGMAS = 2.0
 
 
 class WallErrors(NamedTuple):
@@ -25,7 +26,7 @@ class WallErrors(NamedTuple):
     of_shape: Floats
     """The inflow, and the source, that a side lacks since it is off the true wall."""
     of_place: Floats
-    """What u changes by between a Dirichlet side and the true wall."""
+    """How far u on a Dirichlet side is off: by the gap to the true wall, and across a jump."""
     of_inflow: Floats
     """How wrong the inflow through it may be, across a jump."""
     of_value: Floats
@@ -51,8 +52,13 @@ def wall_errors(space: Space, problem: Problem, nodal: Floats, times: Floats) ->
             if isinstance(condition, Dirichlet):
                 if gaps[sides].any():
                     errors.of_place[sides, column] = gaps[sides] * _slopes(space, sides, u)
-                between_nodes = np.abs(((g(time) - rule.values(u)) * rule.weights).sum(axis=1))
-                errors.of_value[sides, column] = between_nodes + misfit(rule, g(time))
+                between_nodes = ((g(time) - rule.values(u)) * rule.weights).sum(axis=1)
+                missed = np.abs(between_nodes) + misfit(rule, g(time))
+                errors.of_value[sides, column] = missed
+                # They cancel along a jump that crosses many sides, unless it follows the mesh.
+                net = abs(between_nodes.sum()) + _SIGMAS * np.linalg.norm(missed)
+                share = min(net / max(missed.sum(), 1e-300), 1.0)
+                errors.of_place[sides, column] += share * missed / rule.weights.sum(axis=1)
                 continue
             inflow = problem.diffusivity * (g(time) - q(time) * rule.values(u))
             errors.of_inflow[sides, column] = misfit(rule, inflow)

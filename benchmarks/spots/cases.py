@@ -60,7 +60,7 @@ def draw(seed):
     pulse = Profile() if scope in ("spot", "wire") else _feature(generator, time, share * time)
     background = [Profile(), Profile(str(generator.choice(["flat", "ramp"]))), Profile()][:dim]
 
-    finest = min(share, 0.01) * lengths.min() / 10
+    finest = min(share, 0.01) * lengths.min() / 25
     axes = [
         Axis(side, ends, int(2.1 * side / finest)) for side, ends in zip(lengths, q, strict=True)
     ]
