@@ -74,6 +74,7 @@ def map_record(hits: Any) -> dict[str, Any]:
     mean_time, mean_time_stderr = _mean_time(hits)
     return {
         **{key: getattr(hits, key) for key in keys},
+        "error": hits.error,
         "by_part_error": hits.by_part_error,
         "center": hits.bins.centers,
         "area": hits.bins.areas,

@@ -12,8 +12,8 @@ PLAIN = {"control_variates": False, "seed": 1}
 
 
 def assert_absorbed_at_once(problem, point, method="auto"):
-    u = rmc.solve(problem, point, walkers=10_000, method=method, **PLAIN)
-    assert u.steps < 20_000  # one each, and those of the pilot
+    u = rmc.solve(problem, point, walkers=100_000, method=method, **PLAIN)
+    assert u.steps < 200_000  # one each, and those of the pilot
 
 
 def test_a_point_beside_a_wall_does_not_get_the_walls_value():
