@@ -95,9 +95,9 @@ CASES = {
             ("spot", "heated", 0.21513),
             ("rocker-arm", "heated", 0.07204),
             ("spot", "hot foot", 0.0346),
-            ("fandisk", "hot foot", 0.156),
+            ("fandisk", "hot foot", 0.1553),
             ("rocker-arm", "hot foot", 0.232),
-            ("spot", "electrodes", 0.221),
+            ("spot", "electrodes", 0.2218),
             ("fandisk", "electrodes", 0.797),
             ("rocker-arm", "electrodes", 0.709),
         ]

@@ -41,6 +41,9 @@ class Interval(NDArrayOperatorsMixin):
         result = _of_ufunc(ufunc, *operands)
         if out is None:
             return result
+        if not isinstance(out[0], Interval):  # `+=` takes what is returned; others must not go on
+            out[0][...] = np.nan
+            return result
         vars(out[0]).update(vars(result))
         return out[0]
 
@@ -60,7 +63,9 @@ class Interval(NDArrayOperatorsMixin):
     def __bool__(self) -> bool:
         return _BRANCH.get().follow(self)
 
-    def __getitem__(self, mask: "Interval") -> "Interval":
+    def __getitem__(self, mask: Any) -> Any:
+        if isinstance(mask, tuple):  # a new axis, to broadcast against several centres
+            return np.array([self], object)[mask]
         if not (isinstance(mask, Interval) and mask.is_truth):
             raise TypeError("only a mask picks from an interval")
         return self.copy()
@@ -107,6 +112,7 @@ class _Branch:
 
 _BRANCH: ContextVar[_Branch] = ContextVar("branch")
 _MOST_BRANCHES = 128
+_EXTREMES = np.minimum, np.maximum
 
 
 def over_branches(function: Callable[[], Any]) -> Interval:
@@ -163,6 +169,20 @@ def _select(conditions: Any, choices: Any, default: Any = 0) -> Interval:
     for condition, choice in zip(conditions[::-1], choices[::-1], strict=True):
         default = _where(condition, choice, default)
     return as_interval(default)
+
+
+def _piecewise(x: Interval, conditions: Any, functions: Any) -> Interval:
+    values = [each(x) if callable(each) else each for each in functions]
+    count = len(conditions)
+    return _select(conditions[::-1], values[:count][::-1], *values[count:])
+
+
+def _interp(x: Interval, knots: Any, values: Any, left: Any = None, right: Any = None) -> Interval:
+    low, high = np.atleast_1d(*np.broadcast_arrays(x.low, x.high))
+    first, last = np.searchsorted(knots, low), np.searchsorted(knots, high, "right")
+    runs, padded = np.column_stack([first, last]).ravel(), np.append(values, np.nan)
+    within = (np.where(first < last, f.reduceat(padded, runs)[::2], np.nan) for f in _EXTREMES)
+    return _hull(*(np.interp(end, knots, values, left, right) for end in (low, high)), *within)
 
 
 def _absolute(x: Interval) -> Interval:
@@ -334,6 +354,9 @@ def _of_ufunc(ufunc: Any, *operands: Interval) -> Interval:
 _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.where: _where,
     np.select: _select,
+    np.piecewise: _piecewise,
+    np.interp: _interp,
+    np.polyval: lambda terms, x: functools.reduce(lambda total, term: total * x + term, terms),
     np.clip: lambda x, *ends: as_interval(x).clip(*ends),
     np.copy: Interval.copy,
     np.round: lambda x, decimals=0: np.rint(x * 10**decimals) / 10**decimals,

@@ -38,8 +38,8 @@ def report_sampled(found: Iterable[Spots], stacklevel: int = 3) -> tuple[str, ..
     if labels:
         warnings.warn(
             f"{' and '.join(labels)} could not be bounded, and was only sampled: a very small spot"
-            " or pulse in it would be missed, and is not in the error. A formula, or a function"
-            " made of NumPy's elementwise operations, can be bounded",
+            " or pulse in it would be missed, and is not in the error. Formulas of the position"
+            " and the time are bounded best, and functions made of NumPy's elementwise operations",
             AccuracyWarning,
             stacklevel=stacklevel,
         )

@@ -22,6 +22,13 @@ def masked(x, y):
     return values
 
 
+def summed(x, y):
+    values = np.zeros(x.shape)
+    for centre in (0, 1):
+        values += np.exp(-np.hypot(x - centre, y))
+    return values
+
+
 def branching(x, y, t):
     if 0 < x < 1 and abs(y) < 2:
         return max(x, y, t)
@@ -35,7 +42,11 @@ FORMULAS = [
 ]
 CALLABLES = [
     masked,
+    summed,
     branching,
+    lambda t: np.interp(t, [-2, 0.4, 0.41, 0.42, 3], [1, 0, 50, -3, 2], left=7),
+    lambda x, y: np.piecewise(x, [x < 1, x < 0], [np.sin, 3, -2]) + np.polyval([1, -2, 3], y),
+    lambda x, y: np.exp(-((x[:, None] - [1, 2]) ** 2) - (y[..., None] - [0, 3]) ** 2).sum(axis=1),
     lambda x, y: np.exp(-np.linalg.norm([x - 1, y], axis=0)),
     lambda x, y, z: np.sum((np.column_stack([x, y, z]) - [1, 2, 3]) ** 2, axis=1),
     lambda x, y: ((x > 0) & ~(y > 0) | (x < -1)).astype(float) + ((x > 0) + (y > 0)),

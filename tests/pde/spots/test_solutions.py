@@ -51,7 +51,9 @@ def test_walks(name):
     assert_within(rmc.solve(problem, wanted, time=time, tol=0.05, seed=1), exact, 0.05)
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name == "flash")) for name in CASES]
+)
 def test_elements(name):
     problem, wanted, time, exact = CASES[name]
     assert_within(rmc.solve_fem(problem, wanted, time=time, tol=0.005), exact, 0.005)
