@@ -24,7 +24,7 @@ _NODES = (2**13, 2**15, 2**17)
 _MOST_CUBES, _LEAST_IN_TRANSIENT = 4000, 0.2
 # The cells on a spot: in a walker's steps, in its width on a wall, and in the way to a point.
 _OF_STEP, _OF_WIDTH, _OF_GAP = 2.0, 0.25, 0.5
-_NEAREST_POINTS = 8
+_NEAREST_POINTS, _MOST_CUBES_ON_STUMP = 8, 300
 _NEGLIGIBLE = 1e-5
 
 
@@ -79,7 +79,17 @@ class SpotPlan:
         distances = np.maximum(gaps(target.box, points), np.sqrt(max(target.box[0, -1], 0.0)))
         rows = np.argsort(distances)[:_NEAREST_POINTS]
         near = zip(np.clip(points[rows], lower, upper), distances[rows], strict=True)
-        return [Focus(place, place, max(target.step, _OF_GAP * gap)) for place, gap in near]
+        at_points = [Focus(place, place, max(target.step, _OF_GAP * gap)) for place, gap in near]
+        return at_points + self._on_stump(target)
+
+    def _on_stump(self, target: Target) -> list[Focus]:
+        """Without its excess, a spot still stands out up to the edge of the background's band."""
+        found, (lower, upper) = self._problem.spots_of(target.data), target.box[:, :-1]
+        lengths = np.sort(upper - lower)[int(target.on_wall) :]
+        amount = sum(spot.size * spot.measure for spot in found.spots)
+        matters = np.ptp(found.band) * lengths.prod() > _NEGLIGIBLE * amount
+        is_cheap = np.prod(lengths / lengths[0]) < _MOST_CUBES_ON_STUMP
+        return [Focus(lower, upper, lengths[0])] if matters and is_cheap else []
 
     def _lumps(self, data: Data, parts: Mapping[str, Ints], count: int) -> Lumps:
         wall = self.lumped[data]
