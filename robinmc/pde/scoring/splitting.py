@@ -106,6 +106,7 @@ class Splitting(NamedTuple):
         if wanted >= 2 * copies:
             walker.copies = _power_of_two(wanted)
             walker.weight *= copies / walker.copies
+            walker.near_wall = False  # it stands for its copies only if it takes steps as they do
             entry = events.note(SPLIT, walker, walker.weight, position, zero(position), -1)
             entry.q, entry.span, entry.face = copies, walker.copies, int(uniform(walker) * 2.0**53)
         elif 1.5 * wanted < copies:  # with some hysteresis

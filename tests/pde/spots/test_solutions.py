@@ -6,7 +6,8 @@ import pytest
 import robinmc as rmc
 from benchmarks.spots.cases import draw
 from robinmc import Dirichlet, Flux, Mean, Neumann, Problem, Robin
-from tests.helpers.known import bell, brick
+from robinmc.pde.scoring.splitting import new_splitting
+from tests.helpers.known import assert_close, bell, brick
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
@@ -106,6 +107,16 @@ def test_copies_carry_the_weight_that_a_varying_q_leaves():
     k = np.array([1.19245883, 3.80876222, 6.70395578])  # k·tan(k) = 3
     exact = np.sum(np.cos(k / 2) * np.exp(-0.3 * k**2) / (0.5 + np.sin(2 * k) / (4 * k)))
     assert_within(rmc.solve(problem, (0.5, 0.5), time=0.4, tol=0.03, seed=1), exact, 0.03)
+
+
+def test_a_walker_that_is_split_in_its_first_short_jumps(monkeypatch):
+    def split_early(*given, **named):
+        return new_splitting(*given, **named)._replace(unit=1e-9)
+
+    monkeypatch.setattr("robinmc.pde.scoring.job.new_splitting", split_early)
+    problem, point, time, exact = CASES["flash"]
+    u = rmc.solve(problem, point, time=time, walkers=30_000, control_variates=False, seed=1)
+    assert_close(u, exact, stderr_below=0.012)
 
 
 def test_a_flash_on_a_curved_wall():
