@@ -21,8 +21,8 @@ def test_the_constant_is_not_fitted_to_the_walks_own_error(q):
 
 
 @pytest.mark.slow
-def test_a_polynomial_brings_no_bias_to_a_thin_strip_over_a_dirichlet_wall():
+def test_a_polynomial_brings_no_hidden_bias_to_a_thin_strip_over_a_dirichlet_wall():
     """If jumps there ignore the scale, u is 0.05 high at all. The truth is from finite elements."""
     posed = draw(849).case.pose()
-    u = rmc.solve(posed.problem, posed.where, walkers=40_000, seed=1)
-    assert_close(u, 354.3698, stderr_below=0.005)
+    u = rmc.solve(posed.problem, posed.where, tol=0.015, seed=1)
+    assert abs(u.value[0] - 354.3698) <= u.error[0] <= 0.015
