@@ -13,7 +13,7 @@ from robinmc.arrays import Bools, Floats, Ints
 from robinmc.encounters.reactions import ReactionMap, reaction_map, reactive_faces
 from robinmc.geometry.domain import Domain
 from robinmc.pde.conditions import Robin
-from robinmc.pde.problem import Problem, checked
+from robinmc.pde.problem import CheckedProblem, Problem, checked
 from robinmc.pde.spots.finding import Finder
 from robinmc.reference.local_time import one_start
 from robinmc.reference.table import LAYER_BIAS, TWO_SIGMA, Stopwatch, Table, counting_noise
@@ -78,7 +78,8 @@ def compare_reaction_map(
             progress=progress,
         )
     with watch.timing("fem"), translated_errors():
-        coarse, fine = (_measure(problem, meshed, point, budget) for budget in budgets)
+        searched = Finder(checked(problem), point).up_to(None)
+        coarse, fine = (_measure(searched, meshed, point, budget) for budget in budgets)
         reactive = reactive_faces(hits)[meshed.faces[fine.facets]]
         tally = _Tally(problem, _patch_centers(fine, reactive))
         rough, fem = (
@@ -111,17 +112,16 @@ def compare_reaction_map(
 
 
 def _measure(
-    problem: Problem, meshed: "Meshed", start: Floats, budget: int
+    problem: CheckedProblem, meshed: "Meshed", start: Floats, budget: int
 ) -> "fem.BoundaryMeasure":
     import fem_reference as fem
     from robinmc.reference.bridge import fem_data, per_area, wall_faces
     from robinmc.reference.spots import SpotPlan
 
-    searched = Finder(checked(problem), start).up_to(None)
-    faces = wall_faces(searched)
+    faces = wall_faces(problem)
     q = [
         np.inf if wall.dirichlet else per_area(fem_data(wall.q, meshed), meshed)
-        for wall in searched.walls
+        for wall in problem.walls
     ]
     return fem.spread_harmonic_measure(
         meshed.named(faces),
@@ -130,7 +130,7 @@ def _measure(
         decay=problem.decay,
         diffusivity=problem.diffusivity,
         max_unknowns=budget,
-        spots=SpotPlan(searched, None, None, 0.0).for_elements({}),
+        spots=SpotPlan(problem, None, None, 0.0).for_elements({}),
         **meshed.options,
     )
 
