@@ -7,10 +7,10 @@ import pytest
 from scipy.special import erfc
 
 import robinmc as rmc
-from robinmc.estimation.account import Account
 from robinmc.estimation.accuracy import Accuracy
 from robinmc.estimation.refinement import Refinement
 from robinmc.estimation.shortfall import Reached, shortfall
+from tests.helpers.cut_short import run_out_of_time_as_widths_narrow
 
 SQUARE = rmc.Box((0, 0), (1, 1))
 
@@ -48,15 +48,7 @@ def test_compare_names_the_limit_that_it_was_given():
 
 
 def test_a_value_that_is_kept_from_wider_layers_shows_its_walkers(monkeypatch):
-    move = Refinement._move
-
-    def then_run_out_of_time(refinement, rows, *arguments):
-        move(refinement, rows, *arguments)
-        if len(rows):
-            monkeypatch.setattr(Account, "out_of_time", True)
-            monkeypatch.setattr(Refinement, "_draw", lambda *_: None)
-
-    monkeypatch.setattr(Refinement, "_move", then_run_out_of_time)
+    run_out_of_time_as_widths_narrow(monkeypatch)
     problem = rmc.Problem(SQUARE, {"ymin": rmc.Dirichlet(1), "xmax": rmc.Robin(10)})
     with pytest.warns(rmc.AccuracyWarning, match="the error is up to"):
         u = rmc.solve(problem, (1, 0.05), tol=1e-4, seed=1, workers=1)

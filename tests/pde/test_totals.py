@@ -13,6 +13,7 @@ from robinmc.estimation.account import Account
 from robinmc.estimation.refinement import Refinement
 from robinmc.pde.problem import checked
 from robinmc.pde.totals.borders import find_border
+from tests.helpers.cut_short import run_out_of_time_as_widths_narrow
 from tests.helpers.images import blobs
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
@@ -215,15 +216,7 @@ def test_a_time_limit_gives_the_answer_so_far():
 
 
 def test_a_total_cut_short_as_the_widths_narrow_keeps_its_earlier_answer(monkeypatch):
-    move = Refinement._move
-
-    def then_run_out_of_time(refinement, rows, *arguments):
-        move(refinement, rows, *arguments)
-        if len(rows):
-            monkeypatch.setattr(Account, "out_of_time", True)
-            monkeypatch.setattr(Refinement, "_draw", lambda *_: None)
-
-    monkeypatch.setattr(Refinement, "_move", then_run_out_of_time)
+    run_out_of_time_as_widths_narrow(monkeypatch)
     with pytest.warns(rmc.AccuracyWarning, match="the error is up to"):
         u = rmc.solve(T4, Flux("ymin"), rtol=1e-4, seed=1, workers=1)
     assert 0 < u.stderr[0] < u.error[0] < 20
